@@ -1,0 +1,1 @@
+"""The circuit DAG that every front end produces. It knows no framework."""

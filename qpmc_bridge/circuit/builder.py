@@ -1,0 +1,202 @@
+"""What front ends make a Circuit with. It checks what all formats must obey, and counts against the limits."""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+from qpmc_bridge import limits
+from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit import gates
+from qpmc_bridge.circuit.dag import (
+    END,
+    Assertion,
+    Assignment,
+    Block,
+    Branch,
+    Channel,
+    Circuit,
+    Controls,
+    Dag,
+    Jump,
+    Loop,
+    Node,
+    Order,
+    Qubit,
+    Termination,
+    Unitary,
+    fresh_name,
+)
+from qpmc_bridge.circuit.expressions import Expr, Operand, Variable
+from qpmc_bridge.errors import BridgeError, Place
+
+
+class Builder:
+    def __init__(self, name: str, order: Order) -> None:
+        self.name = name
+        self.order = order
+        self.qubits: list[Qubit] = []
+        self.variables: list[Variable] = []
+        self.registers: dict[str, Expr] = {}
+        self._nodes: list[Node] = []
+        self._names: set[str] = set()
+        self._labels = itertools.count(END + 1)
+        self._jumped_to: set[int] = set()
+        self._room = limits.value("operations")
+        self._depth = 0
+
+    def declare_qubits(self, names: Iterable[str], count: int, place: Place, is_input: bool = True) -> range:
+        """`count` comes apart from the names so that an absurd register is refused before it is named."""
+        start = len(self.qubits)
+        limits.require("qubits", start + count, f"the program has {start + count:,} qubits", place)
+        self.qubits += [Qubit(name, is_input) for name in names]
+        return range(start, len(self.qubits))
+
+    def variable(self, name: str, low: int = 0, high: int = 1, initial: int = 0) -> Variable:
+        """A new variable, a bit by default. A name that is taken gets a number, so declare results first."""
+        self.variables.append(Variable(fresh_name(name, self._names), low, high, initial))
+        return self.variables[-1]
+
+    def register(self, name: str, width: int, place: Place, order: Order = "little") -> list[Variable]:
+        """The bits `name[0]`, ..., and `name` for their value, in which `order` says what bit 0 is worth."""
+        limits.require("bits", width, f"'{name}' has {width:,} bits", place)
+        name = fresh_name(name, self._names)
+        bits = [self.variable(f"{name}[{at}]") for at in range(width)]
+        self.registers[name] = ex.from_bits(bits if order == "little" else reversed(bits))
+        return bits
+
+    def add(self, node: Node) -> None:
+        self._room -= 1
+        if self._room < 0:
+            self.expect(0, node.place)
+        self._nodes.append(node)
+
+    def extend(self, nodes: Iterable[Node]) -> None:
+        for node in nodes:
+            self.add(node)
+
+    def expect(self, count: int, place: Place) -> None:
+        """Refuses at once if `count` more nodes will not fit: ask before expanding a macro or a loop."""
+        if count > self._room:
+            raise limits.exceeded("operations", "the program expands to too many operations", place)
+
+    def standard(
+        self,
+        name: str,
+        parameters: Sequence[float],
+        qubits: Sequence[int],
+        place: Place,
+        controls: Controls = (),
+    ) -> None:
+        """A gate of `gates.TABLE` or `gates.CONTROLLED`. The caller has checked both counts."""
+        if parameters and not all(map(math.isfinite, parameters)):
+            raise BridgeError(f"the angles of '{name}' must be finite numbers", place)
+        if name in gates.CONTROLLED:
+            name, count = gates.CONTROLLED[name]
+            controls = (*controls, *[(qubit, 1) for qubit in qubits[:count]])
+            qubits = qubits[count:]
+        self.unitary(gates.standard(name, *parameters), qubits, place, controls)
+
+    def unitary(
+        self, gate: gates.Gate, targets: Sequence[int], place: Place, controls: Controls = ()
+    ) -> None:
+        node = Unitary(gate, tuple(targets), controls, place)
+        if controls or len(targets) > 1:
+            self.require_distinct(node.qubits, place)
+        self.add(node)
+
+    def require_distinct(self, qubits: Sequence[int], place: Place) -> None:
+        if len(set(qubits)) < len(qubits):
+            twice = next(qubit for at, qubit in enumerate(qubits) if qubit in qubits[:at])
+            name = self.qubits[twice].name
+            raise BridgeError(f"qubit {name} is used twice in one operation; use distinct qubits", place)
+
+    def reset(self, qubit: int, place: Place) -> None:
+        self.add(Channel(gates.RESET, (qubit,), place))
+
+    def assign(self, updates: Iterable[tuple[Variable, Operand]], place: Place) -> None:
+        """Makes all updates at once, so each value reads the old variables."""
+        if changes := tuple(
+            (variable, ex.lift(value)) for variable, value in updates if variable is not value
+        ):
+            self.add(Assignment(changes, place))
+
+    def assertion(self, condition: Operand, cause: str, place: Place) -> None:
+        if (test := ex.truth(condition)) is not ex.TRUE:
+            self.add(Assertion(test, cause, place))
+
+    @contextlib.contextmanager
+    def nested(self, place: Place) -> Iterator[None]:
+        """One more level of calls or blocks."""
+        self._depth += 1
+        try:
+            limits.require("nesting", self._depth, f"this is nested {self._depth} deep", place)
+            yield
+        finally:
+            self._depth -= 1
+
+    @contextlib.contextmanager
+    def capture(self, place: Place) -> Iterator[list[Node]]:
+        """Collects what is added meanwhile in a list, instead of in the circuit."""
+        outer, self._nodes = self._nodes, []
+        try:
+            with self.nested(place):
+                yield self._nodes
+        finally:
+            self._nodes = outer
+
+    def branch(
+        self, condition: Operand, then: Sequence[Node], otherwise: Sequence[Node], place: Place
+    ) -> None:
+        test = ex.truth(condition)
+        if test.op == "const":
+            self._nodes += then if test.low else otherwise
+        elif then or otherwise:
+            self.add(Branch(test, Dag(tuple(then)), Dag(tuple(otherwise)), place))
+
+    def loop(self, condition: Operand, body: Sequence[Node], place: Place) -> None:
+        self.add(Loop(ex.truth(condition), Dag(tuple(body)), place))
+
+    def repeat(self, count: int, body: Sequence[Node], place: Place) -> None:
+        """A counted loop, whose size does not depend on the count."""
+        limits.require("rounds", count, f"the loop has {count:,} rounds", place)
+        if count == 1:
+            self._nodes += body
+        elif count > 1 and body:
+            rounds = self.variable("round", 0, count)
+            self.loop(
+                ex.less(rounds, count), [*body, Assignment(((rounds, ex.add(rounds, 1)),), place)], place
+            )
+            self.assign([(rounds, 0)], place)
+
+    def label(self) -> int:
+        return next(self._labels)
+
+    def jump(self, label: int, place: Place) -> None:
+        """Leaves the block with this label. `dag.END` ends the program."""
+        self._jumped_to.add(label)
+        self.add(Jump(label, place))
+
+    def block(self, label: int, body: Sequence[Node], place: Place) -> None:
+        """Adds the body, as a Block if anything jumps out of it."""
+        if label in self._jumped_to:
+            self.add(Block(label, Dag(tuple(body)), place))
+        else:
+            self._nodes += body
+
+    def alive(self) -> tuple[Termination, ...]:
+        """The usual last group of the outputs: every input qubit, under its own name."""
+        return tuple(Termination(at, qubit.name) for at, qubit in enumerate(self.qubits) if qubit.is_input)
+
+    def finish(self, outputs: Iterable[Sequence[Variable | Termination]]) -> Circuit:
+        body, self._nodes = self._nodes, []
+        self.block(END, body, Place(self.name))
+        return Circuit(
+            tuple(self._nodes),
+            self.name,
+            self.order,
+            tuple(self.qubits),
+            tuple(self.variables),
+            self.registers,
+            tuple(tuple(group) for group in outputs if group),
+        )

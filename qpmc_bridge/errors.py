@@ -1,0 +1,69 @@
+"""What goes wrong, and where in the user's input."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Place(NamedTuple):
+    """A position in the input, counted from 1; 0 is unknown.
+
+    A circuit object has no lines, so there `line` counts in `unit`, such as "instruction" or "moment",
+    from 0 as its framework does. `operation` is the source's own wording of what stands there.
+    """
+
+    source: str
+    line: int = 0
+    column: int = 0
+    operation: str = ""
+    unit: str = "line"
+
+    def __str__(self) -> str:
+        if self.unit != "line":
+            return f"{self.source}: {self.unit} {self.line}" + f" ({self.operation})" * bool(self.operation)
+        return ":".join([self.source, *(str(n) for n in (self.line, self.column) if n)])
+
+    def describe(self) -> str:
+        """The place within its source, as in "line 7: cx a, b"."""
+        if self.unit == "line" and not self.line:
+            return self.operation
+        return f"{self.unit} {self.line}: {self.operation}" if self.operation else f"{self.unit} {self.line}"
+
+
+class BridgeError(Exception):
+    """Input that cannot be translated or checked. The message gives the place, the cause and a way on."""
+
+    def __init__(self, cause: str, place: Place | None = None) -> None:
+        super().__init__(cause, place)
+        self.cause = cause
+        self.place = place
+
+    def __str__(self) -> str:
+        return printable(f"{self.place}: {self.cause}" if self.place else self.cause, keep="\n")
+
+
+class LimitError(BridgeError):
+    """Work that passes one of the limits in `qpmc_bridge.limits`."""
+
+
+class BridgeWarning(UserWarning):
+    """Valid input that probably does not mean what its author thinks."""
+
+
+def warn(cause: str, place: Place | None = None) -> None:
+    warnings.warn(printable(f"{place}: {cause}" if place else cause), BridgeWarning, stacklevel=2)
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: "; did you mean 'x'?", or nothing."""
+    folded = {option.lower(): option for option in known}
+    near = difflib.get_close_matches(name.lower(), folded, n=1, cutoff=0.5)
+    return f"; did you mean '{folded[near[0]]}'?" if near else ""
+
+
+def printable(text: str, keep: str = "") -> str:
+    """Escapes what could end a comment or steer a terminal, so that a name from a circuit stays text."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or c in keep else ascii(c)[1:-1] for c in text)

@@ -1,0 +1,105 @@
+"""Bounds on the work that one input may cause, and the user's way to raise them."""
+
+import contextlib
+import math
+import os
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from contextvars import ContextVar
+from pathlib import Path
+
+from qpmc_bridge.errors import BridgeError, LimitError, Place, suggest
+
+DEFAULTS = {
+    "file_size": 2**28,  # bytes in one input file
+    "qubits": 100_000,
+    "bits": 100_000,  # the width of one register or integer
+    "nesting": 200,  # the depth of brackets, blocks, calls and includes
+    "operations": 3_000_000,  # nodes of the DAG, once gates, subroutines and short loops are expanded
+    "rounds": 10**9,  # of one counted loop
+    "cases": 4096,  # values that a run-time angle or index is split into
+    "matrix_qubits": 10,  # the width of a dense matrix that translation builds
+    "states": 200_000,  # classical states that the checker meets in loops
+    "memory": 0,  # bytes for the checker's arrays; 0 is 80% of what the machine gives this process
+}
+_SUFFIXES = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
+_FRAMES_PER_LEVEL = 40
+
+_current: ContextVar[Mapping[str, int]] = ContextVar("limits", default=DEFAULTS)
+
+
+def value(name: str) -> int:
+    return _current.get()[name] or _machine_memory()
+
+
+def require(name: str, amount: float, what: str, place: Place | None = None) -> None:
+    """Refuses when `amount` passes the limit. `what` is a clause, as in "the program has 12 qubits"."""
+    if amount > value(name):
+        raise exceeded(name, what, place)
+
+
+def exceeded(name: str, what: str, place: Place | None = None) -> LimitError:
+    shown = size(value(name)) if name in ("memory", "file_size") else f"{value(name):,}"
+    return LimitError(
+        f"{what}, which passes the {name} limit of {shown}; "
+        f"raise it with --limit {name}=N, or limit={{'{name}': N}} in Python",
+        place,
+    )
+
+
+def reserve(count: int, what: str, place: Place | None = None) -> None:
+    """Refuses before `count` bytes are allocated, if they do not fit."""
+    if count > 2**20:
+        require("memory", count, f"{what} needs about {size(count)}", place)
+
+
+def size(count: int) -> str:
+    if count >= 2**50:
+        return f"2^{count.bit_length() - 1} bytes"
+    power = max(count.bit_length() - 1, 0) // 10
+    return f"{count / 1024**power:.4g} {['bytes', 'KiB', 'MiB', 'GiB', 'TiB'][power]}"
+
+
+@contextlib.contextmanager
+def applied(overrides: Mapping[str, int | str] | None = None) -> Iterator[None]:
+    """Runs a block under changed limits, and turns the interpreter's own exhaustion into a refusal."""
+    token = _current.set({**_current.get(), **{k: _parse(k, v) for k, v in (overrides or {}).items()}})
+    frames = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(frames, min(1000 + _FRAMES_PER_LEVEL * value("nesting"), 2**30)))
+    try:
+        yield
+    except RecursionError:
+        raise exceeded("nesting", "the input is nested too deeply") from None
+    except MemoryError:
+        raise LimitError(
+            "the machine ran out of memory; free some, or lower --limit memory=N for an earlier refusal"
+        ) from None
+    finally:
+        sys.setrecursionlimit(frames)
+        _current.reset(token)
+
+
+def _parse(name: str, given: int | str) -> int:
+    if name not in DEFAULTS:
+        hint = suggest(name, DEFAULTS) or f"; the limits are {', '.join(DEFAULTS)}"
+        raise BridgeError(f"there is no limit '{name}'{hint}")
+    match = re.fullmatch(r"(\d[\d_]{0,30}(?:\.\d+)?(?:e\+?\d\d?)?) ?([kmgt]?)(?:i?b)?", str(given).lower())
+    number = int(float(match[1].replace("_", "")) * _SUFFIXES[match[2]]) if match else 0
+    if number < 1:
+        raise BridgeError(f"the {name} limit must be a positive number such as 5000 or 8G, not '{given}'")
+    return number
+
+
+def _machine_memory() -> int:
+    bounds = [math.inf]
+    if sys.platform != "win32":
+        import resource
+
+        bounds.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+        bounds.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+        for name in ("memory.max", "memory/memory.limit_in_bytes"):
+            with contextlib.suppress(OSError, ValueError):
+                bounds.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    least = min(bound for bound in bounds if bound > 0)
+    return 2**32 if least == math.inf else int(0.8 * least)
