@@ -1,4 +1,4 @@
-"""What front ends make a Circuit with. It checks what all formats must obey, and counts against the limits."""
+"""What front ends make a Circuit with. It checks what all formats must obey, and counts against limits."""
 
 import contextlib
 import itertools

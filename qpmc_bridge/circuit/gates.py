@@ -55,7 +55,7 @@ def _r(theta: float, phi: float) -> list[list[complex]]:
     return [[cos, _phase(-phi) * sin], [_phase(phi) * sin, cos]]
 
 
-def _fixed(rows: ArrayLike) -> Entry:
+def _fixed(rows: Any) -> Entry:
     return Entry(len(np.asarray(rows)).bit_length() - 1, 0, lambda: rows)
 
 
