@@ -31,6 +31,14 @@ _WITH_CONTROLS = _token(r"with\s+controls\s*=")
 _WITH_NOCONTROL = _token(r"with\s+nocontrol")
 _WITH_ANCHORS = _token(r"with\s+anchors\s*=")
 
+# A gate on one wire, just as Quipper prints it. Most lines are such, and one match reads them.
+_PLAIN = re.compile(
+    r'(?P<shown>Q(?:Gate\["(?P<gate>\w+)"|Rot\["(?P<rotation>[^"]+)",(?P<parameter>-?\d+\.\d+(?:e-?\d+)?))\]'
+    r"(?P<star>\*?)\((?P<wire>\d{1,9})\)(?: with controls=\[(?P<controls>[-+]\d{1,9}(?:, ?[-+]\d{1,9})*+)\])?)"
+    r"(?P<nocontrol> with nocontrol)?",
+    re.ASCII,
+)
+
 _WIRE_COUNTS = {
     **{f"{kind}{digit}": 1 for kind in ("QInit", "QTerm", "CInit", "CTerm", "DTerm") for digit in "01"},
     **dict.fromkeys(("QMeas", "QDiscard", "CDiscard", "QPrep", "QUnprep", "CNot"), 1),
@@ -144,10 +152,12 @@ class _Parser(_Cursor):
         inputs = self._arity("Inputs")
         body: list[Statement] = []
         while self.next_line():
-            if self.skip("Outputs"):
+            if statement := self._plain_statement():
+                body.append(statement)
+            elif self.skip("Outputs"):
                 self.expect(":")
                 return Routine(inputs, body, self._arity("Outputs"), controllable)
-            if self.skip("Comment"):
+            elif self.skip("Comment"):
                 self._comment()
             else:
                 body.append(self._statement())
@@ -170,6 +180,22 @@ class _Parser(_Cursor):
         self.skip("*")
         self.enclosed("()", _LABEL, 'a label such as 0:"x"')
         self.end_line()
+
+    def _plain_statement(self) -> Statement | None:
+        """What `_statement` would give, sooner. It leaves all else to that, errors included."""
+        if len(self.text) > _LONGEST_OPERATION or not (match := _PLAIN.fullmatch(self.text)):
+            return None
+        shown, name, rotation, parameter, star, wire, signed, nocontrol = match.groups()
+        if name in _names.GATES and gates.TABLE[_names.GATES[name]].targets == 1:
+            gate = gates.standard(_names.GATES[name])
+        elif (entry := _names.ROTATIONS.get(rotation)) and math.isfinite(angle := entry[1](float(parameter))):
+            gate = gates.standard(entry[0], angle)
+        else:
+            return None
+        listed = signed.split(",") if signed else ()
+        controls = tuple([Control(abs(int(text)), int("+" in text), False) for text in listed])
+        place = Place(self.source.name, self.line, 1, shown)
+        return Statement("QGate", place, (int(wire),), controls, bool(nocontrol), bool(star), gate)
 
     def _statement(self) -> Statement:
         start = self.at

@@ -1,7 +1,7 @@
 """From statements to the DAG. Subroutines are expanded where they are called."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from qpmc_bridge.circuit import expressions as ex
@@ -43,12 +43,11 @@ class _Translator:
         self._size(main)
         types, place = main.inputs
         qubits = self._builder.declare_qubits((f"q{wire}" for wire in types), len(types), place)
-        inputs = [
-            self._measure(qubit, place._replace(operation=f"input {wire}:Cbit")) if kind == CBIT else qubit
-            for qubit, (wire, kind) in zip(qubits, types.items(), strict=True)
-        ]
+        scope = Scope(zip(types, qubits, strict=True))
+        for wire in (wire for wire, kind in types.items() if kind == CBIT):
+            self._measure(wire, scope, place._replace(operation=f"input {wire}:Cbit"))
         outputs: list[Variable | Termination] = []
-        for wire, holder in zip(main.outputs.types, self._run(main, inputs, _ALWAYS), strict=True):
+        for wire, holder in zip(main.outputs.types, self._run(main, scope, _ALWAYS), strict=True):
             if isinstance(holder, Variable):
                 holder.name = f"c{wire}"  # only now is it known which bit ends as which result
             outputs.append(holder if isinstance(holder, Variable) else Termination(holder, f"q{wire}"))
@@ -82,8 +81,7 @@ class _Translator:
             hint = suggest(call.name[:40], (name for name, _ in known)) or "; add it after the main circuit"
         raise BridgeError(f"subroutine '{call.name}' is not defined{hint}", call.place)
 
-    def _run(self, routine: Routine, inputs: Sequence[Wire], outer: _Guard) -> list[Wire]:
-        scope = Scope(zip(routine.inputs.types, inputs, strict=True))
+    def _run(self, routine: Routine, scope: Scope, outer: _Guard) -> list[Wire]:
         for statement in routine.body:
             guard = _guard(statement, scope, _ALWAYS if statement.nocontrol else outer)
             if statement.kind == "QGate":
@@ -135,9 +133,7 @@ class _Translator:
                 self._pool.release(scope.end(wire, place, CBIT))
                 self._prepare(wire, bit, scope, place)
             case "QMeas" | "QUnprep" | "QTerm":
-                qubit = scope.qubit(wire, place)
-                scope.end(wire, place, QBIT)
-                scope.start(wire, self._measure(qubit, place), place)
+                self._measure(wire, scope, place)
                 if statement.kind == "QTerm":
                     self._terminate(wire, value, f"in state |{value}>", scope, place)
             case "CInit":
@@ -163,11 +159,11 @@ class _Translator:
         self._builder.reset(qubit, place)
         self._builder.branch(value, [Unitary(standard("x"), (qubit,), (), place)], [], place)
 
-    def _measure(self, qubit: int, place: Place) -> Variable:
-        bit = self._pool.bit()
+    def _measure(self, wire: int, scope: Scope, place: Place) -> None:
+        qubit, bit = scope.qubit(wire, place), self._pool.bit()
         self._builder.add(Measurement(qubit, bit, place))
-        self._pool.release(qubit)
-        return bit
+        self._pool.release(scope.end(wire, place, QBIT))
+        scope.start(wire, bit, place)
 
     def _initialise(self, wire: int, value: Expr, scope: Scope, place: Place) -> None:
         bit = self._pool.bit()
@@ -204,11 +200,12 @@ class _Translator:
             scope.start(wire, holder, place)
 
     def _rounds(self, call: Statement, routine: Routine, inputs: list[Wire], guard: _Guard) -> list[Wire]:
+        scope = Scope(zip(routine.inputs.types, inputs, strict=True))
         if call.value == 1:
             with self._builder.nested(call.place):
-                return self._run(routine, inputs, guard)
+                return self._run(routine, scope, guard)
         with self._builder.capture(call.place) as body:
-            self._pool.move(self._run(routine, inputs, guard), inputs, call.place)
+            self._pool.move(self._run(routine, scope, guard), inputs, call.place)
         self._builder.repeat(call.value, body, call.place)
         return inputs
 
