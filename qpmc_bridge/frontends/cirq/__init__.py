@@ -1,0 +1,21 @@
+"""Cirq circuits, as objects and as Cirq's JSON. Importing this package imports Cirq."""
+
+import cirq
+
+from qpmc_bridge.circuit.dag import Circuit
+from qpmc_bridge.files import Source
+from qpmc_bridge.frontends.cirq._json import parse
+from qpmc_bridge.frontends.cirq._translator import translate
+from qpmc_bridge.frontends.parameters import Parameters
+
+__all__ = ["convert", "read"]
+
+
+def convert(circuit: cirq.AbstractCircuit, parameters: Parameters) -> Circuit:
+    """Qubits are in sorted order, the first most significant, so the operator is `cirq.unitary`'s."""
+    return translate(circuit, parameters, "<circuit>")
+
+
+def read(source: Source, parameters: Parameters) -> Circuit:
+    """A circuit that `cirq.to_json` wrote."""
+    return translate(parse(source), parameters, source.name)

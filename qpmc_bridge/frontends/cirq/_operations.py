@@ -1,0 +1,242 @@
+"""From single operations to nodes: controls, gates, channels and decompositions."""
+
+import abc
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import cirq
+
+from qpmc_bridge import limits
+from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit import gates, modifiers
+from qpmc_bridge.circuit.builder import Builder
+from qpmc_bridge.circuit.dag import Channel, Controls, Unitary, fresh_name
+from qpmc_bridge.circuit.expressions import Expr
+from qpmc_bridge.circuit.gates import Gate
+from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.frontends.cirq import _conditions, _gates, _measurements
+from qpmc_bridge.frontends.cirq._context import UNCONTROLLED, Context, label, listed
+from qpmc_bridge.frontends.cirq._records import Plan, Records
+from qpmc_bridge.frontends.cirq._scope import Scope
+
+
+class Operations(abc.ABC):
+    def __init__(self, name: str, plan: Plan) -> None:
+        self.builder = Builder(name, "big")
+        self.records = Records(self.builder, plan)
+        self.place = Place(name)  # of what is being translated
+        self._matrices = _gates.Matrices()
+        self._names: set[str] = set()
+        self._free_ancillas: list[int] = []
+        self._labels: dict[int, tuple[object, str]] = {}  # by id; holding the gate keeps its id from reuse
+
+    @abc.abstractmethod
+    def subcircuit(self, call: cirq.CircuitOperation, context: Context) -> None: ...
+
+    def declare(self, names: Sequence[str], is_input: bool = True) -> range:
+        fresh = (fresh_name(name, self._names) for name in names)
+        return self.builder.declare_qubits(fresh, len(names), self.place, is_input)
+
+    def names(self, qubits: Sequence[int]) -> str:
+        return listed([self.builder.qubits[qubit].name for qubit in qubits])
+
+    def condition(self, given: cirq.Condition, scope: Scope, place: Place) -> Expr:
+        return _conditions.condition(
+            given, lambda key, index: self.records.read(scope.read_key(key), index, place), place
+        )
+
+    def operation(self, operation: cirq.Operation, context: Context) -> None:
+        operation = operation.untagged
+        if isinstance(operation, cirq.CircuitOperation):
+            self.subcircuit(operation, context)
+        elif isinstance(operation, cirq.ClassicallyControlledOperation):
+            self._conditional(operation, context)
+        elif isinstance(operation, cirq.ControlledOperation):
+            self._controlled(operation, context)
+        elif type(gate := operation.gate) is cirq.ControlledGate:
+            self._controlled(gate.on(*operation.qubits), context)
+        else:
+            subject = operation if gate is None else gate
+            qubits = tuple([context.qubits[qubit] for qubit in operation.qubits])
+            place = self.place = self._place(subject, qubits, context)
+            if simple := _gates.tabled(gate, place):
+                self._unitary(simple.gate, qubits, context, place, simple.controls)
+            else:
+                self._general(operation, context._replace(place=place, decomposing=True))
+
+    def _place(self, subject: object, qubits: Sequence[int], context: Context) -> Place:
+        if context.decomposing:
+            return context.place
+        if id(subject) not in self._labels:
+            self._labels[id(subject)] = subject, label(subject)
+        return context.placed(f"{self._labels[id(subject)][1]}({self.names(qubits)})")
+
+    def _conditional(self, operation: cirq.Operation, context: Context) -> None:
+        conditions = sorted(operation.classical_controls, key=str)  # a set, and output must not vary
+        suffix = f".with_classical_controls({listed([str(given)[:40] for given in conditions])})"
+        with self.builder.capture(context.place) as body:
+            bare = operation.without_classical_controls()
+            self.operation(bare, context._replace(suffix=suffix + context.suffix))
+        tests = [self.condition(given, context.scope, self.place) for given in conditions]
+        self.builder.branch(ex.all_of(*tests), body, [], self.place)
+
+    def _controlled(self, operation: cirq.ControlledOperation, context: Context) -> None:
+        controls = [context.qubits[qubit] for qubit in operation.controls]
+        added = _gates.control_terms(operation.control_values, controls)
+        self.builder.expect(len(context.terms) * len(added), context.place)
+        terms = tuple(outer + inner for outer, inner in itertools.product(context.terms, added))
+        values = (
+            "" if operation.control_values.is_trivial else f", values={str(operation.control_values)[:40]}"
+        )
+        suffix = f".controlled_by({self.names(controls)}{values}){context.suffix}"
+        self.operation(operation.sub_operation, context._replace(terms=terms, suffix=suffix))
+
+    def _unitary(
+        self, gate: Gate, qubits: tuple[int, ...], context: Context, place: Place, control_count: int = 0
+    ) -> None:
+        controls = tuple([(qubit, 1) for qubit in qubits[:control_count]])
+        self._apply(gate, qubits[control_count:], controls, context, place)
+
+    def _apply(
+        self, gate: Gate, targets: tuple[int, ...], controls: Controls, context: Context, place: Place
+    ) -> None:
+        gate = modifiers.adjoint(gate) if context.inverted else gate
+        for term in context.terms:
+            self.builder.unitary(gate, targets, place, term + controls)
+
+    def _general(self, operation: cirq.Operation, context: Context) -> None:
+        """Anything but a basic gate. From here on the context holds the operation's place."""
+        place = context.place
+        if cirq.is_parameterized(operation):
+            operation = context.scope.resolved(operation, place)
+        gate, qubits = operation.gate, tuple(context.qubits[qubit] for qubit in operation.qubits)
+        if simple := _gates.tabled(gate, place):
+            self._unitary(simple.gate, qubits, context, place, simple.controls)
+        elif isinstance(gate, cirq.MeasurementGate):
+            _require_unmodified(context)
+            key = context.scope.written_key(gate.mkey)
+            bits = self.records.open(key, len(qubits), False, place)
+            _measurements.measure(self.builder, gate, qubits, bits, place)
+            self.records.close(key, place)
+        elif type(gate) is cirq.ResetChannel or type(gate) is cirq.StatePreparationChannel:
+            _require_unmodified(context)
+            for qubit in qubits:
+                self.builder.reset(qubit, place)
+            if isinstance(gate, cirq.StatePreparationChannel):
+                self.builder.unitary(_gates.preparation(gate.state, place), qubits, place)
+        elif options := _options(operation, context):
+            self._random(options, context)
+        elif not self._by_protocol(operation, qubits, context):
+            cause = "this operation has no unitary, no Kraus operators and no decomposition"
+            raise BridgeError(f"{cause}; give it one, or replace it", place)
+
+    def _by_protocol(self, operation: cirq.Operation, qubits: tuple[int, ...], context: Context) -> bool:
+        subject: Any = operation if operation.gate is None else operation.gate
+        place, width = context.place, len(qubits)
+        if type(subject) is cirq.QuantumFourierTransformGate:
+            self.builder.expect(width * width // 2, place)  # its decomposition is as large
+        own_matrix, own_channel = _gates.has_own_matrix(subject), _gates.has_own_channel(subject)
+        direct = (width <= _gates.SMALL and (own_matrix or own_channel)) or type(subject) is cirq.MatrixGate
+        parts = None if direct else cirq.decompose_once(operation, None)
+        ask_matrix = own_matrix and (parts is None or width <= limits.value("matrix_qubits"))
+        if ask_matrix and (gate := self._matrices.unitary(subject, width, place)):
+            if parts is None or not self._matching(parts, gate, operation, context):
+                self._unitary(gate, qubits, context, place)
+            return True
+        if own_channel and parts is None and (kraus := self._matrices.kraus(subject, width, place)):
+            self._channel(kraus, subject, qubits, context)
+            return True
+        if direct:
+            parts = cirq.decompose_once(operation, None)
+        if parts is not None:
+            self._decomposed(parts, operation, context)
+        return parts is not None
+
+    def _decomposed(self, parts: list[cirq.Operation], whole: cirq.Operation, context: Context) -> None:
+        qubits = {qubit: context.qubits[qubit] for qubit in whole.qubits}
+        ancillas = []
+        for qubit in (qubit for part in parts for qubit in part.qubits if qubit not in qubits):
+            require_qubit(qubit, context.place)
+            qubits[qubit] = (self._free_ancillas or [*self.declare(["ancilla"], is_input=False)]).pop()
+            ancillas.append(qubits[qubit])
+            self.builder.reset(qubits[qubit], context.place)
+        context = context._replace(qubits=qubits)
+        with self.builder.nested(context.place):
+            for part in reversed(parts) if context.inverted else parts:
+                self.operation(part, context)
+        self._free_ancillas += ancillas
+
+    def _matching(
+        self, parts: list[cirq.Operation], gate: Gate, whole: cirq.Operation, context: Context
+    ) -> bool:
+        """Adds the decomposition if it is the gate's matrix, with the phase that Cirq lets it lose."""
+        place = context.place
+        with self.builder.capture(place) as nodes:
+            self._decomposed(parts, whole, context._replace(terms=UNCONTROLLED, inverted=False))
+        run = [node for node in nodes if isinstance(node, Unitary)]
+        qubits = [context.qubits[qubit] for qubit in whole.qubits]
+        if len(run) < len(nodes) or (phase := _gates.missing_phase(run, gate, qubits)) is None:
+            return False
+        if abs(phase) > 1e-13:
+            run.append(Unitary(gates.standard("gphase", phase), (), (), place))
+        for node in reversed(run) if context.inverted else run:
+            self._apply(node.gate, node.targets, node.controls, context, place)
+        return True
+
+    def _channel(
+        self, kraus: tuple[Gate, ...], subject: Any, qubits: tuple[int, ...], context: Context
+    ) -> None:
+        _require_unmodified(context)
+        place = context.place
+        if (key := cirq.measurement_key_obj(subject, None)) is None:
+            self.builder.add(Channel(kraus, qubits, place))
+            return
+        key = context.scope.written_key(key)
+        bits = self.records.open(key, max(len(kraus) - 1, 1).bit_length(), True, place)
+        records = tuple(_measurements.written(bits, index) for index in range(len(kraus)))
+        self.builder.add(Channel(kraus, qubits, place, records))
+        self.records.close(key, place)
+
+    def _random(self, options: Sequence[tuple[float, cirq.Operation | None]], context: Context) -> None:
+        """Draws one of the operations and runs it."""
+        place = context.place
+        _require_unmodified(context._replace(terms=UNCONTROLLED))
+        choice = self.builder.variable("choice", 0, len(options))
+        kraus = _gates.weights([p for p, _ in options], "the weights of a mixture", place)
+        self.builder.add(
+            Channel(kraus, (), place, tuple(((choice, ex.const(n)),) for n in range(len(kraus))))
+        )
+        for index, (_, operation) in enumerate(options):
+            if operation is not None:
+                with self.builder.capture(place) as body:
+                    self.operation(operation, context)
+                self.builder.branch(ex.equal(choice, index), body, [], place)
+        self.builder.assign([(choice, 0)], place)
+
+
+def _options(operation: cirq.Operation, context: Context) -> list[tuple[float, cirq.Operation | None]]:
+    """A mixture as a choice of operations, where its Kraus operators would be wide matrices."""
+    gate, qubits = operation.gate, operation.qubits
+    if context.terms == UNCONTROLLED and len(qubits) <= _gates.SMALL:
+        return []
+    if type(gate) is cirq.RandomGateChannel and not cirq.is_measurement(gate.sub_gate):
+        chance = float(gate.probability)
+        return [(1 - chance, None), (chance, gate.sub_gate.on(*qubits))]
+    if type(gate) is cirq.AsymmetricDepolarizingChannel:
+        return [(p, cirq.DensePauliString(text).on(*qubits)) for text, p in gate.error_probabilities.items()]
+    if context.terms != UNCONTROLLED and hasattr(gate, "_mixture_") and not cirq.has_unitary(gate):
+        return [(p, cirq.MatrixGate(matrix).on(*qubits)) for p, matrix in cirq.mixture(gate, ())]
+    return []
+
+
+def _require_unmodified(context: Context) -> None:
+    if context.inverted or context.terms != UNCONTROLLED:
+        how = "inverted" if context.inverted else "controlled by qubits"
+        raise BridgeError(f"only a unitary can be {how}; move this operation out", context.place)
+
+
+def require_qubit(qid: cirq.Qid, place: Place) -> None:
+    if qid.dimension != 2:
+        cause = f"{qid} is a qudit of dimension {qid.dimension}, and a QPMC model has only qubits"
+        raise BridgeError(f"{cause}; encode it in qubits", place)

@@ -1,0 +1,124 @@
+"""From whole circuits to the DAG: moments, subcircuits and their loops."""
+
+import math
+from typing import Any
+
+import cirq
+
+from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit.dag import Assignment, Circuit, Dag, Node
+from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.frontends.cirq._context import Context, label
+from qpmc_bridge.frontends.cirq._failures import reported
+from qpmc_bridge.frontends.cirq._operations import Operations, require_qubit
+from qpmc_bridge.frontends.cirq._records import MOST_RECORDS, Plan
+from qpmc_bridge.frontends.cirq._scope import Bindings, Scope
+from qpmc_bridge.frontends.parameters import Parameters
+
+_MOST_UNROLLED = 1000  # nodes; repetitions that come to more are a counted loop
+
+
+def translate(circuit: cirq.AbstractCircuit, parameters: Parameters, name: str) -> Circuit:
+    bindings = Bindings(parameters)
+    translator = _Translator(name, {})
+    with reported("work this out", "correct or replace the operation", lambda: translator.place):
+        translator.run(circuit, bindings)
+        translator.place = Place(name)
+        bindings.require_known(circuit, translator.place)
+        if plan := translator.records.plan():
+            translator = _Translator(name, plan)
+            translator.run(circuit, bindings)
+        return translator.builder.finish([*translator.records.results(), translator.builder.alive()])
+
+
+class _Translator(Operations):
+    def __init__(self, name: str, plan: Plan) -> None:
+        super().__init__(name, plan)
+        self._sizes: dict[int, tuple[cirq.FrozenCircuit, int]] = {}  # by id, as hashing one can be slow
+
+    def run(self, circuit: cirq.AbstractCircuit, bindings: Bindings) -> None:
+        name, qubits = self.builder.name, sorted(circuit.all_qubits())
+        if qudits := [qubit for qubit in qubits if qubit.dimension != 2]:
+            index = circuit.next_moment_operating_on(qudits[:1]) or 0
+            operation = circuit[index][qudits[0]].untagged
+            require_qubit(qudits[0], Place(name, index, 0, label(operation.gate or operation), "moment"))
+        indices = dict(zip(qubits, self.declare([str(qubit) for qubit in qubits]), strict=True))
+        scope = Scope(bindings)
+        for index, moment in enumerate(circuit):
+            context = Context(scope, indices, Place(name, index, unit="moment"))
+            for operation in moment:
+                self.place = context.place
+                self.operation(operation, context)
+
+    def subcircuit(self, call: cirq.CircuitOperation, context: Context) -> None:
+        qubits = {q: context.qubits[call.qubit_map.get(q, q)] for q in sorted(call.circuit.all_qubits())}
+        place = self.place = context.placed(f"CircuitOperation({self.names([*qubits.values()])})")
+        self.builder.require_distinct([*qubits.values()], place)
+        self.builder.expect(self._size(call, place), place)
+        if not (repetitions := _whole(context.scope.resolved(call.repetitions, place), place)):
+            return
+        inner = context._replace(qubits=qubits, place=place, inverted=context.inverted ^ (repetitions < 0))
+        rounds, ids = abs(repetitions), call.repetition_ids if call.use_repetition_ids else None
+
+        mark = self.records.mark()
+        body, scope = self._round(call, ids[0] if ids else None, inner)
+        each_round = self.records.since(mark)
+        if call.repeat_until:
+            self._until(self.condition(call.repeat_until, scope, place), body, place)
+            self.records.looped(each_round, 0)
+        elif each_round and (ids or rounds * max(each_round.values()) <= MOST_RECORDS):
+            self.builder.expect((rounds - 1) * len(body), place)
+            self.builder.repeat(1, body, place)
+            for number in range(1, rounds):
+                self.builder.repeat(1, self._round(call, ids[number] if ids else None, inner)[0], place)
+        elif rounds == 1 or (not each_round and rounds * _count(body) <= _MOST_UNROLLED):
+            self.builder.repeat(1, body, place)
+            self.builder.extend(body * (rounds - 1) if body else ())
+        else:
+            self.builder.repeat(rounds, body, place)
+            self.records.looped(each_round, rounds - 1)
+        context.scope.measured.update(self.records.since(mark))
+        self.place = place
+
+    def _round(
+        self, call: cirq.CircuitOperation, repetition_id: str | None, context: Context
+    ) -> tuple[list[Node], Scope]:
+        context = context._replace(scope=context.scope.enter(call, repetition_id))
+        operations = list(call.circuit.all_operations())
+        with self.builder.capture(context.place) as body:
+            for operation in reversed(operations) if context.inverted else operations:
+                self.operation(operation, context)
+        return body, context.scope
+
+    def _until(self, condition: ex.Expr, body: list[Node], place: Place) -> None:
+        """The body runs once before the condition is first tested."""
+        finished = self.builder.variable("finished")
+        self.builder.loop(ex.negate(finished), [*body, Assignment(((finished, condition),), place)], place)
+        self.builder.assign([(finished, 0)], place)
+
+    def _size(self, operation: cirq.Operation, place: Place) -> int:
+        """The least that an operation expands to, so that subcircuits which double are refused at once."""
+        operation = operation.untagged.without_classical_controls().untagged
+        if isinstance(operation, cirq.ControlledOperation):
+            return self._size(operation.sub_operation, place)
+        if not isinstance(operation, cirq.CircuitOperation) or operation.repetitions == 0:
+            return 1
+        circuit = operation.circuit
+        if id(circuit) not in self._sizes:
+            with self.builder.nested(place):
+                size = sum(self._size(part, place) for part in circuit.all_operations())
+            self._sizes[id(circuit)] = circuit, max(size, 1)
+        ids = operation.repetition_ids if operation.use_repetition_ids else None
+        return self._sizes[id(circuit)][1] * (len(ids) if ids and cirq.is_measurement(circuit) else 1)
+
+
+def _count(nodes: list[Node]) -> int:
+    return sum(1 for _ in Dag(tuple(nodes)).walk())
+
+
+def _whole(repetitions: Any, place: Place) -> int:
+    if isinstance(repetitions, float) and not (
+        math.isfinite(repetitions) and math.isclose(repetitions, round(repetitions), rel_tol=1e-14)
+    ):
+        raise BridgeError(f"a subcircuit cannot be repeated {repetitions} times; give a whole number", place)
+    return round(repetitions) if isinstance(repetitions, float) else int(repetitions)
