@@ -1,0 +1,23 @@
+"""OpenQASM 2 and 3.
+
+`program` gives the statements, parsed by `plain` or else by `reference`. `interpreter` runs them at compile
+time: `evaluator` and `memory` fold what `facts` knows, and `flow` puts the rest into the DAG.
+"""
+
+from qpmc_bridge import limits
+from qpmc_bridge.circuit.dag import Circuit
+from qpmc_bridge.files import Source
+from qpmc_bridge.frontends.parameters import Parameters
+from qpmc_bridge.frontends.qasm.interpreter import Interpreter
+from qpmc_bridge.frontends.qasm.program import Program
+
+__all__ = ["read"]
+
+
+def read(source: Source, parameters: Parameters) -> Circuit:
+    """The program as a circuit whose first qubit is the least significant. `parameters` bind its inputs."""
+    interpreter = Interpreter(source.name, Program(source), parameters)
+    try:
+        return interpreter.circuit()
+    except RecursionError:
+        raise limits.exceeded("nesting", "this is nested too deeply", interpreter.flow.place) from None

@@ -1,0 +1,164 @@
+"""The gates and subroutines that a program can call, and the check of names in code that may never run."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from qpmc_bridge.errors import suggest
+from qpmc_bridge.frontends.qasm import library, syntax
+from qpmc_bridge.frontends.qasm.evaluator import Evaluator
+from qpmc_bridge.frontends.qasm.library import Standard
+from qpmc_bridge.frontends.qasm.memory import Ref
+from qpmc_bridge.frontends.qasm.operators import ARITIES
+from qpmc_bridge.frontends.qasm.syntax import Body, Op, Statement, Term
+
+_IN_GATES = ("apply", "idle", "for", "let", "const", "scope")
+_DECLARING = ("declare", "const", "let")
+
+
+class Defined(NamedTuple):
+    """A user's gate or subroutine. `gates` are those it calls, as they stood where it was defined.
+
+    `size` counts the statements of one call, without those under a condition or in a loop.
+    """
+
+    parameters: int
+    qubits: int
+    statement: Statement
+    gates: "Gates"
+    size: int
+    assigned: set[str]
+
+
+Gates = dict[str, Standard | Defined]
+
+
+class Definitions:
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.evaluator, self.flow = evaluator, evaluator.flow
+        self.gates: Gates = dict(library.BUILT_IN[evaluator.version])
+        self.subroutines: dict[str, Defined] = {}
+        self._own = set(self.gates)  # the names that cannot be defined again
+        self._used: Gates = {}
+        self._defining: Statement | None = None
+
+    def include(self, name: str) -> None:
+        self.gates |= {gate: entry for gate, entry in library.INCLUDES[name].items() if gate not in self._own}
+
+    def define(self, statement: Statement) -> None:
+        name, is_gate = statement.name, statement.kind == "gate"
+        labels = [*statement.terms[0], *statement.terms[1]] if is_gate else statement.terms[0]
+        if name in self._own:
+            raise self.flow.error(f"'{name}' is already defined; choose another name")
+        if len(set(labels)) < len(labels):
+            raise self.flow.error(f"two arguments of '{name}' have the same name; rename one")
+        body = statement.bodies[0] if statement.bodies else ()
+        self._used, self._defining = {}, statement
+        with self.evaluator.scope({}, isolated=True):
+            self._check(body, set(labels))
+        self._defining = None
+        counts = len(statement.terms[0]), len(statement.terms[1]) * is_gate
+        size = min(1 + sum(map(self._size, body)), 2**64)
+        defined = Defined(*counts, statement, self._used, size, syntax.assigned(body))
+        self._own.add(name)
+        if not is_gate:
+            self.subroutines[name] = defined
+        elif not statement.bodies and name == "delay" and counts == (1, 1):  # as Qiskit exports it
+            self.gates[name] = library.DELAY
+        else:
+            self.gates[name] = defined
+
+    def _size(self, statement: Statement) -> int:
+        calls = (self.subroutines.get(call.name) for call in syntax.operators(statement.terms, "call"))
+        own = self.gates[statement.name].size if statement.kind == "apply" else 1
+        return own + sum(callee.size for callee in calls if callee)
+
+    def gate(self, name: str) -> Standard | Defined:
+        if name in self.gates:
+            return self.gates[name]
+        version = self.evaluator.version
+        homes = [file for file, gates in library.INCLUDES.items() if name in gates]
+        usual = "qelib1.inc" if version == 2 else "stdgates.inc"
+        if name in self.subroutines:
+            raise self.flow.error(f"'{name}' is a subroutine; call it with all of its arguments in brackets")
+        if usual in homes:
+            raise self.flow.error(f"gate '{name}' is not defined; add the line: include \"{usual}\";")
+        if homes:
+            hint = f"; it is in {homes[0]} but not in {usual}, so define it with 'gate'"
+        elif version == 2 and name in syntax.KEYWORDS_NEW_IN_3:
+            hint = "; it is a keyword only after 'OPENQASM 3.0;'"
+        else:
+            hint = suggest(name, self.gates) or "; define it with 'gate' before its use"
+        raise self.flow.error(f"gate '{name}' is not defined{hint}")
+
+    def require_counts(self, name: str, *counts: tuple[int, int, str]) -> None:
+        for wanted, given, noun in counts:
+            if wanted != given:
+                raise self.flow.error(
+                    f"'{name}' takes {wanted} {noun}{'s' * (wanted != 1)}, but is given {given}"
+                )
+
+    def require_function(self, call: Op) -> None:
+        name, given = call.name, len(call.args)
+        if name in self.subroutines:
+            self.require_counts(name, (self.subroutines[name].parameters, given, "argument"))
+        elif name in ARITIES:
+            self.require_counts(name, (ARITIES[name], given, "argument"))
+        elif name in self.gates:
+            raise self.flow.error(f"'{name}' is a gate; write its qubits after the brackets")
+        elif name != "sizeof":
+            hint = suggest(name, [*self.subroutines, *ARITIES]) or "; define it with 'def' before its use"
+            raise self.flow.error(f"function '{name}' is not defined{hint}")
+
+    def check(self, statement: Statement) -> None:
+        """Folding skips code that cannot run, but a misspelt name there is still an error."""
+        self._used = {}
+        self._check((statement,), set())
+
+    def _check(self, body: Body, outer: set[str]) -> None:
+        local, place = set(outer), self.flow.place
+        for statement in body:
+            self.flow.place = statement.place
+            if self._defining and self._defining.kind == "gate" and statement.kind not in _IN_GATES:
+                raise self.flow.error(
+                    "a gate holds only gates and counted loops; use 'def' for anything else"
+                )
+            self._check_terms(statement.terms, local, statement.kind == "idle")
+            if statement.kind == "apply":
+                self._check_call(statement)
+            for inner in statement.bodies:
+                self._check(inner, local | {statement.name})
+            if statement.kind in _DECLARING:
+                local.add(statement.name)
+        self.flow.place = place
+
+    def _check_call(self, statement: Statement) -> None:
+        self._refuse_recursion(statement.name)
+        gate = self._used[statement.name] = self.gate(statement.name)
+        arguments, operands, modifiers = statement.terms
+        self.require_counts(statement.name, (gate.parameters, len(arguments), "parameter"))
+        if not modifiers and gate.qubits:
+            self.require_counts(statement.name, (gate.qubits, len(operands), "qubit"))
+
+    def _check_terms(self, terms: Iterable[Term], local: set[str], idle: bool) -> None:
+        in_gate = self._defining is not None and self._defining.kind == "gate"
+        for part in syntax.parts(terms):
+            if isinstance(part, str):
+                if part not in local and not (idle and part.startswith("$")):
+                    found = self.evaluator.lookup(part)
+                    if in_gate and isinstance(found, Ref):
+                        raise self.flow.error(f"a gate acts only on its own arguments; pass '{part}' as one")
+            elif part.op == "call":
+                self._refuse_recursion(part.name)
+                self.require_function(part)
+                if in_gate and part.name in self.subroutines:
+                    raise self.flow.error(
+                        f"a gate cannot call the subroutine '{part.name}'; use 'def' instead"
+                    )
+            elif (
+                part.op == "index" and list(map(type, part.args)) == [str, int] and part.args[0] not in local
+            ):
+                self.evaluator.resolve(part)
+
+    def _refuse_recursion(self, name: str) -> None:
+        if self._defining and name == self._defining.name:
+            raise self.flow.error(f"'{name}' calls itself, and recursion has no finite model; use a loop")

@@ -1,0 +1,347 @@
+"""Names in their scopes, and the meaning of expressions, indices and types."""
+
+import abc
+import contextlib
+import itertools
+import math
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from qpmc_bridge import limits
+from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit.expressions import Expr
+from qpmc_bridge.errors import BridgeError, suggest
+from qpmc_bridge.frontends.qasm import late, syntax
+from qpmc_bridge.frontends.qasm.flow import Flow
+from qpmc_bridge.frontends.qasm.late import Late, UndefinedError
+from qpmc_bridge.frontends.qasm.memory import Memory, Ref
+from qpmc_bridge.frontends.qasm.operators import ARITHMETIC, Operators
+from qpmc_bridge.frontends.qasm.syntax import Op, Term
+from qpmc_bridge.frontends.qasm.values import (
+    ARRAY,
+    BIT,
+    BOOL,
+    COMPLEX,
+    DEFAULT_WIDTHS,
+    DURATION,
+    FLOAT,
+    INTEGER,
+    QUBIT,
+    Type,
+    Value,
+)
+
+Scope = dict[str, Ref | Value]
+
+_CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "τ": math.tau, "euler": math.e, "ℇ": math.e}
+_LITERALS = {bool: BOOL, int: INTEGER, float: FLOAT, complex: COMPLEX}
+
+
+class Evaluator(abc.ABC):
+    def __init__(self, flow: Flow, version: int, global_names: set[str]) -> None:
+        self.flow, self.builder, self.version = flow, flow.builder, version
+        self.operators = Operators(flow)
+        self.memory = Memory(self.operators, global_names)
+        # What gates and subroutines see of the global scope: constants and qubits.
+        self.shared: Scope = {name: Value(FLOAT, value) for name, value in _CONSTANTS.items()}
+        self.globals: Scope = {}
+        self.scopes: list[Scope] = [self.shared, self.globals]
+        self.calls_can_write = False  # only through a mutable array
+
+    @abc.abstractmethod
+    def call(self, call: Op, into: Ref | None = None) -> Value: ...
+
+    @contextlib.contextmanager
+    def scope(self, names: Scope, isolated: bool = False) -> Iterator[None]:
+        outer = self.scopes
+        self.scopes = [self.shared, names] if isolated else [*outer, names]
+        try:
+            yield
+        finally:
+            self.scopes = outer
+
+    def lookup(self, name: str) -> Ref | Value:
+        for scope in reversed(self.scopes):
+            if name in scope:
+                return scope[name]
+        raise self.undeclared(name)
+
+    def undeclared(self, name: str) -> BridgeError:
+        if name in self.globals:
+            return self.flow.error(f"the global '{name}' is not visible here; pass it in, or make it const")
+        if name.startswith("$"):
+            return self.flow.error(f"the physical qubit {name} cannot be used here; pass it as an argument")
+        hint = suggest(name, [known for scope in self.scopes for known in scope]) or "; declare it before use"
+        return self.flow.error(f"'{name}' is not declared{hint}")
+
+    def value(self, term: Term) -> Value:
+        if kind := _LITERALS.get(type(term)):
+            return Value(kind, ex.const(term) if isinstance(term, int) else term)
+        if isinstance(term, str) or term.op in ("index", "++"):
+            found = self.resolve(term)
+            return found if isinstance(found, Value) else self.memory.load(found)
+        match term.op, term.args:
+            case "call", _:
+                return self.call(term)
+            case "cast", (target, argument):
+                return self._cast(target, self.value(argument))
+            case "bitstring", (pattern, width):
+                return Value(Type("bits", width), ex.const(pattern))
+            case "time", seconds:
+                return Value(DURATION, seconds[0] if seconds else math.nan)
+            case "elements", elements:
+                return Value(ARRAY, tuple(self.values(elements)))
+            case "measure", (operand,):
+                qubits = self.qubits(operand)
+                bits = self.memory.declare("measured", BIT, qubits.shape)
+                self.memory.measure(qubits, bits)
+                return self.memory.load(bits)
+            case "&&" | "||", (left, right):
+                return Value(BOOL, self._short_circuit(term.op, left, right))
+            case op, (argument,):
+                return self.operators.unary(op, self.value(argument))
+        a, b = self.values(term.args)
+        if self.version == 2 and term.op in ("/", "**"):
+            a = self.operators.cast(a, FLOAT)
+        return self.operators.binary(term.op, a, b)
+
+    def values(self, terms: Sequence[Term]) -> list[Value]:
+        """From left to right, so a later call must not change an earlier value."""
+        if self.calls_can_write and syntax.operators(tuple(terms[1:]), "call"):
+            return [self.held(self.value(term), "operand") for term in terms]
+        return [self.value(term) for term in terms]
+
+    def held(self, value: Value, name: str) -> Value:
+        return value._replace(data=self.memory.held(value.data, name))
+
+    def condition(self, term: Term) -> Expr:
+        return self.operators.truth(self.value(term))
+
+    def real(self, term: Term) -> Any:
+        """A gate's parameter: a float, or a Late."""
+        quick = self.arithmetic(term)
+        return quick if type(quick) is float else self.operators.real(self.value(term))
+
+    def arithmetic(self, term: Term) -> float | None:
+        """The usual angle, such as -3*pi/4, without the cost of types. None if it is anything else."""
+        kind = type(term)
+        if kind is float or (kind is int and term < 2**53):
+            return term  # type: ignore[no-any-return]
+        if kind is str:
+            found = self.lookup(term)
+            return (
+                found.data
+                if isinstance(found, Value) and type(found.data) is float and found.type == FLOAT
+                else None
+            )
+        if kind is not Op or term.op not in ARITHMETIC or (x := self.arithmetic(term.args[0])) is None:
+            return None
+        if len(term.args) == 1:
+            return -x
+        y = self.arithmetic(term.args[1])
+        return ARITHMETIC[term.op](x, y) if y and float in (type(x), type(y)) else None
+
+    def constant(self, term: Term, what: str) -> int:
+        whole = self.operators.integer(self.value(term))
+        if whole.op != "const":
+            raise self.flow.error(
+                f"{what} depends on a measurement; it must be known before the program runs"
+            )
+        return int(whole.low)
+
+    def _short_circuit(self, op: str, left: Term, right: Term) -> Expr:
+        first, second = self.condition(left), [ex.FALSE]
+        if self.calls_can_write and syntax.operators(right, "call"):
+            first = self.memory.held(first, "operand")
+        self.flow.branch(
+            first if op == "&&" else ex.negate(first), lambda: second.append(self.condition(right))
+        )
+        return self.flow.facts.settle((ex.all_of if op == "&&" else ex.any_of)(first, second[-1]))
+
+    def _cast(self, target: Op, value: Value) -> Value:
+        if target.op == "array":
+            raise self.flow.error("a cast to an array is not supported; assign the elements one by one")
+        # With no width given, bits that do not fit are more likely a slip than a wish to drop them.
+        return self.operators.cast(value, self.scalar_type(target), explicit=target.args[0] is not None)
+
+    def size(self, term: Term, least: int = 1) -> int:
+        size = self.constant(term, "a size")
+        if size < least:
+            raise self.flow.error(f"a size must be at least {least}")
+        limits.require("bits", min(size, 2**64), "this size is too large", self.flow.place)
+        return size
+
+    def scalar_type(self, term: Op) -> Type:
+        size = None if term.args[0] is None else self.size(term.args[0])
+        if term.op in DEFAULT_WIDTHS:
+            return Type(term.op, size or DEFAULT_WIDTHS[term.op])
+        return Type("bits", size) if size else DURATION if term.op == "stretch" else Type(term.op)
+
+    def storage(self, term: Op) -> tuple[Type, tuple[int, ...]]:
+        """The element type and the shape of a declaration."""
+        if term.op == "array":
+            element = self.scalar_type(term.args[0])
+            if element.kind in ("bit", "bits"):
+                raise self.flow.error("an array cannot hold bits; use bool or uint[n] for its elements")
+            return element, tuple(self.size(size, 0) for size in term.args[1:])
+        scalar = self.scalar_type(term)
+        return (BIT, (scalar.width,)) if scalar.kind == "bits" else (scalar, ())
+
+    def qubits(self, term: Term) -> Ref:
+        found = self.resolve(term)
+        if not isinstance(found, Ref) or found.type != QUBIT:
+            raise self.flow.error(f"a qubit is needed here, but '{syntax.root(term) or 'this'}' is classical")
+        return found
+
+    def single_qubits(self, operands: tuple[Term, ...]) -> tuple[int, ...] | None:
+        """The usual operands, such as `a, q[3]`, if they are distinct. None if they are anything else."""
+        scope, qubits = self.scopes[-1], []
+        for term in operands:
+            name, *index = (term,) if type(term) is str else term.args
+            found = (scope.get(name) or self.lookup(name)) if type(name) is str else None
+            if type(found) is not Ref or found.type is not QUBIT or type(found.items) is Late:
+                return None
+            if len(index) != len(found.shape) or (
+                index and (type(index[0]) is not int or index[0] >= found.shape[0])
+            ):
+                return None
+            qubits.append(found.items[index[0] if index else 0])
+        return tuple(qubits) if len(qubits) < 2 or len(set(qubits)) == len(qubits) else None
+
+    def variable(self, name: str, value: Value, changes: bool) -> Ref | Value:
+        """A loop's variable or a subroutine's argument. It needs storage only if something assigns to it."""
+        if not changes or self.flow.site:
+            return value
+        is_register = value.type.kind == "bits"
+        ref = self.memory.declare(name, BIT if is_register else value.type, (value.type.width,) * is_register)
+        self.memory.store(ref, value)
+        return ref
+
+    def put(self, ref: Ref, term: Term, store: Callable[[Ref, Value], None]) -> None:
+        """Assigns. A measurement goes straight into its bits."""
+        op = term.op if isinstance(term, Op) else ""
+        if op == "measure" and ref.type == BIT:
+            qubits = self.qubits(term.args[0])
+            counts = math.prod(qubits.shape), math.prod(ref.shape)
+            if counts[0] != counts[1]:
+                raise self.flow.error(
+                    "{} qubit(s) are measured into {} bit(s); make the sizes equal".format(*counts)
+                )
+            self.memory.measure(qubits, ref)
+        elif op == "call":
+            self.memory.store(ref, self.call(term, ref))
+        else:
+            store(ref, self.value(term))
+
+    def target(self, term: Term) -> Ref:
+        found = self.resolve(term)
+        if not isinstance(found, Ref) or not found.writable or found.type == QUBIT:
+            raise self.flow.error(f"'{syntax.root(term)}' cannot be assigned to; use a classical variable")
+        return found
+
+    def resolve(self, term: Term) -> Ref | Value:
+        """What a term refers to, or else its value."""
+        if isinstance(term, str):
+            return self.lookup(term)
+        if not isinstance(term, Op) or term.op not in ("index", "++"):
+            return self.value(term)
+        base = self.resolve(term.args[0])
+        if term.op == "++":
+            return self.memory.joined(self._register(base), self._register(self.resolve(term.args[1])))
+        at = term.args[1]
+        if isinstance(base, Ref) and len(base.shape) == len(term.args) - 1 == 1 and type(at) is int:  # noqa: SIM102
+            if at < base.shape[0] and not isinstance(base.items, Late):  # the usual case, made quick
+                return Ref(base.type, (), (base.items[at],), base.writable)
+        return self._indexed(base, term)
+
+    def _register(self, found: Ref | Value) -> Ref:
+        if isinstance(found, Ref):
+            return found
+        bits = self.operators.bits(found)
+        return Ref(BIT, (len(bits),), bits, writable=False)
+
+    def _indexed(self, found: Ref | Value, term: Op) -> Ref:
+        name, selectors = syntax.root(term) or "the value", term.args[1:]
+        if found.type.kind in ("int", "uint", "angle") and isinstance(found, Ref) and not found.shape:
+            found = self.memory.bits_of(found)
+        base = self._register(found)
+        if len(selectors) > len(base.shape):
+            raise self.flow.error(f"'{name}' has too many indices here; a single {base.type} takes none")
+        shape, offsets = [], [0]
+        for level, selector in enumerate(selectors):
+            try:
+                positions = self._positions(selector, base.shape[level], name)
+            except UndefinedError as error:
+                if syntax.names(selector):
+                    raise
+                raise self.flow.error(
+                    str(error)
+                ) from None  # wrong as written, whether a run comes here or not
+            if isinstance(selector, Op) and selector.op in ("range", "set"):
+                shape.append(len(positions))
+            size = base.shape[level]
+            offsets = [_offset(offset, size, at) for offset, at in itertools.product(offsets, positions)]
+        rest = base.shape[len(selectors) :]
+        step = math.prod(rest)
+        self.flow.steps += len(offsets) // 16
+
+        def pick(items: Sequence[Any], *starts: int) -> list[Any]:
+            return [item for start in starts for item in items[start * step : (start + 1) * step]]
+
+        return Ref(base.type, (*shape, *rest), late.combine(pick, base.items, *offsets), base.writable)
+
+    def _positions(self, selector: Term, size: int, name: str) -> Sequence[Any]:
+        def position(term: Term) -> Any:
+            return self._position(self.operators.integer(self.value(term)), size, name)
+
+        if not isinstance(selector, Op) or selector.op not in ("range", "set"):
+            return [position(selector)]
+        if selector.op == "set":
+            return [position(term) for term in selector.args]
+        start, stride, end = selector.args
+        step = 1 if stride is None else self.constant(stride, "the step of a slice")
+        if not step:
+            raise self.flow.error("the step of a slice cannot be 0")
+        first = position((0 if step > 0 else -1) if start is None else start)
+        stop = ex.const(-1 if step > 0 else 0) if end is None else self.operators.integer(self.value(end))
+        if stop.op == "const" and not isinstance(first, Late):
+            positions = range(first, stop.low + size * (stop.low < 0) + (1 if step > 0 else -1), step)
+            if not positions:
+                raise UndefinedError(
+                    f"this slice of '{name}' is empty; a range is start:end or start:step:end"
+                )
+            self._position(ex.const(positions[-1] if positions[-1] >= 0 else -size - 1), size, name)
+            return positions
+        spans = late.combine(lambda a, b: (b - a) // step + 1, first, self._position(stop, size, name))
+        lengths = {length for length in late.leaves(self.flow.cases(spans)) if length > 0}
+        if len(lengths) != 1:
+            raise self.flow.error(
+                f"the length of this slice of '{name}' depends on a measurement; use a loop"
+            )
+        self.flow.require(self.operators.tabulate(late.combine(lambda n: n > 0, spans)), "a slice is empty")
+        return [late.combine(_within, first, at * step, size) for at in range(lengths.pop())]
+
+    def _position(self, index: Expr, size: int, name: str) -> Any:
+        """From the start, as an int or a Late."""
+        low, high = self.flow.facts.bounds(index)
+        if high < -size or low >= size or not size:
+            shown = f"index {low}" if low == high and abs(low) < 2**64 else "the index"
+            raise UndefinedError(f"{shown} is out of range for '{name}', whose size is {size}")
+        if low == high:
+            return low % size
+        inside = ex.all_of(ex.compare(">=", index, -size), ex.less(index, size))
+        self.flow.require(inside, f"the index is out of range for '{name}', whose size is {size}")
+        return late.combine(operator.mod, Late.of(index, range(max(low, -size), min(high + 1, size))), size)
+
+
+def _offset(outer: Any, size: int, inner: Any) -> Any:
+    if isinstance(outer, Late) or isinstance(inner, Late):
+        return late.combine(lambda a, b: a * size + b, outer, inner)
+    return outer * size + inner
+
+
+def _within(first: int, distance: int, size: int) -> int:
+    if not 0 <= first + distance < size:
+        raise UndefinedError("a slice is out of range")
+    return first + distance

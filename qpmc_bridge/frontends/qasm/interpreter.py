@@ -1,0 +1,291 @@
+"""Runs the statements of a program at compile time, and leaves in the DAG what only a real run can do."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit.builder import Builder
+from qpmc_bridge.circuit.dag import Circuit
+from qpmc_bridge.circuit.expressions import Expr, Variable
+from qpmc_bridge.frontends import parameters
+from qpmc_bridge.frontends.parameters import Parameters
+from qpmc_bridge.frontends.qasm import inputs, late, syntax
+from qpmc_bridge.frontends.qasm.definitions import Defined, Definitions
+from qpmc_bridge.frontends.qasm.evaluator import Evaluator, Scope
+from qpmc_bridge.frontends.qasm.flow import Flow, UnreachableError
+from qpmc_bridge.frontends.qasm.late import Late, UndefinedError
+from qpmc_bridge.frontends.qasm.loops import Loops
+from qpmc_bridge.frontends.qasm.memory import Ref
+from qpmc_bridge.frontends.qasm.program import Program
+from qpmc_bridge.frontends.qasm.pruning import pruned
+from qpmc_bridge.frontends.qasm.subroutines import Subroutines
+from qpmc_bridge.frontends.qasm.syntax import Body, Op, Statement
+from qpmc_bridge.frontends.qasm.unitaries import Unitaries
+from qpmc_bridge.frontends.qasm.values import BIT, DURATION, QUBIT, REALS, Value
+
+_DECLARATIONS = ("qubits", "declare", "const", "input", "let", "gate", "def", "include")
+
+
+class Interpreter(Evaluator):
+    def __init__(self, name: str, program: Program, given: Parameters) -> None:
+        self.program, self.given = program, given
+        others = tuple(statement for statement in program.statements if statement.kind != "apply")
+        super().__init__(Flow(Builder(name, "little")), program.version, {s.name for s in others})
+        self.definitions = Definitions(self)
+        self.unitaries = Unitaries(self, self.definitions, self._expand)
+        self.subroutines = Subroutines(self, self.definitions, self._expand)
+        self.loops = Loops(self, self._scoped)
+        self.assigned = syntax.assigned(others)
+        self.calls_can_write = any(syntax.operators(s.terms, "mutable") for s in others if s.kind == "def")
+        self.results: list[list[Variable]] = []
+        self._loose_bits: list[Variable] = []
+        declared = [statement.name for statement in others if statement.kind == "input"]
+        parameters.require_known(given, declared, self.flow.place)
+        self._handlers: dict[str, Callable[[Statement], object]] = {
+            "apply": self.unitaries.apply,
+            "assign": self._assign,
+            "const": self._const,
+            "declare": self._declare,
+            "def": self.definitions.define,
+            "do": self._do,
+            "for": self.loops.for_loop,
+            "gate": self.definitions.define,
+            "idle": self._idle,
+            "if": self._if,
+            "include": lambda statement: self.definitions.include(statement.name),
+            "input": self._declare,
+            "jump": lambda statement: self.flow.jump(statement.name),
+            "let": self._let,
+            "pragma": lambda _: self.flow.warn("this pragma is ignored; remove it if it asks for noise"),
+            "qubits": self._qubits,
+            "reset": self._reset,
+            "return": self.subroutines.leave,
+            "scope": lambda statement: self._scoped(statement.bodies[0]),
+            "switch": self._switch,
+            "while": self.loops.while_loop,
+        }
+
+    def circuit(self) -> Circuit:
+        if self.program.has_physical_qubits:
+            self._declare_physical_qubits()
+        self.flow.block("end", self._main)
+        return pruned(self.builder.finish([*self.results, self.builder.alive()]), self.memory.private)
+
+    def _declare_physical_qubits(self) -> None:
+        terms = {
+            s.terms[1] if s.kind == "apply" else s.terms
+            for s in syntax.walk(self.program.statements)
+            if s.kind != "idle"
+        }
+        names = {name for name in syntax.names(tuple(terms)) if name.startswith("$")}
+        qubits: dict[str, Ref] = {}
+        for name in sorted(names, key=lambda name: (len(digits := name.lstrip("$0")), digits)):
+            plain = "$" + (name.lstrip("$0") or "0")
+            if plain not in qubits:
+                qubits[plain] = Ref(QUBIT, (), self.builder.declare_qubits([plain], 1, self.flow.place))
+            self.shared[name] = qubits[plain]
+
+    def _main(self) -> None:
+        flow = self.flow
+        for statement in self.program.statements:
+            declares = statement.kind in _DECLARATIONS
+            if not declares and (statement.bodies or not flow.alive):
+                self.definitions.check(statement)
+            if flow.alive:
+                self._execute(statement)
+            elif declares:  # no run comes here, but the results and the qubits are still the program's
+                flow.alive = True
+                flow.capture(functools.partial(self._execute, statement))
+                flow.alive = False
+
+    def _run(self, body: Body) -> None:
+        place = self.flow.place
+        for statement in body:
+            if not self.flow.alive:
+                break
+            self._execute(statement)
+        self.flow.place = place
+
+    def _execute(self, statement: Statement) -> None:
+        flow = self.flow
+        flow.place = statement.place
+        flow.steps += 1
+        if flow.steps > flow.deadline:
+            flow.expect(0)
+        if statement.kind == "apply" and self.unitaries.quickly(statement):
+            return
+        try:
+            try:
+                if statement.kind in _DECLARATIONS:  # what these hold lasts as long as their scope
+                    self._handlers[statement.kind](statement)
+                else:
+                    with self.memory.lifetime():
+                        self._handlers[statement.kind](statement)
+            except UndefinedError as error:
+                flow.fail(str(error))
+        except UnreachableError:
+            if statement.kind in ("const", "let", "declare") and self._is_global:
+                self.globals.setdefault(statement.name, Value(BIT, ex.FALSE))
+
+    def _scoped(self, body: Body, name: str = "", value: Value | None = None) -> None:
+        with self.scope({}), self.memory.lifetime():
+            if value:
+                self.bind(name, self.variable(name, value, name in self.assigned))
+            self._run(body)
+
+    def _expand(self, callee: Defined, scope: Scope) -> None:
+        outer, self.definitions.gates = self.definitions.gates, callee.gates
+        try:
+            with self.builder.nested(self.flow.place), self.scope(scope, isolated=True):
+                self._run(callee.statement.bodies[0])
+        finally:
+            self.definitions.gates = outer
+
+    def call(self, call: Op, into: Ref | None = None) -> Value:
+        return self.subroutines.call(call, into)
+
+    @property
+    def _is_global(self) -> bool:
+        return self.scopes[-1] is self.globals
+
+    def _require_new(self, name: str) -> None:
+        if name in self.scopes[-1] or (name in ("pi", "π") and self._is_global):
+            raise self.flow.error(f"'{name}' is already declared; choose another name")
+
+    def bind(self, name: str, meaning: Ref | Value, shared: bool = False) -> None:
+        self._require_new(name)
+        self.scopes[-1][name] = meaning
+        if shared and self._is_global:
+            self.shared[name] = meaning
+
+    def _qubits(self, statement: Statement) -> None:
+        name, (size,) = statement.name, statement.terms
+        count = 1 if size is None else min(self.constant(size, "a size"), 10**30)
+        if count < 0:
+            raise self.flow.error("a size cannot be negative")
+        labels = [name] if size is None else (f"{name}[{at}]" for at in range(count))
+        qubits = self.builder.declare_qubits(labels, count, statement.place)
+        self.bind(name, Ref(QUBIT, () if size is None else (count,), qubits), shared=True)
+
+    def _const(self, statement: Statement) -> None:
+        value = self.operators.cast(self.value(statement.terms[1]), self.scalar_type(statement.terms[0]))
+        if isinstance(value.data, Late) or (isinstance(value.data, Expr) and value.data.variables):
+            raise self.flow.error(f"'{statement.name}' depends on a measurement; remove 'const'")
+        self.bind(statement.name, value, shared=True)
+
+    def _declare(self, statement: Statement) -> None:
+        name, (kind, start) = statement.name, statement.terms
+        self._require_new(name)
+        element, shape = self.storage(kind)
+        given = (
+            inputs.value(name, self.given, element, shape, self.flow.place)
+            if statement.kind == "input"
+            else None
+        )
+        if kind.op == "stretch" and start is None:
+            given = Value(DURATION, math.nan)
+        if element.kind in REALS and not shape and name not in self.assigned and (given or start is not None):
+            value = self.operators.cast(given or self.value(start), element)
+            self.bind(name, self.held(value, name), shared=statement.kind == "input")
+            return
+        ref = self.memory.declare(name, element, shape, self._is_global)
+        if self._is_global and element == BIT:
+            self._add_result(ref)
+        try:
+            if given:
+                self.memory.initialise(ref, given)
+            elif start is None:
+                self.memory.clear(ref)
+            else:
+                with self.memory.lifetime():
+                    self.put(ref, start, self.memory.initialise if self._is_global else self.memory.store)
+        finally:
+            self.bind(name, ref)
+
+    def _add_result(self, ref: Ref) -> None:
+        if ref.shape or not self.results or self.results[-1] is not self._loose_bits:
+            self.results.append([])
+            if not ref.shape:
+                self._loose_bits = self.results[-1]
+        self.results[-1] += ref.items
+
+    def _let(self, statement: Statement) -> None:
+        found = self.resolve(statement.terms[0])
+        if isinstance(found, Value):
+            self.bind(statement.name, self.held(found, statement.name))
+            return
+        if not isinstance(found.items, Late) and len(set(found.items)) < len(found.items) and found.writable:
+            raise self.flow.error(f"'{statement.name}' would name one element twice; use distinct ones")
+        items = self.memory.held(found.items, statement.name)
+        self.bind(
+            statement.name, found._replace(items=items), found.type == QUBIT and not isinstance(items, Late)
+        )
+
+    def _assign(self, statement: Statement) -> None:
+        target, source = statement.terms
+        ref = self.target(target)
+        if self.calls_can_write:
+            ref = ref._replace(items=self.memory.held(ref.items, "index"))
+        if not statement.name:
+            self.put(ref, source, self.memory.store)
+            return
+        old = self.memory.load(ref)
+        old = self.held(old, "operand") if self.calls_can_write else old
+        self.memory.store(ref, self.operators.binary(statement.name, old, self.value(source)))
+
+    def _do(self, statement: Statement) -> None:
+        (term,) = statement.terms
+        if isinstance(term, Op) and term.op == "measure":
+            self.memory.measure(self.qubits(term.args[0]), None)
+        else:
+            self.value(term)
+
+    def _reset(self, statement: Statement) -> None:
+        def each(qubits: Sequence[int]) -> None:
+            for qubit in qubits:
+                self.builder.reset(qubit, statement.place)
+
+        self.flow.select(self.qubits(statement.terms[0]).items, each)
+
+    def _idle(self, statement: Statement) -> None:
+        operands, duration = statement.terms
+        if duration is not None:
+            self.value(duration)
+        for operand in operands:
+            if not syntax.root(operand).startswith("$"):
+                self.qubits(operand)
+
+    def _if(self, statement: Statement) -> None:
+        then, otherwise = statement.bodies
+        for part in self._one_by_one(then) if self.version == 2 else [then]:
+            test = self.condition(statement.terms[0])
+            self.flow.branch(test, functools.partial(self._scoped, part), lambda: self._scoped(otherwise))
+
+    def _one_by_one(self, body: Body) -> list[Body]:
+        """Like Qiskit, tests the condition of OpenQASM 2 again before each qubit of a measured register."""
+        match body:
+            case (Statement("assign", _, (str(bits), Op("measure", (str(qubits),)))) as only,):
+                shape = self.qubits(qubits).shape
+                if shape and shape == self.target(bits).shape:
+                    pairs = ((Op("index", (bits, at)), Op("index", (qubits, at))) for at in range(shape[0]))
+                    return [(only._replace(terms=(bit, Op("measure", (qubit,)))),) for bit, qubit in pairs]
+        return [body]
+
+    def _switch(self, statement: Statement) -> None:
+        subject = self.operators.integer(self.value(statement.terms[0]))
+        labels = [[self.constant(term, "a case") for term in terms] for terms in statement.terms[1]]
+        every = [number for numbers in labels for number in numbers]
+        if len(set(every)) < len(every):
+            raise self.flow.error("two cases of this switch have the same value; remove one")
+        tests = [ex.any_of(*(ex.equal(subject, number) for number in numbers)) for numbers in labels]
+
+        def tree(first: int, stop: int) -> Any:
+            """Balanced, so that many cases do not nest deeply. The default comes last and needs no test."""
+            half = (first + stop) // 2
+            if half == first:
+                return statement.bodies[first]
+            return late.Fork(ex.any_of(*tests[first:half]), tree(first, half), tree(half, stop))
+
+        self.flow.follow(tree(0, len(statement.bodies)), self._scoped)

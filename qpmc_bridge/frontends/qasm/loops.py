@@ -1,0 +1,182 @@
+"""`for` and `while`: unrolled where that lets constants fold, and otherwise a loop of the DAG."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+from qpmc_bridge import limits
+from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit.expressions import Expr
+from qpmc_bridge.frontends.qasm import late, syntax
+from qpmc_bridge.frontends.qasm.evaluator import Evaluator
+from qpmc_bridge.frontends.qasm.memory import Ref
+from qpmc_bridge.frontends.qasm.syntax import Body, Op, Statement, Term
+from qpmc_bridge.frontends.qasm.values import ARRAY, BIT, INTEGER, REALS, Type, Value
+
+# The statements that a loop is unrolled to when nothing needs it: any loop, and one of few rounds.
+_SHORT, _SHORT_IF_FEW, _FEW = 2000, 50_000, 32
+_LONGEST_WHILE = 100_000  # when something does need it: a while loop does not tell its length beforehand
+_SAMPLES = 3  # rounds from which the cost of the others is judged
+
+RunBody = Callable[[Body, str, Value | None], None]
+
+
+class Loops:
+    def __init__(self, evaluator: Evaluator, run: RunBody) -> None:
+        self.evaluator, self.run = evaluator, run
+        self.flow, self.builder, self.memory = evaluator.flow, evaluator.builder, evaluator.memory
+        self._needs: dict[int, bool] = {}
+
+    def _round(self, loop: Statement, value: Value | None = None) -> None:
+        self.flow.steps += 1
+        self.flow.expect(0)
+        self.flow.block("continue", lambda: self.run(loop.bodies[0], loop.name, value))
+
+    def while_loop(self, loop: Statement) -> None:
+        def unrolled() -> None:
+            while self.flow.alive:
+                with self.memory.lifetime():
+                    test = self.flow.facts.settle(self.evaluator.condition(loop.terms[0]))
+                if test is ex.FALSE:
+                    return
+                mark, read = self.flow.facts.mark(), syntax.names(loop.terms)
+                if test is ex.TRUE:
+                    self._round(loop)
+                endless = self.flow.facts.mark() == mark or not (read or self.flow.certain)
+                if self.flow.alive and endless:
+                    self.flow.give_up()
+                self.flow.tidy()
+
+        budget = _LONGEST_WHILE if self._needs_constants(loop) else _SHORT
+        if not self.flow.attempt(id(loop), budget, lambda: self.flow.block("break", unrolled)):
+            self._run_time(loop, lambda: self.evaluator.condition(loop.terms[0]), lambda: self._round(loop))
+
+    def _run_time(self, loop: Statement, condition: Callable[[], Expr], body: Callable[[], None]) -> None:
+        flow, guard = self.flow, [ex.TRUE]
+
+        def one_round() -> None:
+            guard[0] = ex.TRUE
+            tests: list[Expr] = []
+            before = flow.capture(lambda: tests.append(condition()))
+            self.builder.branch(ex.TRUE, before, (), loop.place)
+            if before and flow.alive:  # the condition does something, so it is tested inside the loop
+                flow.branch(ex.negate(tests[0]), lambda: flow.jump("break"))
+            elif flow.alive:
+                guard[0] = flow.facts.settle(tests[0])
+                flow.facts.assume(guard[0])
+            if flow.alive and guard[0] is not ex.FALSE:
+                body()
+
+        def whole() -> None:
+            nodes = flow.rounds(id(loop), one_round)
+            if guard[0] is not ex.FALSE:
+                self.builder.loop(guard[0], nodes, loop.place)
+            flow.facts.assume(guard[0], holds=False)
+            flow.alive = guard[0] is not ex.TRUE
+
+        flow.block("break", whole)
+
+    def for_loop(self, loop: Statement) -> None:
+        element, source = self.evaluator.scalar_type(loop.terms[0]), loop.terms[1]
+        if not isinstance(source, Op) or source.op != "range":
+            values = [self.evaluator.held(value, loop.name) for value in self._elements(source)]
+            self._unroll(loop, element, values, len(values))
+            return
+        if source.args[0] is None or source.args[2] is None:
+            raise self.flow.error("the range of a loop needs a start and an end, as in [0:3]")
+        terms = [1 if term is None else term for term in source.args]
+        start, step, end = map(self.evaluator.operators.integer, self.evaluator.values(terms))
+        self.flow.require(ex.truth(step), "the step of a range cannot be 0")
+        if start.variables or step.variables or end.variables:
+            self._counted(loop, element, start, step, end)
+            return
+        numbers = range(start.low, end.low + (1 if step.low > 0 else -1), step.low)
+        count = late.count(numbers)
+        shown = f"{count:,}" if count < 10**30 else "countless"
+        limits.require("rounds", count, f"the loop has {shown} rounds", loop.place)
+        lazy = (Value(INTEGER, ex.const(number)) for number in numbers)
+        unroll = functools.partial(self._unroll, loop, element, lazy, count)
+        short = _SHORT_IF_FEW if count <= _FEW else _SHORT
+        budget = limits.value("operations") if self._needs_constants(loop) else short
+        if self.flow.site or count < 2:
+            unroll()
+        elif not self.flow.attempt(id(loop), budget, unroll):
+            if _merely_repeats(loop):
+                self.memory.repeat(count, self.flow.rounds(id(loop), lambda: self._round(loop)), loop.place)
+            else:
+                self._counted(loop, element, start, step, end)
+
+    def _elements(self, source: Term) -> Sequence[Value]:
+        if isinstance(source, Op) and source.op == "set":
+            return self.evaluator.values(source.args)
+        value = self.evaluator.value(source)
+        if value.type.kind == "bits":
+            return [Value(BIT, bit) for bit in self.evaluator.operators.bits(value)]
+        if value.type != ARRAY:
+            raise self.flow.error(f"a loop cannot run over {value.type}; use a range, set, register or array")
+        return list(value.data)
+
+    def _unroll(self, loop: Statement, element: Type, values: Iterable[Value], count: int) -> None:
+        def rounds() -> None:
+            cheapest = math.inf
+            for number, value in enumerate(values, 1):
+                before = self.flow.steps
+                self._round(loop, self.evaluator.operators.cast(value, element))
+                if not self.flow.alive:
+                    return
+                self.flow.tidy()
+                cheapest = min(cheapest, self.flow.steps - before)
+                if number == _SAMPLES:
+                    self.flow.expect(int(cheapest) * (count - number))
+
+        self.flow.block("break", rounds)
+
+    def _counted(self, loop: Statement, element: Type, start: Expr, step: Expr, end: Expr) -> None:
+        """A run-time loop over a range. The range is fixed on entry, whatever the body does."""
+        if self.flow.site:
+            raise self.flow.error("the range of a loop in a gate must be constant; use 'def' instead")
+        facts, memory = self.flow.facts, self.memory
+        ends = [*facts.bounds(start), *facts.bounds(end)]
+        low, high, reach = min(ends), max(ends), facts.bounds(step)
+        step, end = memory.held(step, "step"), memory.held(end, "last")
+        counter = memory.counter(loop.name, low + min(reach[0], 0), high + max(reach[1], 0), start)
+        rising = ex.less(0, step)
+
+        def body() -> None:
+            facts[counter] = low, high
+            self._round(loop, self.evaluator.operators.cast(Value(INTEGER, counter), element))
+            if self.flow.alive:
+                memory.update({counter: ex.add(counter, step)})
+
+        facts[counter] = counter.low, counter.high
+        within = ex.choose(rising, ex.compare("<=", counter, end), ex.compare(">=", counter, end))
+        self._run_time(loop, lambda: within, body)
+
+    def _needs_constants(self, loop: Statement) -> bool:
+        """Whether an index, an angle or a float in the body depends on something that changes each round."""
+        if id(loop) not in self._needs:
+            body = list(syntax.walk(loop.bodies[0]))
+            changing = syntax.assigned(loop.bodies[0])
+            reals = any(
+                isinstance(found := scope.get(name), Ref) and found.type.kind in REALS
+                for scope in self.evaluator.scopes
+                for name in changing
+            )
+            changing |= {loop.name, *(s.name for s in body if s.kind in ("declare", "let", "for"))}
+            self._needs[id(loop)] = reals or any(changing & _wanted_constant(s) for s in body)
+        return self._needs[id(loop)]
+
+
+def _merely_repeats(loop: Statement) -> bool:
+    """Whether the body neither reads the loop's variable nor leaves early."""
+    return not any(
+        loop.name in syntax.names(s.terms) or s.name == "break" or s.kind == "return"
+        for s in syntax.walk(loop.bodies[0])
+    )
+
+
+def _wanted_constant(statement: Statement) -> set[str]:
+    if statement.kind in ("apply", "let"):
+        return syntax.names(statement.terms)
+    indices = tuple(index.args[1:] for index in syntax.operators(statement.terms, "index"))
+    return syntax.names((indices, tuple(syntax.operators(statement.terms, "call"))))

@@ -1,0 +1,248 @@
+"""The operators and built-in functions on values."""
+
+import cmath
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from qpmc_bridge import limits
+from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit import integers
+from qpmc_bridge.circuit.expressions import Expr
+from qpmc_bridge.frontends.qasm import late
+from qpmc_bridge.frontends.qasm.late import Late
+from qpmc_bridge.frontends.qasm.values import (
+    BOOL,
+    COMPLEX,
+    DURATION,
+    FLOAT,
+    INTEGER,
+    REALS,
+    Casts,
+    Type,
+    Value,
+    unit,
+)
+
+ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+_RELATIONS = {
+    "==": operator.eq, "!=": operator.ne, "<": operator.lt, "<=": operator.le,
+    ">": operator.gt, ">=": operator.ge,
+}  # fmt: skip
+_REAL_FUNCTIONS: dict[str, Callable[[float], float]] = {
+    "sin": math.sin, "cos": math.cos, "tan": math.tan, "exp": math.exp, "sqrt": math.sqrt,
+    "arcsin": math.asin, "arccos": math.acos, "arctan": math.atan, "log": math.log,
+    "asin": math.asin, "acos": math.acos, "atan": math.atan, "ln": math.log,
+    "floor": lambda x: float(math.floor(x)), "ceiling": lambda x: float(math.ceil(x)),
+}  # fmt: skip
+_COMPLEX_FUNCTIONS = {"exp": cmath.exp, "sqrt": cmath.sqrt}
+ARITIES = dict.fromkeys([*_REAL_FUNCTIONS, "real", "imag", "popcount"], 1) | {"mod": 2, "rotl": 2, "rotr": 2}
+
+_PROMOTED = 32  # as in C, narrower integers take part in arithmetic as an int
+_PATTERNS = ("bits", "uint", "angle")
+_WIDEST = 64  # the largest run-time exponent or shift, unless the facts bound it
+
+
+class Operators(Casts):
+    def unary(self, op: str, value: Value) -> Value:
+        kind = value.type.kind
+        if op == "!" or (op == "~" and kind in ("bit", "bool")):
+            return Value(BOOL, ex.negate(self.truth(value)))
+        if op == "-" and kind in REALS:
+            return Value(value.type, -value.data)
+        whole = value.data if kind == "angle" else self.integer(value)
+        if op == "~":
+            mask = (1 << value.type.width) - 1 if kind in _PATTERNS else -1
+            return Value(value.type, ex.subtract(mask, whole))
+        result = value.type if kind == "angle" else _common(value.type, INTEGER)
+        return self._wrapped(result, ex.multiply(-1, whole), value.doubt)
+
+    def binary(self, op: str, a: Value, b: Value) -> Value:
+        kinds = {a.type.kind, b.type.kind}
+        if op in ("<<", ">>"):
+            return self._shift(op, a, self.integer(b))
+        if "duration" in kinds:
+            return self._timing(op, a, b)
+        if "angle" in kinds and (result := self._angular(op, a, b)):
+            return result
+        if op in ("&", "|", "^"):
+            return self._bitwise(op, a, b)
+        if kinds & {"float", "complex", "angle"}:
+            return self._inexact(op, self.number(a), self.number(b), COMPLEX if "complex" in kinds else FLOAT)
+        if op == "**":
+            return self._power(a, b)
+        common = _common(_sized(a), _sized(b))
+        x, y = (self._wrapped(common, self.integer(side)).data for side in (a, b))
+        if op in _RELATIONS:
+            if "bits" in kinds:  # a register is never equal to a number that it cannot hold
+                x, y = a.data, b.data
+            return Value(BOOL, ex.compare(op, x, y))
+        doubt = a.doubt or b.doubt
+        if op in ("/", "%"):
+            self.flow.require(ex.truth(y), "division by zero")
+            rest = integers.remainder(x, y)
+            if op == "/" and rest is not ex.FALSE:
+                shown = (
+                    f"{x.low} / {y.low}"
+                    if max(abs(x.low), abs(y.low)) < 2**64 and not x.variables | y.variables
+                    else "'/'"
+                )
+                doubt = (
+                    f"{shown} divides two integers and drops the remainder; make one a float, as in 1.0 / 2"
+                )
+            return self._wrapped(common, integers.quotient(x, y) if op == "/" else rest, doubt)
+        return self._wrapped(common, {"+": ex.add, "-": ex.subtract, "*": ex.multiply}[op](x, y), doubt)  # type: ignore[operator]
+
+    def _wrapped(self, result: Type, whole: Expr, doubt: str = "") -> Value:
+        """Signed overflow is undefined in C, so a signed result stays exact until it is stored."""
+        if result.kind == "int":
+            self._require_width(_size(whole))
+            return Value(result, whole, doubt)
+        if result.kind == "uint" and whole.high <= 0 > whole.low:
+            doubt = "a negative result wraps round to a huge one, as its type is uint; use int instead"
+        return Value(result, integers.wrap(whole, result.width, False), doubt)
+
+    def _require_width(self, bits: int) -> None:
+        limits.require("bits", bits, "an integer here has too many bits", self.flow.place)
+
+    def _bitwise(self, op: str, a: Value, b: Value) -> Value:
+        whole = integers.bitwise(op, self.integer(a), self.integer(b))
+        sized = [side.type for side in (a, b) if side.type != INTEGER]
+        if sized and all(side.kind in ("bit", "bool") for side in sized) and ex.is_truth_value(whole):
+            return Value(BOOL, whole)
+        if sized and all(side.kind in _PATTERNS for side in sized):
+            widest = max(sized, key=lambda side: side.width)
+            if len(sized) == 2 or whole.high >> widest.width == 0:
+                return Value(widest, integers.wrap(whole, widest.width, False))
+        return self._wrapped(_common(_sized(a), _sized(b)), whole)
+
+    def _shift(self, op: str, value: Value, amount: Expr) -> Value:
+        keeps_width = value.type.kind in _PATTERNS
+        whole = value.data if keeps_width else self.integer(value)
+        result = value.type if keeps_width else _common(value.type, INTEGER)
+        self.flow.require(ex.compare(">=", amount, 0), "a shift by a negative amount")
+        if op == ">>":
+            return Value(result, integers.shift_right(whole, amount))
+        most = result.width if keeps_width else self._largest(amount, "shift")
+        self._require_width(most)
+        return self._wrapped(result, integers.shift_left(whole, amount, most))
+
+    def _largest(self, exponent: Expr, what: str) -> int:
+        low, high = self.flow.facts.bounds(exponent)
+        if low < high > 4 * _WIDEST:
+            self.flow.require(ex.less(exponent, _WIDEST), f"a run-time {what} of {_WIDEST} or more overflows")
+            return _WIDEST - 1
+        return high
+
+    def _power(self, a: Value, b: Value) -> Value:
+        base, exponent = self.integer(a), self.integer(b)
+        low, high = self.flow.facts.bounds(exponent)
+        if low < 0 >= high:
+            return self._inexact("**", self.number(a), self.number(b), FLOAT)
+        self.flow.require(
+            ex.compare(">=", exponent, 0), "an integer to a negative power; make the base a float"
+        )
+        most, result, power = self._largest(exponent, "exponent"), _common(a.type, INTEGER), ex.TRUE
+        if result.kind == "int":
+            self._require_width(max(_size(base) - 1, 0) * most)
+        self._require_width(most.bit_length() ** 2)
+        for at in range(most.bit_length()):
+            base = self._wrapped(result, ex.multiply(base, base)).data if at else base
+            power = self._wrapped(
+                result, ex.multiply(power, ex.choose(integers.bit(exponent, at), base, 1))
+            ).data
+        return Value(result, power, a.doubt or b.doubt)
+
+    def _inexact(self, op: str, x: Any, y: Any, result: Type) -> Value:
+        if op in ARITHMETIC:
+            return Value(result, late.defined(ARITHMETIC[op], x, y))
+        if op == "**":
+            return Value(result, late.combine(operator.pow if result == COMPLEX else math.pow, x, y))
+        if result == COMPLEX and op not in ("==", "!="):
+            raise self.flow.error(f"'{op}' does not apply to complex numbers; take real() or imag() first")
+        if op == "%":
+            return Value(result, late.combine(math.fmod, x, y))
+        return Value(BOOL, self.tabulate(late.combine(_RELATIONS[op], x, y)))
+
+    def _angular(self, op: str, a: Value, b: Value) -> Value | None:
+        """None where the angle counts as a real number."""
+        widest = max((side.type for side in (a, b) if side.type.kind == "angle"), key=lambda side: side.width)
+        other = b if a.type.kind == "angle" else a
+        if other.type.kind == "angle" or op in ("==", "!="):
+            x, y = (Value(Type("uint", widest.width), self.cast(side, widest).data) for side in (a, b))
+            if op in ("*", "**", "%"):
+                return None
+            result = self.binary(op, x, y)
+            if op in _RELATIONS:
+                return result
+            return self._wrapped(x.type if op == "/" else widest, result.data, result.doubt * (op == "/"))
+        if op in _RELATIONS and not isinstance(bound := self.real(other), Late):
+            steps = late.defined(operator.truediv, bound, unit(widest))
+            doubled = late.defined(math.floor, steps) + math.ceil(steps)  # odd if it lies between two steps
+            left, right = (doubled if side is other else ex.multiply(2, side.data) for side in (a, b))
+            return Value(BOOL, ex.compare(op, left, right))
+        if other.type.kind not in REALS and (op in ("*", "&", "|", "^") or (op == "/" and other is b)):
+            x, y = (side if side is other else Value(INTEGER, side.data) for side in (a, b))
+            exact = self.binary(op, *(Value(INTEGER, self.integer(side)) for side in (x, y)))
+            return self._wrapped(widest, exact.data)
+        return None
+
+    def _timing(self, op: str, a: Value, b: Value) -> Value:
+        both = a.type == b.type
+        x, y = (side.data if side.type == DURATION else self.real(side) for side in (a, b))
+        if (both and op in ("+", "-")) or (not both and (op == "*" or (op == "/" and a.type == DURATION))):
+            unknown = isinstance(x, Late) or isinstance(y, Late)
+            return Value(DURATION, math.nan if unknown else late.defined(ARITHMETIC[op], x, y))
+        if not both or (op != "/" and op not in _RELATIONS):
+            raise self.flow.error(f"'{op}' does not apply to {a.type} and {b.type}")
+        if any(isinstance(side, Late) or math.isnan(side) for side in (x, y)):
+            raise self.flow.error(
+                "this duration is known only on the hardware; use constants in ns, us, ms or s"
+            )
+        return self._inexact(op, x, y, FLOAT)
+
+    def function(self, name: str, value: Value, other: Value | None = None) -> Value:
+        """One of `ARITIES`."""
+        if other:
+            return self.binary("%", value, other) if name == "mod" else self._rotate(name, value, other)
+        if name == "popcount":
+            return Value(Type("uint", _PROMOTED), ex.add(*self.bits(value)))
+        if name in ("real", "imag"):
+            return Value(FLOAT, late.combine(operator.attrgetter(name), self.number(value)))
+        if value.type.kind == "complex" and name in _COMPLEX_FUNCTIONS:
+            return Value(COMPLEX, late.combine(_COMPLEX_FUNCTIONS[name], value.data))
+        return Value(FLOAT, late.combine(_REAL_FUNCTIONS[name], self.real(value)))
+
+    def bits(self, value: Value) -> list[Expr]:
+        whole = value.data if value.type.kind == "angle" else self.integer(value)
+        return [integers.bit(whole, at) for at in range(value.type.width or _PROMOTED)]
+
+    def _rotate(self, name: str, value: Value, distance: Value) -> Value:
+        if value.type.kind not in _PATTERNS:
+            raise self.flow.error(f"{name} needs a bit[n], uint[n] or angle[n], not {value.type}")
+        bits = self.bits(value)
+        left = ex.modulo(ex.multiply(1 if name == "rotl" else -1, self.integer(distance)), len(bits))
+        for test, step in self.flow.digits(left):
+            bits = [ex.choose(test, bits[at - step], bit) for at, bit in enumerate(bits)]
+        return Value(value.type, ex.from_bits(bits))
+
+
+def _size(whole: Expr) -> int:
+    return int(max(abs(whole.low), abs(whole.high))).bit_length()
+
+
+def _sized(value: Value) -> Type:
+    """As in C, a literal that an int cannot hold has a wider type."""
+    if value.type == INTEGER and _size(value.data) >= _PROMOTED:
+        return Type("int", max(_size(value.data) + 1, 2 * _PROMOTED))
+    return value.type
+
+
+def _common(a: Type, b: Type) -> Type:
+    """C's usual arithmetic conversions."""
+    if a == b == INTEGER:
+        return INTEGER
+    width = max(a.width, b.width, _PROMOTED)
+    unsigned = any(side.width == width and side.kind in ("uint", "bits") for side in (a, b))
+    return Type("uint" if unsigned else "int", width)

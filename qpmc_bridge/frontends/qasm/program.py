@@ -1,0 +1,100 @@
+"""A program's version and its statements, with the user's includes put in place."""
+
+import re
+from pathlib import Path
+
+from qpmc_bridge import limits
+from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.files import Source, reason
+from qpmc_bridge.frontends.qasm import library, plain
+from qpmc_bridge.frontends.qasm.syntax import Body, Statement
+
+_COMMENT = re.compile(
+    rf"(?=[\"'/#p@])(?:\"[^\"\n]*\"|'[^'\n]*'|{plain.LINE_DIRECTIVE}|(//[^\n]*|/\*.*?\*/)|(/\*))", re.DOTALL
+)
+_VERSION = re.compile(r"\s*OPENQASM\s+([0-9]+)")
+_SIGN_OF_3 = re.compile(
+    r"stdgates\.inc|\$\d|@|\b(?:qubit|bit|u?int|float|angle|bool)\b(?:\[\w*\])? +[^\W\d]\w* *(?:[;=]|in\b)"
+    r"|= *measure\b|\bdef +\w+\(|\bwhile *\("
+)
+_SIGN_OF_2 = re.compile(r"qelib1\.inc|\b(?:qreg|opaque)\s")
+
+
+class Program:
+    def __init__(self, source: Source) -> None:
+        text = _without_comments(source)
+        if declared := _VERSION.match(text):
+            self.version = 2 if declared[1] == "2" else 3
+        else:
+            self.version = 2 if _SIGN_OF_2.search(text) and not _SIGN_OF_3.search(text) else 3
+        self.has_physical_qubits = False
+        self._main = source
+        self._open = [source.path.resolve()] if source.path else []
+        self._included: dict[Path, Body] = {}
+        self.statements = self._parse(source, text)
+
+    def _parse(self, source: Source, text: str) -> Body:
+        self.has_physical_qubits |= "$" in text
+        statements: list[Statement] = []
+        for number, statement in enumerate(plain.parse(source, text, self.version)):
+            if statement.kind == "version":
+                self._check_version(statement, number)
+            elif statement.kind == "include" and statement.name not in library.INCLUDES:
+                statements += self._include(statement, source)
+                limits.require("operations", len(statements), "the includes are too long", statement.place)
+            else:
+                statements.append(statement)
+        return tuple(statements)
+
+    def _check_version(self, statement: Statement, number: int) -> None:
+        if number:
+            raise BridgeError("the version line must be the first statement of its file", statement.place)
+        if statement.name not in ("2", "2.0", "3", "3.0", "3.1"):
+            raise BridgeError(f"OpenQASM {statement.name} is unknown; use 2.0, 3.0 or 3.1", statement.place)
+        if int(statement.name[0]) != self.version:
+            cause = f"an OpenQASM {self.version} program cannot include version {statement.name}"
+            raise BridgeError(f"{cause}; write both files in one version", statement.place)
+
+    def _include(self, statement: Statement, parent: Source) -> Body:
+        name, place = statement.name, statement.place
+        path = (_folder(parent) / name).absolute() if name == "-" else _folder(parent) / name
+        real = self._permitted(path, name, place)
+        if real in self._open:
+            raise BridgeError(f"'{name}' includes itself, directly or not; remove this include", place)
+        limits.require("nesting", len(self._open) + 1, "includes are nested too deeply", place)
+        if real not in self._included:
+            source = Source.read(path, place)
+            self._open.append(real)
+            self._included[real] = self._parse(source, _without_comments(source))
+            self._open.pop()
+        return self._included[real]
+
+    def _permitted(self, path: Path, name: str, place: Place) -> Path:
+        """Error messages quote what they read, so a stranger's program must not name just any file."""
+        try:
+            real, folder = path.resolve(), _folder(self._main).resolve()
+            if not real.is_relative_to(folder):
+                cause = f"'{name}' is outside the folder '{folder}', and an include may not read it"
+                raise BridgeError(f"{cause}; copy it into that folder", place)
+            if real.is_file():
+                return real
+            cause = "it is not a regular file" if real.exists() else "there is no such file"
+        except (OSError, ValueError, RuntimeError) as error:  # the last is a loop of links
+            cause = reason(error)
+        built_in = " and ".join(library.INCLUDES)
+        raise BridgeError(f"cannot include '{name}': {cause}; only {built_in} are built in", place)
+
+
+def _folder(source: Source) -> Path:
+    return source.path.parent if source.path else Path()
+
+
+def _without_comments(source: Source) -> str:
+    """The text with blanks for its comments, so that everything else keeps its place."""
+
+    def blank(found: re.Match[str]) -> str:
+        if found[2]:
+            raise BridgeError("this comment never ends; close it with */", source.place(found.start()))
+        return "\n".join(" " * len(line) for line in found[1].split("\n")) if found[1] else found[0]
+
+    return _COMMENT.sub(blank, source.text) if "//" in source.text or "/*" in source.text else source.text

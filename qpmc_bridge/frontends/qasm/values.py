@@ -1,0 +1,161 @@
+"""Classical types, their values, and the casts between them."""
+
+import math
+import struct
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit import integers
+from qpmc_bridge.circuit.expressions import Expr
+from qpmc_bridge.frontends.qasm import late
+from qpmc_bridge.frontends.qasm.flow import Flow
+from qpmc_bridge.frontends.qasm.late import Late, UndefinedError
+
+DEFAULT_WIDTHS = {"int": 32, "uint": 32, "angle": 64, "float": 64, "complex": 64}
+REALS = ("float", "complex", "duration")
+_FORMATS = {16: "e", 32: "f"}
+
+
+class Type(NamedTuple):
+    """A scalar `bit` has the kind "bit", and a register "bits". An "int" of width 0 never overflows."""
+
+    kind: str
+    width: int = 1
+
+    def __str__(self) -> str:
+        sized = self.width and (self.kind in DEFAULT_WIDTHS or self.kind == "bits")
+        return self.kind.removesuffix("s") + f"[{self.width}]" * bool(sized)
+
+
+BIT, BOOL, QUBIT, ARRAY, VOID = (Type(kind) for kind in ("bit", "bool", "qubit", "array", "void"))
+INTEGER, FLOAT, COMPLEX, DURATION = Type("int", 0), Type("float", 64), Type("complex", 64), Type("duration")
+
+
+class Value(NamedTuple):
+    """`data` is a number or a Late for `REALS`, Values for an array, and otherwise an Expr.
+
+    An angle is its bit pattern. A duration is in seconds, or NaN if only the hardware knows.
+    `doubt` is the warning to give if the value ends up as a real number.
+    """
+
+    type: Type
+    data: Any
+    doubt: str = ""
+
+
+def unit(angle: Type) -> float:
+    return math.ldexp(math.tau, -angle.width)
+
+
+class Casts:
+    def __init__(self, flow: Flow) -> None:
+        self.flow = flow
+
+    def integer(self, value: Value) -> Expr:
+        if value.type.kind not in ("int", "uint", "bits", "bit", "bool"):
+            raise self.flow.error(
+                f"an integer is needed here, not {value.type}; cast it or use another value"
+            )
+        number: Expr = value.data
+        return number
+
+    def number(self, value: Value) -> Any:
+        """The value as a float or complex number, which may be Late."""
+        if value.type.kind in ("float", "complex"):
+            return value.data
+        if value.doubt:
+            self.flow.warn(value.doubt)
+        whole = value.data if value.type.kind == "angle" else self.integer(self._scalar(value, FLOAT))
+        real = late.defined(float, whole.low) if whole.op == "const" else self.late(whole) * 1.0
+        return real * unit(value.type) if value.type.kind == "angle" else real
+
+    def real(self, value: Value) -> Any:
+        if value.type.kind == "complex":
+            raise self.flow.error("a real number is needed here; take real() or imag() of the complex one")
+        return self.number(value)
+
+    def late(self, whole: Expr) -> Late:
+        return Late.of(whole, self.flow.facts.values(whole))
+
+    def tabulate(self, whole: Any) -> Expr:
+        """An integer that may be Late, as an expression."""
+        return late.expression(self.flow.cases(whole), int)
+
+    def truth(self, value: Value) -> Expr:
+        if value.type.kind == "float":
+            return self.tabulate(late.combine(bool, value.data))
+        return ex.truth(value.data if value.type.kind == "angle" else self.integer(self._scalar(value, BOOL)))
+
+    def cast(self, value: Value, target: Type, explicit: bool = False) -> Value:
+        if value.type == target and target.kind != "float":
+            return Value(target, value.data)
+        if target.kind == "duration":
+            raise self.flow.error(f"{value.type} cannot become a duration; give it a unit, as in 10ns")
+        self._scalar(value, target)
+        if value.type.kind == "bits" and not explicit and target.kind != "bool":
+            fits = value.type.width == target.width or (
+                target.kind != "bits" and value.type.width < target.width
+            )
+            if not fits:
+                raise self.flow.error(
+                    f"{value.type} does not fit {target}; make the sizes equal, or take a slice"
+                )
+        return Value(target, self._converted(value, target))
+
+    def _scalar(self, value: Value, target: Type) -> Value:
+        if value.type == VOID:
+            raise self.flow.error("the subroutine returns no value; give it a result type with '->'")
+        if value.type.kind in ("array", "duration"):
+            raise self.flow.error(f"a value of type {value.type} cannot be used as {target}")
+        return value
+
+    def _converted(self, value: Value, target: Type) -> Any:
+        match target.kind, value.type.kind:
+            case "bit" | "bool", _:
+                return self.truth(value)
+            case "complex", _:
+                return late.combine(complex, self.number(value))
+            case "float", _ if target.width in _FORMATS:
+                return late.combine(_rounded, self.real(value), _FORMATS[target.width])
+            case "float", _:
+                return self.real(value)
+            case "angle", "angle":
+                grown = target.width - value.type.width
+                return (
+                    ex.multiply(value.data, 1 << grown) if grown > 0 else ex.divide(value.data, 1 << -grown)
+                )
+            case ("angle", "bits") | ("bits", "angle"):
+                if value.type.width != target.width:
+                    raise self.flow.error(f"{value.type} cannot be cast to {target}; make the sizes equal")
+                return value.data
+            case "angle", _:
+                return integers.wrap(self._units(self.real(value), target), target.width, False)
+            case "int" | "uint", "angle":
+                size = value.type.width
+                raise self.flow.error(
+                    f"an angle cannot be cast to {target}; write uint[{size}](bit[{size}](a))"
+                )
+            case "int" | "uint", "float":
+                value = Value(INTEGER, self.tabulate(late.combine(math.trunc, value.data)))
+        return integers.wrap(self.integer(value), target.width, target.kind == "int")
+
+    def _units(self, real: Any, angle: Type) -> Expr:
+        """The nearest whole number of the angle's steps."""
+
+        def steps(radians: float) -> Fraction:
+            return Fraction(radians / math.tau) * (1 << angle.width)
+
+        if isinstance(real, Late) and real.affine:
+            offset, weights = late.defined(steps, real.affine.offset), real.affine.weights
+            scales = {key: late.defined(steps, weight) for key, weight in weights.items()}
+            if offset.denominator != 2 and all(scale.denominator == 1 for scale in scales.values()):
+                return ex.add(*(ex.multiply(int(scale), key) for key, scale in scales.items()), round(offset))
+        return self.tabulate(late.combine(lambda radians: round(steps(radians)), real))
+
+
+def _rounded(real: float, code: str) -> float:
+    try:
+        return float(struct.unpack("<" + code, struct.pack("<" + code, real))[0])
+    except OverflowError:
+        raise UndefinedError("a number is too large for its float type") from None
