@@ -34,7 +34,8 @@ _WITH_ANCHORS = _token(r"with\s+anchors\s*=")
 # A gate on one wire, just as Quipper prints it. Most lines are such, and one match reads them.
 _PLAIN = re.compile(
     r'(?P<shown>Q(?:Gate\["(?P<gate>\w+)"|Rot\["(?P<rotation>[^"]+)",(?P<parameter>-?\d+\.\d+(?:e-?\d+)?))\]'
-    r"(?P<star>\*?)\((?P<wire>\d{1,9})\)(?: with controls=\[(?P<controls>[-+]\d{1,9}(?:, ?[-+]\d{1,9})*+)\])?)"
+    r"(?P<star>\*?)\((?P<wire>\d{1,9})\)"
+    r"(?: with controls=\[(?P<controls>[-+]\d{1,9}(?:, ?[-+]\d{1,9})*+)\])?)"
     r"(?P<nocontrol> with nocontrol)?",
     re.ASCII,
 )
