@@ -1,0 +1,41 @@
+"""Qiskit's circuits, held in Python or saved as QPY."""
+
+from dataclasses import replace
+
+from qiskit.circuit import QuantumCircuit
+
+from qpmc_bridge.circuit.builder import Builder
+from qpmc_bridge.circuit.dag import Circuit
+from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.frontends.parameters import Parameters
+from qpmc_bridge.frontends.qiskit import _qpy, _wires
+from qpmc_bridge.frontends.qiskit._bindings import bind
+from qpmc_bridge.frontends.qiskit._control_flow import Program
+from qpmc_bridge.frontends.qiskit._scope import Scope, guarded, without_counter
+
+__all__ = ["convert", "read"]
+
+
+def convert(circuit: QuantumCircuit, parameters: Parameters) -> Circuit:
+    """The DAG of a circuit, whose operator is that of Qiskit's `Operator`, global phase included."""
+    name = without_counter(circuit.name)
+    return _convert(circuit, "<circuit>" if name in ("circuit", "") else name, parameters)
+
+
+def read(data: bytes, name: str, parameters: Parameters) -> Circuit:
+    """The DAG of the one circuit in a QPY file."""
+    return _convert(_qpy.load(data, Place(name)), name, parameters)
+
+
+def _convert(circuit: QuantumCircuit, name: str, parameters: Parameters) -> Circuit:
+    builder, place = Builder(name, "little"), Place(name)
+    with guarded(place):
+        if circuit.num_captured_vars:
+            raise BridgeError("this is the body of a control-flow operation; pass the whole circuit", place)
+        clbits, results = _wires.declare_clbits(builder, circuit, place)
+        qubits = _wires.declare_qubits(builder, circuit, place)
+        angles, inputs = bind(circuit, parameters, place)
+        program = Program(builder, qubits.labels)
+        program.run(circuit, Scope(qubits.wires, clbits, angles), inputs)
+        dag = builder.finish([*results, builder.alive()])
+        return replace(dag, nodes=_wires.restore_order(dag.nodes, qubits.moved, name))

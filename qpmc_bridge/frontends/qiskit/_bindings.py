@@ -1,0 +1,59 @@
+"""The user's values for a circuit's parameters and input variables."""
+
+import cmath
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from qiskit.circuit import Parameter, ParameterExpression, ParameterVectorElement, QuantumCircuit
+from qiskit.circuit.classical import expr, types
+
+from qpmc_bridge.circuit.gates import TOLERANCE
+from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.frontends.parameters import Parameters, number, require_known, unbound
+
+
+def bind(
+    circuit: QuantumCircuit, given: Parameters, place: Place
+) -> tuple[dict[Parameter, float], dict[expr.Var, float]]:
+    """A parameter with no value is refused only where it is used, since the message then has a place."""
+    parameters = list(circuit.parameters) if given else []
+    inputs = list(circuit.iter_input_vars())
+    given = _spread_vectors(given, parameters, place)
+    require_known(given, [named.name for named in (*parameters, *inputs)], place)
+    for var in inputs:
+        if var.name not in given and var.type.kind is not types.Duration:
+            raise unbound(var.name, place)
+    return (
+        {p: number(p.name, given[p.name], place) for p in parameters if p.name in given},
+        {v: number(v.name, given[v.name], place) for v in inputs if v.type.kind is not types.Duration},
+    )
+
+
+def _spread_vectors(given: Parameters, parameters: list[Parameter], place: Place) -> Parameters:
+    """A ParameterVector's own name takes all of its values at once."""
+    vectors = {p.vector.name: p.vector for p in parameters if isinstance(p, ParameterVectorElement)}
+    used = {parameter.name for parameter in parameters}
+    spread = dict(given)
+    for name in [name for name in given if name in vectors and name not in used]:
+        whole, vector = spread.pop(name), vectors[name]
+        parts = whole.split(",") if isinstance(whole, str) else whole
+        values = list(parts) if isinstance(parts, Iterable) else [parts]
+        if len(values) != len(vector):
+            raise BridgeError(f"parameter '{name}' needs {len(vector)} values, not {len(values)}", place)
+        spread = {p.name: v for p, v in zip(vector, values, strict=True) if p.name in used} | spread
+    return spread
+
+
+def angle(value: Any, angles: Mapping[Parameter, float], place: Place) -> float:
+    """A gate's argument as a finite real number."""
+    if isinstance(value, ParameterExpression):
+        if missing := [parameter.name for parameter in value.parameters if parameter not in angles]:
+            raise unbound(min(missing), place)
+        try:
+            value = value.bind({parameter: angles[parameter] for parameter in value.parameters}).numeric()
+        except (ArithmeticError, RuntimeError):
+            raise BridgeError("an angle has no value for these parameters; choose others", place) from None
+    result = complex(value)
+    if not cmath.isfinite(result) or abs(result.imag) > TOLERANCE:
+        raise BridgeError(f"an angle must be a finite real number, not {value}", place)
+    return result.real

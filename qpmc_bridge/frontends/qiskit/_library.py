@@ -1,0 +1,171 @@
+"""What Qiskit's operations are: a gate of the table, a matrix, or a circuit of smaller ones."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import (
+    Barrier,
+    BreakLoopOp,
+    ContinueLoopOp,
+    ControlledGate,
+    Delay,
+    Gate,
+    Instruction,
+    Operation,
+    QuantumCircuit,
+    library,
+)
+from qiskit.quantum_info import Clifford, SparseObservable, SparsePauliOp
+
+from qpmc_bridge import limits
+from qpmc_bridge.circuit import gates
+from qpmc_bridge.errors import BridgeError, LimitError, Place
+
+STANDARD = {
+    name: gate.base_class
+    for name, gate in library.get_standard_gate_name_mapping().items()
+    if isinstance(gate, Gate)
+}
+STANDARD_NAMES = {kind: name for name, kind in STANDARD.items()}
+
+# Qiskit's name of a standard gate: the table's name, and the angles that come before Qiskit's.
+IN_TABLE: dict[str, tuple[str, tuple[float, ...]]] = {
+    **{name: (name, ()) for name in (*gates.TABLE, *gates.CONTROLLED) if name in STANDARD},
+    "global_phase": ("gphase", ()),
+    "mcx": ("c3x", ()),  # C3XGate, the one standard gate that Qiskit's mapping lacks
+    "u1": ("p", ()),
+    "u2": ("u", (math.pi / 2,)),
+    "u3": ("u", ()),
+}
+
+_SAVED = (
+    "amplitudes amplitudes_sq clifford density_matrix expval expval_var matrix_product_state probabilities "
+    "probabilities_dict stabilizer state statevector statevector_dict superop unitary"
+)
+_SAVES = {f"save_{what}" for what in _SAVED.split()}
+
+
+def is_opaque(operation: Operation, *names: str) -> bool:
+    """Whether it is known by this name alone, as channels and Aer's instructions are, above all in QPY."""
+    plain = isinstance(operation, Instruction) and not isinstance(operation, Gate)
+    return plain and operation.name in names and operation.definition is None
+
+
+def is_idle(operation: Operation) -> bool:
+    """Whether it leaves its qubits alone."""
+    return isinstance(operation, Barrier | Delay | BreakLoopOp | ContinueLoopOp) or is_opaque(
+        operation, *_SAVES
+    )
+
+
+def comes_from(operation: Operation, *packages: str) -> bool:
+    return str(getattr(operation, "base_class", type(operation)).__module__).startswith(packages)
+
+
+def is_matrix(operation: Operation) -> bool:
+    """Whether its matrix says what it is. Qiskit's other gates have an equal, smaller definition."""
+    if comes_from(operation, "qiskit."):
+        return isinstance(operation, library.UnitaryGate | library.HamiltonianGate | library.RVGate)
+    own = getattr(type(operation), "to_matrix", Gate.to_matrix) is not Gate.to_matrix
+    if not (own or hasattr(operation, "__array__")):
+        return False
+    narrow = operation.num_qubits <= limits.value("matrix_qubits")
+    return bool(narrow or getattr(operation, "definition", None) is None)
+
+
+def is_base_with_controls(operation: Operation) -> bool:
+    """Whether a controlled gate is fully told by its base gate, so that its long definition is not needed."""
+    if not isinstance(operation, ControlledGate) or not comes_from(operation, "qiskit."):
+        return False
+    base = operation.base_gate
+    if base is None or operation.name.startswith("mcx_vchain"):  # it may have relative phases
+        return False
+    targets = operation.num_qubits - operation.num_ctrl_qubits
+    if targets != base.num_qubits and not isinstance(operation, library.MCMTGate):  # it has ancillas
+        return False
+    if base.base_class in STANDARD_NAMES:
+        return True
+    # Binding parameters leaves the base's definition behind, and QPY forgets that a preparation is inverted.
+    stale = base.params and base._definition is not None and base._definition.num_parameters
+    return not (stale or isinstance(base, library.StatePreparation))
+
+
+def definition(operation: Operation, place: Place) -> QuantumCircuit:
+    """A circuit with exactly the operation's meaning."""
+    if isinstance(operation, Clifford):
+        return operation.to_circuit()
+    if isinstance(operation, library.PermutationGate):
+        circuit = QuantumCircuit(operation.num_qubits)
+        for pair in sorting_swaps(operation.pattern.tolist()):
+            circuit.swap(*pair)
+        return circuit
+    if isinstance(operation, library.WeightedSumGate):
+        return _weighted_sum(operation)
+    if (found := getattr(operation, "definition", None)) is None:
+        how = "give it one, or replace it with gates or a Kraus channel"
+        raise BridgeError(f"'{operation.name}' has neither a definition nor a matrix; {how}", place)
+    return found
+
+
+def sorting_swaps(sources: Sequence[int]) -> list[tuple[int, int]]:
+    """Swaps that bring what is on wire `sources[n]` to wire n."""
+    position = dict(enumerate(sources))
+    occupant = {source: goal for goal, source in position.items()}
+    swaps = []
+    for goal in range(len(sources)):
+        if (here := position[goal]) != goal:
+            swaps.append((goal, here))
+            del occupant[here]
+            if (displaced := occupant.pop(goal, None)) is not None:
+                position[displaced], occupant[here] = here, displaced
+    return swaps
+
+
+def _weighted_sum(gate: library.WeightedSumGate) -> QuantumCircuit:
+    """Qiskit has only a synthesis that needs ancillas. Here each digit of a weight is an increment."""
+    circuit = QuantumCircuit(gate.num_qubits)
+    total = range(gate.num_state_qubits, gate.num_qubits)
+    for qubit, weight in enumerate(gate.params):
+        for low in range(len(total)):
+            if int(weight) >> low & 1:
+                for high in reversed(range(low, len(total))):
+                    circuit.mcx([qubit, *total[low:high]], total[high])
+    return circuit
+
+
+def evolution(gate: library.PauliEvolutionGate, time: float, place: Place) -> QuantumCircuit:
+    """exp(-i time H) itself. The gate's definition is a product formula, exact only if the terms commute."""
+    parts = gate.operator if isinstance(gate.operator, list) else [gate.operator]
+    terms = [term for part in parts for term in part.to_sparse_list() if term[2]]
+    circuit = QuantumCircuit(gate.num_qubits)
+    if not terms:
+        return circuit
+    if _commute(terms):
+        whole = SparseObservable.from_sparse_list(terms, gate.num_qubits)
+        return library.PauliEvolutionGate(whole, time).definition
+    support = sorted({qubit for _, qubits, _ in terms for qubit in qubits})
+    if len(support) > limits.value("matrix_qubits"):
+        refusal = limits.exceeded("matrix_qubits", f"exact evolution needs a matrix on {len(support)} qubits")
+        raise LimitError(f"{refusal}; or check the product formula, by circuit.decompose()", place)
+    local = [(letters, [support.index(q) for q in qubits], weight) for letters, qubits, weight in terms]
+    sparse = SparsePauliOp.from_sparse_observable(SparseObservable.from_sparse_list(local, len(support)))
+    energies, basis = np.linalg.eigh(sparse.to_matrix())
+    matrix = (basis * np.exp(-1j * time * energies)) @ basis.conj().T
+    circuit.append(library.UnitaryGate(matrix, label="evolution", check_input=False), support)
+    return circuit
+
+
+def _commute(terms: list[tuple[str, list[int], Any]]) -> bool:
+    """Two terms commute if their bases differ on an even number of qubits, none with a projector."""
+
+    def mask(letters: str, qubits: list[int], wanted: str) -> int:
+        return sum(1 << int(q) for letter, q in zip(letters, qubits, strict=True) if letter in wanted)
+
+    masks = [[mask(*term[:2], wanted) for wanted in ("X+-Yrl", "Z01Yrl", "+-rl01")] for term in terms]
+    if not any(x for x, _, _ in masks):  # the usual large case, a diagonal cost function
+        return True
+    clashes = ((x & w ^ z & v, p | q) for (x, z, p), (v, w, q) in itertools.combinations(masks, 2))
+    return not any(clash.bit_count() % 2 or clash & projectors for clash, projectors in clashes)

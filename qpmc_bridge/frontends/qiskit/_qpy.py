@@ -1,0 +1,47 @@
+"""QPY files. Qiskit reads them, once the headers show that it can and should."""
+
+import io
+import struct
+
+from qiskit import __version__, qpy
+from qiskit.circuit import QuantumCircuit
+
+from qpmc_bridge import limits
+from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.frontends.qiskit._scope import guarded
+
+_FILE_HEADER = struct.Struct("!6s4BQ")  # the mark, the QPY version, the Qiskit version, how many circuits
+_CIRCUIT_HEADER = struct.Struct("!HcHII")  # ends in the numbers of qubits and clbits
+_FIRST_CHECKED = 10  # the file header was shorter before
+_FIRST_WITH_OFFSETS = 16
+_AGAIN = "write it again with qiskit.qpy.dump"
+
+
+def load(data: bytes, place: Place) -> QuantumCircuit:
+    if not data.startswith(b"QISKIT"):
+        raise BridgeError("this is not a QPY file; write one with qiskit.qpy.dump", place)
+    advice = f"it is damaged, or holds a gate that QPY cannot restore; decompose such gates and {_AGAIN}"
+    with guarded(place, "Qiskit cannot read this QPY file", advice):
+        _, version, major, minor, patch, count = _FILE_HEADER.unpack_from(data)
+        if version > qpy.QPY_VERSION:
+            raise BridgeError(
+                f"the file has QPY version {version}, from Qiskit {major}.{minor}.{patch}, but Qiskit "
+                f"{__version__} reads only up to {qpy.QPY_VERSION}; upgrade Qiskit, "
+                f"or {_AGAIN}(..., version={qpy.QPY_VERSION})",
+                place,
+            )
+        if count != 1:
+            raise BridgeError(f"the file holds {count:,} circuits; save one circuit to a file", place)
+        if version >= _FIRST_CHECKED:
+            _require_small(data, version, place)
+        return qpy.load(io.BytesIO(data))[0]
+
+
+def _require_small(data: bytes, version: int, place: Place) -> None:
+    """Qiskit makes every bit that the header announces, so one damaged byte could fill the memory."""
+    start = _FILE_HEADER.size + 2  # past the kinds of expression and of program
+    if version >= _FIRST_WITH_OFFSETS:
+        (start,) = struct.unpack_from("!Q", data, start)
+    *_, qubits, clbits = _CIRCUIT_HEADER.unpack_from(data, start)
+    limits.require("qubits", qubits, f"the circuit has {qubits:,} qubits", place)
+    limits.require("bits", clbits, f"the circuit has {clbits:,} bits", place)
