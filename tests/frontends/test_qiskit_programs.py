@@ -8,8 +8,8 @@ import operator
 import numpy as np
 import pytest
 from qiskit.circuit import BreakLoopOp, ClassicalRegister, Clbit, Instruction, QuantumCircuit, QuantumRegister
+from qiskit.circuit import library as lib
 from qiskit.circuit.classical import expr, types
-from qiskit.circuit.library import PauliProductMeasurement
 from qiskit.quantum_info import DensityMatrix, Kraus, Pauli, random_density_matrix, random_quantum_channel
 from qiskit_aer import AerSimulator, noise
 
@@ -124,7 +124,7 @@ def test_a_nested_instruction_measures_into_the_callers_bits():
 def test_a_pauli_product_measurement_keeps_what_commutes_with_it():
     circuit = QuantumCircuit(2, 3)
     for bit, label in enumerate(["XX", "ZZ", "-YY"]):
-        circuit.append(PauliProductMeasurement(Pauli(label)), [0, 1], [bit])
+        circuit.append(lib.PauliProductMeasurement(Pauli(label)), [0, 1], [bit])
     assert outcomes(circuit) == pytest.approx({"000": 0.5, "101": 0.5})
 
 

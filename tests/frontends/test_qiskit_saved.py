@@ -142,6 +142,23 @@ def test_qpy_keeps_the_operator(seed):
     np.testing.assert_allclose(oracle.operator(converted), Operator(circuit).data, atol=1e-10)
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: lib.MCXVChain(3, dirty_ancillas=True),
+        lambda: lib.StatePreparation([0.6, 0.8j]).inverse().control(annotated=True),
+        lambda: lib.StatePreparation([0.6, 0.8j], label="mine").inverse(),
+    ],
+)
+def test_a_gate_that_qpy_changes_is_refused(build):
+    gate = build()
+    circuit = QuantumCircuit(gate.num_qubits)
+    circuit.append(gate, circuit.qubits)
+    with pytest.raises(BridgeError, match=r"instruction 0.*QPY does not keep all of"):
+        read(saved(circuit), "saved.qpy", {})
+
+
 def test_qpy_keeps_aers_errors_apart():
     circuit = QuantumCircuit(2)
     circuit.x(1)

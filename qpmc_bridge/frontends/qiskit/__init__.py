@@ -19,15 +19,15 @@ __all__ = ["convert", "read"]
 def convert(circuit: QuantumCircuit, parameters: Parameters) -> Circuit:
     """The DAG of a circuit, whose operator is that of Qiskit's `Operator`, global phase included."""
     name = without_counter(circuit.name)
-    return _convert(circuit, "<circuit>" if name in ("circuit", "") else name, parameters)
+    return _convert(circuit, "<circuit>" if name in ("circuit", "") else name, parameters, from_file=False)
 
 
 def read(data: bytes, name: str, parameters: Parameters) -> Circuit:
     """The DAG of the one circuit in a QPY file."""
-    return _convert(_qpy.load(data, Place(name)), name, parameters)
+    return _convert(_qpy.load(data, Place(name)), name, parameters, from_file=True)
 
 
-def _convert(circuit: QuantumCircuit, name: str, parameters: Parameters) -> Circuit:
+def _convert(circuit: QuantumCircuit, name: str, parameters: Parameters, from_file: bool) -> Circuit:
     builder, place = Builder(name, "little"), Place(name)
     with guarded(place):
         if circuit.num_captured_vars:
@@ -35,7 +35,7 @@ def _convert(circuit: QuantumCircuit, name: str, parameters: Parameters) -> Circ
         clbits, results = _wires.declare_clbits(builder, circuit, place)
         qubits = _wires.declare_qubits(builder, circuit, place)
         angles, inputs = bind(circuit, parameters, place)
-        program = Program(builder, qubits.labels)
+        program = Program(builder, qubits.labels, from_file)
         program.run(circuit, Scope(qubits.wires, clbits, angles), inputs)
         dag = builder.finish([*results, builder.alive()])
         return replace(dag, nodes=_wires.restore_order(dag.nodes, qubits.moved, name))

@@ -19,7 +19,6 @@ from qiskit.circuit import (
     WhileLoopOp,
 )
 from qiskit.circuit.classical import expr
-from qiskit.circuit.library import StatePreparation
 
 from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
@@ -28,7 +27,7 @@ from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.dag import Node
 from qpmc_bridge.circuit.expressions import Operand
 from qpmc_bridge.errors import BridgeError, Place
-from qpmc_bridge.frontends.qiskit import _library, _sizes
+from qpmc_bridge.frontends.qiskit import _library, _qpy, _sizes
 from qpmc_bridge.frontends.qiskit._bindings import angle
 from qpmc_bridge.frontends.qiskit._classical import Evaluator, Variables, spell
 from qpmc_bridge.frontends.qiskit._operations import Operations
@@ -36,9 +35,10 @@ from qpmc_bridge.frontends.qiskit._scope import Scope, guarded, listed, without_
 
 
 class Program(Operations):
-    def __init__(self, builder: Builder, labels: list[str]) -> None:
+    def __init__(self, builder: Builder, labels: list[str], from_file: bool) -> None:
         super().__init__(builder)
         self._labels = labels
+        self._from_file = from_file
         self._variables = Variables(builder)
         self._sizes = _sizes.Sizes(builder)
 
@@ -99,8 +99,8 @@ class Program(Operations):
                 tail = f" -> {listed([bit.name for bit in clbits])}" if clbits else ""
                 place = self._place(index, scope, name, qubits, tail)
                 self.builder.require_distinct(qubits, place)
-                if isinstance(operation, StatePreparation):
-                    operation = _as_saved(operation, instruction.label, place)
+                if self._from_file:
+                    operation = _qpy.as_saved(operation, instruction.label, place)
                 self.operation(operation, qubits, clbits, scope, place)
 
     def _statement(self, operation: Any, instruction: CircuitInstruction, scope: Scope, place: Place) -> None:
@@ -199,12 +199,3 @@ def _subject(operation: Any, scope: Scope) -> str:
             values = operation.params[0]
             return str(values) if isinstance(values, range) else f"({listed([str(v) for v in values])})"
     return ""
-
-
-def _as_saved(gate: StatePreparation, label: str | None, place: Place) -> StatePreparation:
-    """QPY restores an inverted preparation as a plain one. Only the instruction's label still tells."""
-    if gate.name != "state_preparation" or label == gate.label or not (label or "").endswith(" Dg"):
-        return gate
-    if label == "State Preparation Dg":
-        return gate.inverse()
-    raise BridgeError("QPY does not say whether this is inverted; decompose it before saving", place)

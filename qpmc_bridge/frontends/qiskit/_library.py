@@ -76,12 +76,17 @@ def is_matrix(operation: Operation) -> bool:
     return bool(narrow or getattr(operation, "definition", None) is None)
 
 
+def is_v_chain(operation: Operation) -> bool:
+    """MCXVChain is deprecated, so its class may not be there to import."""
+    return comes_from(operation, "qiskit.") and type(operation).__name__ == "MCXVChain"
+
+
 def is_base_with_controls(operation: Operation) -> bool:
     """Whether a controlled gate is fully told by its base gate, so that its long definition is not needed."""
     if not isinstance(operation, ControlledGate) or not comes_from(operation, "qiskit."):
         return False
     base = operation.base_gate
-    if base is None or operation.name.startswith("mcx_vchain"):  # it may have relative phases
+    if base is None or is_v_chain(operation):  # it may have relative phases
         return False
     targets = operation.num_qubits - operation.num_ctrl_qubits
     if targets != base.num_qubits and not isinstance(operation, library.MCMTGate):  # it has ancillas

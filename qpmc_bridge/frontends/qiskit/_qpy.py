@@ -4,10 +4,12 @@ import io
 import struct
 
 from qiskit import __version__, qpy
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import AnnotatedOperation, Operation, QuantumCircuit
+from qiskit.circuit.library import StatePreparation
 
 from qpmc_bridge import limits
 from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.frontends.qiskit import _library
 from qpmc_bridge.frontends.qiskit._scope import guarded
 
 _FILE_HEADER = struct.Struct("!6s4BQ")  # the mark, the QPY version, the Qiskit version, how many circuits
@@ -35,6 +37,19 @@ def load(data: bytes, place: Place) -> QuantumCircuit:
         if version >= _FIRST_CHECKED:
             _require_small(data, version, place)
         return qpy.load(io.BytesIO(data))[0]
+
+
+def as_saved(operation: Operation, label: str | None, place: Place) -> Operation:
+    """QPY forgets a V-chain's options, and that a preparation is inverted, which only its label may tell."""
+    base = operation
+    while isinstance(base, AnnotatedOperation):
+        base = base.base_op
+    if isinstance(operation, StatePreparation) and label == "State Preparation Dg":
+        return operation if operation.name.endswith("_dg") else operation.inverse()
+    in_doubt = isinstance(base, StatePreparation) and (base is not operation or (label or "").endswith(" Dg"))
+    if in_doubt or _library.is_v_chain(base):
+        raise BridgeError(f"QPY does not keep all of '{base.name}'; decompose it and {_AGAIN}", place)
+    return operation
 
 
 def _require_small(data: bytes, version: int, place: Place) -> None:
