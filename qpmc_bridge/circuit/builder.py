@@ -164,10 +164,10 @@ class Builder:
             self._nodes += body
         elif count > 1 and body:
             rounds = self.variable("round", 0, count)
+            self.assign([(rounds, 0)], place)  # an outer loop may come here again
             self.loop(
                 ex.less(rounds, count), [*body, Assignment(((rounds, ex.add(rounds, 1)),), place)], place
             )
-            self.assign([(rounds, 0)], place)
 
     def label(self) -> int:
         return next(self._labels)

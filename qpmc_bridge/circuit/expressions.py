@@ -31,6 +31,10 @@ class Expr:
         """The value, or None if it depends on a variable."""
         return self.low if self.op == "const" else None
 
+    @property
+    def is_integer(self) -> bool:
+        return isinstance(self.low, int) and isinstance(self.high, int)
+
     def __repr__(self) -> str:
         if self.op == "const":
             return str(self.low)
@@ -101,7 +105,9 @@ def multiply(left: Operand, right: Operand) -> Expr:
         return b
     if a.op == "const" and b.op == "*" and b.args[0].op == "const":
         return multiply(a.low * b.args[0].low, b.args[1])
-    corners = [x and y and x * y for x in (a.low, a.high) for y in (b.low, b.high)]
+    if not (a.is_integer and b.is_integer):
+        return const(a.low * b.low) if b.op == "const" else make("*", (a, b), -math.inf, math.inf)
+    corners = [x * y for x in (a.low, a.high) for y in (b.low, b.high)]
     return make("*", (a, b), min(corners), max(corners))
 
 
@@ -186,7 +192,7 @@ def compare(relation: str, left: Operand, right: Operand) -> Expr:
 
 
 def is_truth_value(value: Expr) -> bool:
-    return isinstance(value.low, int) and isinstance(value.high, int) and value.low >= 0 and value.high <= 1
+    return value.is_integer and value.low >= 0 and value.high <= 1
 
 
 def truth(value: Operand) -> Expr:
@@ -223,7 +229,7 @@ def choose(condition: Operand, then: Operand, otherwise: Operand) -> Expr:
     if {a, b} == {TRUE, FALSE}:
         return test if a is TRUE else negate(test)
     low, high = min(a.low, b.low), max(a.high, b.high)
-    if isinstance(a.low + b.low, float):
+    if not (a.is_integer and b.is_integer):
         low, high = -math.inf, math.inf
     return make("if", (test, a, b), low, high)
 
@@ -244,10 +250,10 @@ def function(name: str, *args: Expr) -> Expr:
     """One of `REAL_FUNCTIONS`. On constants it may raise ArithmeticError or ValueError."""
     if all(arg.op == "const" for arg in args):
         return const(REAL_FUNCTIONS[name](*(arg.low for arg in args)))
-    if name in ("min", "max") and all(isinstance(arg.low, int) for arg in args):
+    if name in ("min", "max") and all(arg.is_integer for arg in args):
         return make(name, args, *(REAL_FUNCTIONS[name](map(end, args)) for end in _ENDS))
     if name in ("floor", "ceil"):
-        return args[0] if isinstance(args[0].low, int) else make(name, args, -(2**62), 2**62)
+        return args[0] if args[0].is_integer else make(name, args, -(2**62), 2**62)
     return make(name, args, -math.inf, math.inf)
 
 

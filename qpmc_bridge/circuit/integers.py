@@ -62,7 +62,11 @@ def absolute(value: Operand) -> Expr:
     if number.low >= 0:
         return number
     opposite = ex.multiply(-1, number)
-    return ex.function("max", number, opposite) if number.high > 0 else opposite
+    return (
+        ex.make("max", (number, opposite), 0, max(number.high, opposite.high))
+        if number.high > 0
+        else opposite
+    )
 
 
 def quotient(left: Operand, right: Operand) -> Expr:

@@ -22,6 +22,18 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 }
 
 
+class UnknownParameterError(BridgeError):
+    name: str
+
+
+def by_name(given: Any) -> dict[str, Any]:
+    """From a mapping whose keys are names or a framework's parameters, or from a Cirq resolver."""
+    mapping = getattr(given, "param_dict", {} if given is None else given)
+    if not isinstance(mapping, Mapping):
+        raise BridgeError(f"param must map names to values, not be a {type(given).__name__}")
+    return {str(getattr(key, "name", key)): value for key, value in mapping.items()}
+
+
 def number(name: str, value: object, place: Place) -> int | float:
     """A finite number, given as one or as text such as "3", "0b101", "true" or "-pi/4"."""
     try:
@@ -45,7 +57,11 @@ def require_known(given: Parameters, declared: Iterable[str], place: Place) -> N
     names = set(declared)
     for name in given:
         if name not in names:
-            raise BridgeError(f"the program has no parameter '{name}'{suggest(name, names)}", place)
+            error = UnknownParameterError(
+                f"the program has no parameter '{name}'{suggest(name, names)}", place
+            )
+            error.name = name
+            raise error
 
 
 def _arithmetic(node: ast.expr) -> Any:

@@ -1,0 +1,3 @@
+from qpmc_bridge.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Evaluates a QMC. It knows no circuit format."""

@@ -1,0 +1,248 @@
+"""Takes an ensemble through gates and channels, giving a qubit an axis only when it must."""
+
+import functools
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qpmc_bridge.backend.qmc import Factor, Operator
+from qpmc_bridge.checker import columns as cols
+from qpmc_bridge.checker import measurement
+from qpmc_bridge.checker.ensemble import BASIS, VECTOR_NOISE, Ensemble, join
+from qpmc_bridge.checker.tensor import Tensor, doubled, is_diagonal
+from qpmc_bridge.circuit import dense, gates
+from qpmc_bridge.circuit.gates import Gate, Matrix
+
+Kraus = tuple[Operator, ...]
+
+_SWAP = gates.standard("swap").matrix
+_WIDEST_PRODUCT = 3  # qubits
+_WIDEST_SUPEROPERATOR = 3
+
+
+def reset_qubit(kraus: Kraus) -> int | None:
+    """The qubit that these operators reset to 0, if that is what they do."""
+    if len(kraus) == 2 and all(len(operator) == 1 for operator in kraus):
+        (a, targets, controls), (b, *place) = kraus[0][0], kraus[1][0]
+        if len(targets) == 1 and not controls and place == [targets, ()]:
+            exact = np.array_equal(a.matrix, gates.RESET[0].matrix) and np.array_equal(
+                b.matrix, gates.RESET[1].matrix
+            )
+            return targets[0] if exact else None
+    return None
+
+
+def evolve(ensemble: Ensemble, channels: Iterable[Kraus]) -> Ensemble:
+    run = _Run(ensemble)
+    for kraus in channels:
+        if len(kraus) == 1:
+            for factor in kraus[0]:
+                run.apply(factor)
+        elif (qubit := reset_qubit(kraus)) is not None:
+            measurement.discard(run.finish(), [qubit])
+        elif not run.apply_to_matrix(kraus):
+            whole = run.finish()
+            whole.reserve(len(whole) * len(kraus), len(whole.axes))
+            parts = [part for operator in kraus if len(part := evolve(whole.copy(), [(operator,)]))]
+            run = _Run(join(parts) if parts else whole.take(np.arange(0)))
+        if not len(run.ensemble):
+            break
+    return run.finish()
+
+
+@functools.lru_cache(maxsize=2**12)
+def _as_function(gate: Gate) -> tuple[NDArray[np.intp], NDArray[np.float64] | None] | None:
+    """If the gate sends basis states to basis states: where each goes, and its length unless all are 1."""
+    sizes = np.abs(gate.matrix)
+    if ((sizes > 1e-15).sum(axis=0) > 1).any():
+        return None
+    lengths = sizes.max(axis=0)
+    return sizes.argmax(axis=0), None if np.abs(lengths - 1).max() < 1e-15 else lengths
+
+
+class _Run:
+    """Gates on axes are put off, so that they can be fused. A swap only renames its qubits."""
+
+    def __init__(self, ensemble: Ensemble) -> None:
+        self.ensemble = ensemble
+        self._pending: list[Factor] = []
+        self._fresh: dict[int, Matrix] = {}
+        self._held_as: dict[int, int] = {}
+
+    def finish(self) -> Ensemble:
+        self._flush()
+        e = self.ensemble
+        if self._held_as:
+            name: dict[Any, int] = {held: qubit for qubit, held in self._held_as.items()}
+            e.axes = [name.get(qubit, qubit) for qubit in e.axes]
+            e.idle = {name.get(qubit, qubit): vector for qubit, vector in e.idle.items()}
+            e.columns = {name.get(wire, wire): column for wire, column in e.columns.items()}
+            self._held_as = {}
+        return e
+
+    def apply_to_matrix(self, kraus: Kraus) -> bool:
+        """A channel on axes of a density matrix is one more gate."""
+        renamed = [[self._renamed(factor) for factor in operator] for operator in kraus]
+        qubits = dense.support(factor for operator in renamed for factor in operator)
+        if (
+            not self.ensemble.mixed
+            or len(qubits) > _WIDEST_SUPEROPERATOR
+            or not all(map(self._has_axis, qubits))
+        ):
+            return False
+        self._pending += doubled(renamed)
+        return True
+
+    def apply(self, factor: Factor) -> None:
+        e = self.ensemble
+        if not factor.controls and len(factor.targets) == 2 and np.array_equal(factor.gate.matrix, _SWAP):
+            a, b = factor.targets
+            self._held_as[a], self._held_as[b] = self._held_as.get(b, b), self._held_as.get(a, a)
+            return
+        gate, targets, given = self._renamed(factor)
+        controls: list[tuple[int, int]] = []
+        firing: Any = True  # in which rows the controls that are columns all fire
+        for qubit, value in given:
+            if self._is_column(qubit):
+                firing = firing & (e.columns.get(qubit, 0) == value)
+            else:
+                controls.append((qubit, value))
+        if firing is False or not len(e) or (firing is not True and not firing.any()):
+            return
+        if all(map(self._is_column, targets)):
+            if not controls and (function := _as_function(gate)):
+                self._on_columns(targets, *function, firing)
+                return
+            if len(targets) == 1 and is_diagonal(gate):  # only a phase on the controls is left
+                for value, phase in enumerate(gate.matrix.diagonal()):
+                    if phase != 1:
+                        self._phase(phase, controls, firing & (e.columns.get(targets[0], 0) == value))
+                return
+        self._on_vectors(Factor(gate, targets, tuple(controls)), firing)
+
+    def _phase(self, phase: complex, controls: list[tuple[int, int]], firing: Any) -> None:
+        if np.any(firing):
+            self._on_vectors(Factor(Gate("", np.array([[phase]])), (), tuple(controls)), firing)
+
+    def _on_vectors(self, factor: Factor, firing: Any) -> None:
+        e = self.ensemble
+        qubits = dense.support([factor])
+        new = [qubit for qubit in qubits if not self._has_axis(qubit)]
+        shared = not any(isinstance(e.columns.get(qubit), np.ndarray) for qubit in new)
+        if (
+            firing is True
+            and shared
+            and len(new) == len(qubits) <= _WIDEST_PRODUCT
+            and self._stays_apart(factor, qubits)
+        ):
+            return
+        if shared and not e.mixed:
+            self._fresh |= {qubit: self._pop_vector(qubit) for qubit in new}
+        elif new:
+            self._flush()
+            if firing is not True:  # activating may change the rows, so the mask travels as a column
+                e.columns[_MASK] = firing.astype(np.int8)
+            e.activate(new)
+            firing = True if firing is True else cols.spread(0, e.columns.pop(_MASK), len(e)) == 1
+        factors = doubled([[factor]]) if e.mixed else [factor]
+        if firing is True:
+            self._pending += factors
+            return
+        self._flush()
+        tensor = e.release()
+        part = Tensor(tensor.array[firing], tensor.labels)
+        part.apply(factors)
+        tensor.array[firing] = part.arrange(tensor.labels)
+        e.adopt(tensor)
+
+    def _stays_apart(self, factor: Factor, qubits: list[int]) -> bool:
+        """Applies a gate to unentangled qubits, if it leaves them so."""
+        e = self.ensemble
+        vectors = [e.idle[q] if q in e.idle else BASIS[e.columns.get(q, 0)] for q in qubits]
+        joint = functools.reduce(np.multiply.outer, vectors, np.ones(1, complex))
+        axis = {qubit: 1 + at for at, qubit in enumerate(qubits)}
+        dense.act(
+            joint,
+            factor.gate.matrix,
+            [axis[q] for q in factor.targets],
+            [(axis[q], v) for q, v in factor.controls],
+        )
+        length = np.sqrt(np.vdot(joint, joint).real)
+        if length**2 <= VECTOR_NOISE:
+            self._rescale(np.zeros(len(e)))
+            return True
+        parts = []
+        for _ in qubits:
+            table = joint.reshape(2, -1)
+            vector = table[:, np.abs(table).sum(axis=0).argmax()]
+            vector = vector / np.sqrt(np.vdot(vector, vector).real)
+            joint = vector.conj() @ table
+            if len(joint) > 1 and np.abs(table - vector[:, None] * joint).max() > 1e-15 * length:
+                return False
+            parts.append(vector)
+        for qubit, vector in zip(qubits, parts, strict=True):
+            self._pop_vector(qubit)
+            if min(sizes := np.abs(vector).tolist()) < 1e-15:
+                e.columns[qubit] = int(sizes[1] > sizes[0])
+            else:
+                e.idle[qubit] = vector
+        if abs(length - 1) > 1e-14:
+            self._rescale(np.full(len(e), length))
+        return True
+
+    def _on_columns(self, targets: Sequence[int], images: Any, lengths: Any, firing: Any) -> None:
+        """Rows add up incoherently, so a row's phase does not matter."""
+        e = self.ensemble
+        before: Any = np.intp(0)
+        for qubit in targets:
+            before = 2 * before + e.columns.get(qubit, 0)
+        after = images[before] if firing is True else np.where(firing, images[before], before)
+        for at, qubit in enumerate(reversed(targets)):
+            bit = after >> at & 1
+            e.columns[qubit] = cols.settled(bit.astype(np.int8)) if bit.ndim else int(bit)
+        if lengths is not None:
+            self._rescale(np.where(firing, lengths[before], 1.0) * np.ones(len(e)))
+
+    def _rescale(self, lengths: NDArray[np.float64]) -> None:
+        self._flush()
+        self.ensemble.scale(lengths)
+        if not lengths.all():
+            rows = np.flatnonzero(lengths)
+            self.ensemble.state, self.ensemble.columns = (
+                self.ensemble.state[rows],
+                self.ensemble.columns_of(rows),
+            )
+
+    def _flush(self) -> None:
+        e = self.ensemble
+        if (self._pending or self._fresh) and len(e):
+            e.reserve(len(e), len(e.axes) + len(self._fresh))
+            tensor = e.release()
+            tensor.apply(self._pending, self._fresh)
+            e.adopt(tensor)
+        self._pending, self._fresh = [], {}
+
+    def _renamed(self, factor: Factor) -> Factor:
+        if not self._held_as:
+            return factor
+        held = self._held_as.get
+        return Factor(
+            factor.gate,
+            tuple(held(q, q) for q in factor.targets),
+            tuple((held(q, q), v) for q, v in factor.controls),
+        )
+
+    def _has_axis(self, qubit: int) -> bool:
+        return qubit in self._fresh or qubit in self.ensemble.axes
+
+    def _is_column(self, qubit: int) -> bool:
+        return not self._has_axis(qubit) and qubit not in self.ensemble.idle
+
+    def _pop_vector(self, qubit: int) -> Matrix:
+        e = self.ensemble
+        return e.idle.pop(qubit) if qubit in e.idle else BASIS[e.columns.pop(qubit, 0)]
+
+
+_MASK = -1  # no qubit has this number

@@ -1,0 +1,57 @@
+"""Pushes states through a program, location by location, to where they stop."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from qpmc_bridge.checker import powers, progress, steps
+from qpmc_bridge.checker.ensemble import Ensemble, join
+from qpmc_bridge.checker.loops import Loop
+from qpmc_bridge.checker.program import Exit, Node, Program
+
+_PILE = 2**16  # amplitudes that may wait at one location before they are merged
+
+
+class Arrivals(NamedTuple):
+    accepted: dict[Exit, list[Ensemble]]
+    rejected: dict[int, float]  # the mass, by location
+
+    def parts(self) -> list[Ensemble]:
+        return [part for parts in self.accepted.values() for part in parts]
+
+    def mass(self) -> float:
+        return sum(part.mass() for part in self.parts())
+
+
+def run(program: Program, ensemble: Ensemble, tolerance: float, start: int | None = None) -> Arrivals:
+    """From the initial state, or from `start` with the variables that the ensemble has."""
+    if start is None:
+        start = program.start
+        ensemble.columns |= {
+            variable: variable.initial for variable in program.qmc.variables if variable.initial
+        }
+        powers.shorten_counted_loops(program, tolerance)
+    waiting: dict[Node, list[Ensemble]] = defaultdict(list)
+    rejected: dict[int, float] = defaultdict(float)
+
+    def deposit(node: Node, part: Ensemble) -> None:
+        if isinstance(node, Exit) and not node.accepted:
+            rejected[node.location] += part.mass()
+            return
+        pile = waiting[node]
+        pile.append(part)
+        if len(pile) > 2 and len(pile) * max(part.state.size, _PILE // 64) > _PILE:
+            pile[:] = [join(pile)]
+
+    steps.arrive(program, start, ensemble)
+    deposit(start, ensemble)
+    del ensemble
+    for done, component in enumerate(reversed(program.components)):
+        heads = {location: join(waiting.pop(location)) for location in component if location in waiting}
+        if heads and program.is_loop(component):
+            Loop(program, component, tolerance).run(heads, deposit)
+        elif heads:
+            for _, move, part in steps.step(program, *heads.popitem()):
+                steps.arrive(program, move.target, part)
+                deposit(move.target, part)
+        progress.report("following the program", done / len(program.components))
+    return Arrivals({node: parts for node, parts in waiting.items() if isinstance(node, Exit)}, rejected)

@@ -1,0 +1,54 @@
+"""Where a run stops, and whether it then counts."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+from qpmc_bridge.backend import qctl
+from qpmc_bridge.backend.qmc import DONE, QMC
+from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit.dag import Wire
+from qpmc_bridge.circuit.expressions import Expr, Variable
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A run stops in the first state where `accept` or `reject` holds, or where the chain halts."""
+
+    accept: Expr
+    reject: Expr = ex.FALSE
+    accept_if_halted: Expr = ex.FALSE
+    accept_if_endless: bool = False
+    clock: Variable | None = None  # counts the steps
+    keep: frozenset[Wire] = frozenset()  # what is wanted of the accepted states
+    inner: Mapping[Variable, Callable[[int], Expr]] = field(
+        default_factory=dict
+    )  # nested bounds, by location
+
+    def opposite(self) -> "Goal":
+        return replace(
+            self,
+            accept=ex.all_of(self.reject, ex.negate(self.accept)),
+            reject=self.accept,
+            accept_if_halted=ex.negate(self.accept_if_halted),
+            accept_if_endless=not self.accept_if_endless,
+        )
+
+
+def of_path(path: qctl.Path) -> Goal:
+    steps = 1 if isinstance(path, qctl.Next) else path.steps
+    clock = None if steps is None else Variable("step", 0, steps)
+    late = ex.FALSE if clock is None else ex.equal(clock, clock.high)
+    match path:
+        case qctl.Next():
+            return Goal(ex.all_of(late, path.goal), late, path.goal, clock=clock)
+        case qctl.Until():
+            return Goal(path.goal, ex.any_of(ex.negate(path.stay), late), clock=clock)
+    return Goal(ex.all_of(late, path.stay), ex.negate(path.stay), ex.TRUE, clock is None, clock)
+
+
+def the_end(qmc: QMC, keep: frozenset[Wire]) -> Goal:
+    """`done`, or in a hand-written model that does not define it, any state where the chain halts."""
+    done = qmc.formulas.get(DONE)
+    if done is not None and ex.is_truth_value(done):
+        return Goal(done, keep=keep)
+    return Goal(ex.FALSE, accept_if_halted=ex.TRUE, keep=keep)

@@ -1,0 +1,191 @@
+"""Which states a program starts in: a fixed state on some qubits, and every state of the free ones."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qpmc_bridge import limits
+from qpmc_bridge.backend.qmc import QMC
+from qpmc_bridge.checker.ensemble import Ensemble
+from qpmc_bridge.circuit import labels
+from qpmc_bridge.circuit.gates import Matrix
+from qpmc_bridge.circuit.labels import Ket
+from qpmc_bridge.errors import BridgeError, Place, suggest
+
+Selection = str | int | Iterable[Any]
+
+
+def items_of(wanted: Selection) -> list[Any]:
+    """Text may list several items with commas, outside brackets."""
+    if isinstance(wanted, str):
+        return [item.strip() for item in re.findall(r"(?:\([^)]*\)|[^,])+", wanted)]
+    return list(wanted) if isinstance(wanted, Iterable) else [wanted]
+
+
+def select(names: Sequence[str], wanted: Selection, what: str, place: Place) -> list[int]:
+    """Positions in `names`, for names, whole registers, "all" and positions."""
+    squeezed = ["".join(name.split()) for name in names]
+    chosen: list[int] = []
+    for item in items_of(wanted):
+        # A Qiskit bit prints as <Qubit register=(2, "q"), index=0>.
+        name = re.sub(r"""<\w+register=\(\d+,"(.*)"\),index=(\d+)>""", r"\1[\2]", "".join(str(item).split()))
+        found = [at for at, known in enumerate(squeezed) if known == name and not isinstance(item, int)]
+        found = found or [
+            at for at, known in enumerate(squeezed) if known.startswith(f"{name}[") or name == "all"
+        ]
+        if not found and name.isdecimal() and int(name[:18]) < len(names):
+            found = [int(name)]
+        if not found and name != "all":
+            hint = (
+                suggest(name, names)
+                or f"; it has {', '.join(names[:8]) or 'none'}{', ...' * (len(names) > 8)}"
+            )
+            raise BridgeError(f"the program has no {what} '{item}'{hint}", place)
+        if twice := set(found) & set(chosen):
+            raise BridgeError(f"{what} {names[min(twice)]} is named twice", place)
+        chosen += found
+    return chosen
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`ket` is the state of the `fixed` qubits, which it names in that order. Other qubits that are not free are 0.
+
+    A free qubit is run as half of an entangled pair whose other half, its reference, is left alone. The
+    references then hold the answer for every input at once.
+    """
+
+    qmc: QMC
+    fixed: list[int]
+    ket: Ket
+    free: list[int]
+
+    @classmethod
+    def of(cls, qmc: QMC, state: Any = None, free: Selection = ()) -> "Inputs":
+        place = Place(qmc.name)
+        chosen = select([qmc.qubits[qubit].name for qubit in qmc.inputs], free, "input qubit", place)
+        loose = qmc.by_significance([qmc.inputs[at] for at in sorted(chosen)])
+        every = qmc.by_significance(qmc.inputs)
+        fixed = [qubit for qubit in every if qubit not in set(loose)] if loose else every
+        ket = _as_ket(state, qmc, place) if state is not None else {"0" * len(fixed): 1 + 0j}
+        width = len(next(iter(ket)))
+        if width == len(every) != len(fixed) and len(ket) == 1:
+            ket = {"".join(c for c, q in zip(next(iter(ket)), every, strict=True) if q not in loose): 1}
+        elif width != len(fixed):
+            shown = ", ".join(qmc.qubits[qubit].name for qubit in fixed[:12]) + ", ..." * (len(fixed) > 12)
+            raise BridgeError(f"the input has {width} qubits, but must have {len(fixed)}: {shown}", place)
+        inputs = cls(qmc, fixed, ket, loose)
+        if qmc.dimension and (
+            (loose and fixed) or np.abs(inputs._vector(range(len(fixed)))[qmc.dimension :]).any()
+        ):
+            raise BridgeError(
+                f"this model has {qmc.dimension} basis states; free all or name one of those", place
+            )
+        return inputs
+
+    @property
+    def references(self) -> list[int]:
+        return [len(self.qmc.qubits) + at for at in range(len(self.free))]
+
+    @property
+    def dimension(self) -> int:
+        """Of the space of free inputs."""
+        return (self.free and self.qmc.dimension) or 1 << len(self.free)
+
+    def freeing_only(self, qubits: Iterable[int]) -> "Inputs":
+        """For a question that cannot depend on the other free qubits."""
+        wanted = set(qubits)
+        if self.qmc.dimension and not wanted.isdisjoint(self.free):
+            return self
+        return replace(self, free=[qubit for qubit in self.free if qubit in wanted])
+
+    def with_free_in(self, ket: Ket) -> "Inputs":
+        """The one input in which the free qubits are in this state."""
+        every = self.qmc.by_significance(self.qmc.inputs)
+        whole: Ket = {}
+        for first, a in self.ket.items():
+            for second, b in ket.items():
+                chars = dict(zip(self.fixed + self.free, first + second, strict=True))
+                whole["".join(chars.get(qubit, "0") for qubit in every)] = a * b
+        return Inputs(self.qmc, every, whole, [])
+
+    def ensemble(self) -> Ensemble:
+        ensemble = Ensemble()
+        entangled = []
+        for at, (qubit, chars) in enumerate(
+            zip(self.fixed, map(set, zip(*self.ket, strict=True)), strict=True)
+        ):
+            if len(chars) > 1:
+                entangled.append(at)
+            elif chars == {"1"}:
+                ensemble.columns[qubit] = 1
+            elif chars != {"0"}:
+                ensemble.idle[qubit] = labels.STATES[chars.pop()]
+        ensemble.axes = [self.fixed[at] for at in entangled] + self.free + self.references
+        limits.reserve(48 << len(ensemble.axes), f"running every state of {len(self.free)} qubits at once")
+        pairs = np.diag(np.arange(1 << len(self.free)) < self.dimension)
+        ensemble.state = np.multiply.outer(self._vector(entangled), pairs).reshape(1, -1)
+        return ensemble
+
+    def _vector(self, positions: Sequence[int]) -> Matrix:
+        limits.reserve(48 << len(positions), "this input state")
+        vector = labels.superposition(
+            {"".join([label[at] for at in positions]): a for label, a in self.ket.items()}
+        )
+        length = np.linalg.norm(vector)
+        if not length > 1e-9:
+            raise BridgeError("the input state has length 0", Place(self.qmc.name))
+        return vector / length
+
+    def describe(self) -> str:
+        names = [[self.qmc.qubits[qubit].name for qubit in qubits] for qubits in (self.free, self.fixed)]
+        free, fixed = (", ".join(n) if len(n) <= 6 else f"{n[0]}, {n[1]}, ..., {n[-1]}" for n in names)
+        state = labels.spell(self.ket) if len(self.ket) <= 4 else "the given state"
+        if not self.free:
+            return f"input {state}" + f" on {fixed}" * bool(fixed)
+        return (
+            f"every state of {free}, with {fixed} in {state}"
+            if fixed
+            else f"every input (all states of {free})"
+        )
+
+
+def _as_ket(state: Any, qmc: QMC, place: Place) -> Ket:
+    if isinstance(state, str):
+        try:
+            return labels.parse(state)
+        except BridgeError as error:
+            raise BridgeError(error.cause, place) from None
+    try:
+        vector = np.asarray(state, complex)
+    except (TypeError, ValueError):
+        vector = np.zeros(0, complex)
+    size = len(vector) if vector.ndim == 1 else 0
+    if (size.bit_count() != 1 and size != qmc.dimension) or not np.isfinite(vector).all() or not vector.any():
+        raise BridgeError("the input must be a label such as '01+', a sum of kets, or a state vector", place)
+    return labels.ket_of(vector)
+
+
+def from_density(qmc: QMC, rho: Matrix, place: Place) -> tuple[Ensemble, float]:
+    """A density matrix or a ket on all qubits, scaled to trace 1, and the trace that it had."""
+    size = qmc.dimension or 1 << len(qmc.qubits)
+    if rho.shape not in ((size, size), (size, 1)):
+        shape = f"{rho.shape[0]} by {rho.shape[1]}"
+        raise BridgeError(
+            f"the state is {shape}, but this model needs {size} by {size}, as in |0>_{size} <0|_{size}", place
+        )
+    used = np.flatnonzero(rho.any(axis=1) | (rho.any(axis=0) if rho.shape[1] > 1 else False))
+    block = rho[np.ix_(used, used)] if rho.shape[1] == size else np.ones((1, 1))
+    weights, vectors = np.linalg.eigh(block)
+    if not len(used) or weights[0] < -1e-9 or not np.allclose(block, block.conj().T, rtol=0, atol=1e-9):
+        raise BridgeError(
+            "the state is not a density matrix: it must be Hermitian, positive and not zero", place
+        )
+    kept = weights > 1e-15 * weights[-1]
+    rows = np.zeros((kept.sum(), 1 << len(qmc.qubits)), complex)
+    rows[:, used] = (vectors[:, kept] * np.sqrt(weights[kept])).T if rho.shape[1] == size else rho[used].T
+    trace = float(np.vdot(rows, rows).real)
+    return Ensemble(rows / trace**0.5, qmc.by_significance()), trace

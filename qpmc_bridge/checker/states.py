@@ -1,0 +1,104 @@
+"""The classical states of a program, one at a time and with no regard to amplitudes."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from qpmc_bridge import limits
+from qpmc_bridge.checker import columns as cols
+from qpmc_bridge.checker.program import Exit, Move, Node, Program, Rule
+from qpmc_bridge.circuit.dag import Wire
+from qpmc_bridge.circuit.expressions import Variable
+from qpmc_bridge.errors import BridgeError, LimitError, Place
+
+
+class State(NamedTuple):
+    node: Node
+    values: tuple[int, ...]  # of the variables that are live there
+
+
+def update(columns: dict[Wire, cols.Column], move: Move, rule: Rule) -> None:
+    for variable, value in [(variable, cols.evaluate(new, columns)) for variable, new in move.updates]:
+        if isinstance(value, np.ndarray):
+            low, high = value.min(), value.max()
+            valid = value.dtype != object or all(n % 1 == 0 for n in value.tolist())
+        else:
+            low, high, valid = value, value, value % 1 == 0
+        if not (valid and variable.low <= low and high <= variable.high):
+            wrong = low if low < variable.low else high
+            cause = f"'{variable}' becomes {wrong}, outside its range [{variable.low}..{variable.high}]"
+            raise BridgeError(f"{cause}; widen the range or guard the update", rule.places[-1])
+        columns[variable] = (
+            cols.settled(value.astype(cols.dtype_for(variable)))
+            if isinstance(value, np.ndarray)
+            else int(value)
+        )
+
+
+def too_many(variables: list[Variable], place: Place) -> LimitError:
+    widest = max(variables, key=lambda variable: variable.high - variable.low, default=None)
+    culprit = (
+        f" (is '{widest}' a counter that something reads? bound it)" if widest and widest.high > 1 else ""
+    )
+    return limits.exceeded("states", f"the program reaches too many classical states{culprit}", place)
+
+
+class States:
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self._variables: dict[Node, list[Variable]] = {}
+
+    def variables(self, node: Node) -> list[Variable]:
+        if node not in self._variables:
+            self._variables[node] = self.program.live_variables(node)
+        return self._variables[node]
+
+    def at(self, node: Node, values: Mapping[Wire, int]) -> State:
+        return State(node, tuple([values.get(variable, 0) for variable in self.variables(node)]))
+
+    def initial(self) -> State:
+        return self.at(self.program.start, {v: v.initial for v in self.program.qmc.variables})
+
+    def values(self, state: State) -> dict[Wire, int]:
+        return dict(zip(self.variables(state.node), state.values, strict=True))
+
+    def successors(self, state: State) -> Iterator[tuple[Move, tuple[int, ...], State]]:
+        """Each move, with the results of its measurements and the state that follows."""
+        if isinstance(state.node, Exit):
+            return
+        values = self.values(state)
+        [(rule, _)] = self.program.enabled(state.node, values)
+        for move in rule.moves:
+            if 1 << len(move.readings) > limits.value("states"):
+                raise too_many([], rule.places[0])
+            for seen in itertools.product((0, 1), repeat=len(move.readings)):
+                after = values | {
+                    r.bit: n ^ r.flip for r, n in zip(move.readings, seen, strict=True) if r.bit
+                }
+                update(after, move, rule)
+                yield move, seen, self.at(move.target, after)
+
+    def reachable(self, roots: list[State]) -> list[State]:
+        """Each location has one state for free, so that length alone never passes the limit."""
+        most = limits.value("states") + 3 * len(self.program.rules)
+        found = list(itertools.islice(self._search(roots, None), most + 1))
+        if len(found) > most:
+            raise too_many(self.variables(found[-1].node), Place(self.program.qmc.name))
+        return found
+
+    def passes_limit(self, roots: list[State], within: set[int], counted: set[int]) -> bool:
+        """Whether more states than the limit can be reached at the `counted` locations."""
+        count = itertools.accumulate(state.node in counted for state in self._search(roots, within))
+        most = limits.value("states")
+        return any(n > most for n in count)
+
+    def _search(self, roots: list[State], within: set[int] | None) -> Iterator[State]:
+        found, known = list(roots), set(roots)
+        for state in found:
+            yield state
+            for _, _, after in self.successors(state):
+                if after not in known and (within is None or after.node in within):
+                    known.add(after)
+                    found.append(after)

@@ -1,0 +1,88 @@
+"""Standard output, messages, progress and the exit status."""
+
+import contextlib
+import os
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from qpmc_bridge import files, limits
+from qpmc_bridge.cli import options
+from qpmc_bridge.errors import BridgeError, BridgeWarning
+
+FAILS, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
+
+_PATIENCE = 1.0  # seconds before progress shows
+
+
+@contextlib.contextmanager
+def guarded(limit: list[str] | None) -> Iterator[None]:
+    """Runs a command so that no fault in the input or the surroundings gives a traceback."""
+    try:
+        with warnings.catch_warnings(), limits.applied(options.pairs("--limit", limit)):
+            warnings.simplefilter("default", BridgeWarning)
+            warnings.showwarning = lambda message, *_: complain(f"warning: {message}")
+            yield
+    except BridgeError as error:
+        complain(str(error) if error.place else f"qpmc-bridge: {error}")
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        complain("interrupted")
+        sys.exit(INTERRUPTED)
+    except BrokenPipeError:
+        sys.exit(PIPE_CLOSED)
+
+
+def complain(message: str) -> None:
+    with contextlib.suppress(OSError):
+        print(message, file=sys.stderr, flush=True)
+
+
+def write(content: str | bytes) -> None:
+    """Text is in the terminal's encoding, with escapes where that falls short."""
+    if sys.stdout is None:
+        raise BridgeError("cannot write to standard output: it is closed")
+    data = content if isinstance(content, bytes) else content.encode(sys.stdout.encoding, "backslashreplace")
+    try:
+        rest = memoryview(data)
+        while rest:
+            rest = rest[sys.stdout.buffer.write(rest) :]
+        sys.stdout.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries again as it exits
+        if isinstance(error, BrokenPipeError):
+            raise
+        raise BridgeError(f"cannot write to standard output: {files.reason(error)}") from None
+
+
+@contextlib.contextmanager
+def progress_bar() -> Iterator[None]:
+    """Appears on a terminal once the work has gone on for a while, and leaves no trace."""
+    from qpmc_bridge.checker import progress
+
+    start = time.monotonic()
+    bars: list[Any] = []
+
+    def show(activity: str, fraction: float) -> None:
+        if not bars and (time.monotonic() - start > _PATIENCE or fraction == 0):
+            from rich.console import Console
+            from rich.progress import Progress, TimeElapsedColumn
+
+            columns = *Progress.get_default_columns()[:3], TimeElapsedColumn()
+            bars.append(
+                Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+            )
+            bars[0].add_task(activity, total=1)
+            bars[0].start()
+        for bar in bars:
+            bar.update(0, description=activity, completed=fraction)
+
+    token = progress.listener.set(show if sys.stderr and sys.stderr.isatty() else None)
+    try:
+        yield
+    finally:
+        progress.listener.reset(token)
+        for bar in bars:
+            bar.stop()

@@ -1,0 +1,123 @@
+"""Tells the formats apart, and hands each to its adapter. An adapter is imported only when it is needed."""
+
+import contextlib
+import importlib
+import os
+import re
+import sys
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Literal, NamedTuple
+
+from qpmc_bridge import files
+from qpmc_bridge.circuit.dag import Circuit
+from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.files import Source
+from qpmc_bridge.frontends import parameters
+
+Format = Literal["qasm", "quipper", "qiskit", "cirq", "qpmc"]
+
+_TITLES = {
+    "qasm": "OpenQASM",
+    "quipper": "Quipper ASCII",
+    "qiskit": "QPY",
+    "cirq": "Cirq JSON",
+    "qpmc": "a QPMC model",
+}
+_SUFFIXES: dict[str, Format] = {".quip": "quipper", ".qpy": "qiskit", ".json": "cirq", ".prism": "qpmc"}
+_SKIPPED = re.compile(r"(?:\s+|//[^\n]*|/\*.*?\*/|#(?!pragma)[^\n]*)*+", re.S)
+_OPENINGS: dict[Format, str] = {
+    "qasm": r"OPENQASM\b|include\b|qreg\b|creg\b|qubit\b|gate\b",
+    "quipper": r"Inputs\s*:",
+    "cirq": r"\[?\s*\{\s*\"",
+    "qpmc": r"(qmc|dtmc|mdp|ctmc)\b",
+}
+
+
+class Document(NamedTuple):
+    """Program text, a QPY file's bytes or a framework's circuit."""
+
+    format: Format
+    name: str
+    content: Any
+
+
+def open_source(source: object, expected: Format | None = None) -> Document:
+    """A string is program text if it looks like some, and is no file's name."""
+    for framework, kind in (("qiskit", "QuantumCircuit"), ("cirq", "AbstractCircuit")):
+        if isinstance(source, getattr(sys.modules.get(framework), kind, ())):
+            return Document("qiskit" if framework == "qiskit" else "cirq", "<circuit>", source)
+    if isinstance(source, str) and re.search(r"[\r\n;{]|^\s*$", source) and not _is_file(source):
+        return _identified(source, "<text>", None, expected)
+    if isinstance(source, bytes):
+        return _identified(source, "<bytes>", None, expected)
+    if isinstance(source, str | os.PathLike):
+        path = Path(source)
+        return _identified(
+            files.read_bytes(path), files.name_of(path), None if str(path) == "-" else path, expected
+        )
+    raise BridgeError(
+        f"cannot read a {type(source).__name__}; give a Qiskit or Cirq circuit, a path or program text"
+    )
+
+
+def _is_file(name: str) -> bool:
+    with contextlib.suppress(OSError, ValueError):
+        return Path(name).is_file()
+    return False
+
+
+def _identified(content: str | bytes, name: str, path: Path | None, expected: Format | None) -> Document:
+    place = Place(name, 1, 1)
+    found: Format | None = "qiskit"
+    body: bytes | Source
+    if isinstance(content, bytes) and content.startswith(b"QISKIT"):
+        body = content
+    elif content[:2] == b"\x1f\x8b":
+        raise BridgeError("the file is compressed with gzip; unpack it first", place)
+    else:
+        body = Source.of(content, name, path)
+        skipped = _SKIPPED.match(body.text)
+        start = skipped.end() if skipped else 0
+        if start == len(body.text):
+            raise BridgeError("there is no program here, only blanks or comments", place)
+        found = next(
+            (key for key, text in _OPENINGS.items() if re.compile(text).match(body.text, start)), None
+        )
+        place = body.place(start)
+    if expected and found and found != expected:
+        advice = "check it with `qpmc-bridge check`" if found == "qpmc" else f"use `qpmc-bridge from-{found}`"
+        raise BridgeError(f"this is {_TITLES[found]}, not {_TITLES[expected]}; {advice}", place)
+    chosen = found or expected or _SUFFIXES.get(path.suffix.lower() if path else "", "qasm")
+    if chosen == "qiskit" and not found:
+        raise BridgeError("this is not a QPY file; save the circuit with qiskit.qpy.dump", place)
+    return Document(chosen, name, body)
+
+
+def to_circuit(document: Document, given: Any) -> Circuit:
+    values = parameters.by_name(given)
+    kind, name, content = document
+    if kind == "qpmc":
+        raise BridgeError(
+            "this is a QPMC model, not a circuit; it can be checked, but has no DAG", Place(name, 1, 1)
+        )
+    adapter = _adapter(kind, name)
+    if kind == "quipper":
+        parameters.require_known(values, (), Place(name))
+        circuit = adapter.read(content)
+    elif isinstance(content, bytes):
+        circuit = adapter.read(content, name, values)
+    else:
+        circuit = (adapter.read if isinstance(content, Source) else adapter.convert)(content, values)
+    return circuit
+
+
+def _adapter(kind: Format, name: str) -> ModuleType:
+    try:
+        return importlib.import_module(f"qpmc_bridge.frontends.{kind}")
+    except ModuleNotFoundError as error:
+        if kind not in ("qiskit", "cirq") or (error.name or "").startswith("qpmc_bridge"):
+            raise
+        package = "cirq-core" if kind == "cirq" else kind
+        advice = f"install it with `pip install {package}`, or install qpmc-bridge with its [{kind}] extra"
+        raise BridgeError(f"reading {_TITLES[kind]} needs {kind.title()}; {advice}", Place(name)) from None

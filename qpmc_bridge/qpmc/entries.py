@@ -1,0 +1,67 @@
+"""Splits a properties file into its entries, without needing the model that they speak of."""
+
+import re
+from typing import Any, NamedTuple
+
+from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.files import Source
+
+_PIECE = re.compile(r'"[^"\n]*"|[][();\n]')
+_GOES_ON = re.compile(r"\s*(&|\|(?![\w+-]+>)|=>|<=>|[+*/?:\[])")
+_OPTIONS = {"input": "LABEL", "for-all": "QUBITS", "measure-all": "", "param": "NAME=VALUE"}
+_UNFINISHED = ("&", "|", "=>", "=", "+", "-", "*", "/", "?", ":", "!", ",")
+
+
+class Entry(NamedTuple):
+    raw: str  # with comments blanked, so that every character keeps its column
+    place: Place
+
+    @property
+    def is_definition(self) -> bool:
+        return bool(re.match(r"(const|formula|label)\b", self.raw))
+
+    @property
+    def name(self) -> str:
+        named = re.match(r'"([^"\n]*)"\s*:', self.raw)
+        return named[1] if named else ""
+
+    @property
+    def formula(self) -> str:
+        return " ".join(re.sub(r'^"[^"\n]*"\s*:', "", self.raw).split())
+
+
+def options(source: Source) -> dict[str, Any]:
+    """What lines such as `//@ for-all q[0]` ask for, as keyword arguments of `check`."""
+    found: dict[str, Any] = {}
+    for line in re.finditer(r"^[ \t]*//@[ \t]*(?:--)?([\w-]*)[ \t:=]*(.*?)[ \t]*$", source.text, re.M):
+        name, value = line[1].replace("_", "-"), line[2]
+        if (
+            name not in _OPTIONS
+            or bool(value) == (name == "measure-all")
+            or (name == "param" and "=" not in value)
+        ):
+            forms = ", ".join(f"//@ {key} {form}".strip() for key, form in _OPTIONS.items())
+            raise BridgeError(f"this is not an option; write one of {forms}", source.place(line.start(1)))
+        if name == "param":
+            found.setdefault(name, {}).update([map(str.strip, value.split("=", 1))])
+        else:
+            found[name.replace("-", "_")] = value or True
+    return found
+
+
+def entries(source: Source) -> list[Entry]:
+    """An entry ends at a semicolon, or at the end of a line where nothing is left open."""
+    text = re.sub(r'("[^"\n]*")|//[^\n]*', lambda m: m[1] or " " * len(m[0]), source.text)
+    found = []
+    start = depth = 0
+    for at, piece in [*((m.start(), m[0]) for m in _PIECE.finditer(text)), (len(text), "")]:
+        depth += (piece in ("(", "[")) - (piece in (")", "]"))
+        if piece and (depth > 0 or piece not in (";", "\n")):
+            continue
+        raw = text[start:at]
+        if piece == "\n" and raw.strip() and (raw.rstrip().endswith(_UNFINISHED) or _GOES_ON.match(text, at)):
+            continue
+        if raw.strip():
+            found.append(Entry(raw.strip(), source.place(at - len(raw.lstrip()))))
+        start, depth = at + 1, 0
+    return found

@@ -1,0 +1,75 @@
+"""Numbers and matrices, in the few spellings that QPMC's type checker lets through.
+
+It cannot add a real to a complex number or negate a complex one, so a + bi is written b*i - a*i*i. It crashes
+on `kron` of a real matrix and on arithmetic between matrices of two types, so one entry is made complex.
+"""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from qpmc_bridge.circuit.gates import Matrix
+
+_NOISE = 5e-16
+_DENOMINATOR = 3 * 2**10
+
+
+def _root(square: Fraction) -> str:
+    top, bottom = (
+        str(math.isqrt(n)) if math.isqrt(n) ** 2 == n else f"sqrt({n})" for n in square.as_integer_ratio()
+    )
+    return top if bottom == "1" else f"{top}/{bottom}"
+
+
+def decimal(value: float) -> str:
+    """Every digit, and always a point: QPMC cannot read 1e-17."""
+    text = repr(value)
+    return text if "." in text else text.replace("e", ".0e")
+
+
+def magnitude(value: float) -> str:
+    """The absolute value, as a root of a small fraction where it is one."""
+    size = abs(value)
+    scaled = round(size * size * _DENOMINATOR)
+    if abs(math.sqrt(scaled / _DENOMINATOR) - size) < _NOISE:
+        return _root(Fraction(scaled, _DENOMINATOR)) if scaled else "0"
+    return decimal(size)
+
+
+def number(value: complex, as_complex: bool = False) -> str:
+    real = magnitude(value.real) if value.real else "0"
+    imaginary = magnitude(value.imag) if value.imag else "0"
+    if imaginary != "0":
+        text = _times_i(imaginary, value.imag < 0)
+        return text if real == "0" else f"{text} {'-' if value.real > 0 else '+'} {_times_i(real, False)}*i"
+    if as_complex:
+        return f"{_times_i(real, value.real > 0)}*i"
+    return f"-{real}" if value.real < 0 and real != "0" else real
+
+
+def _times_i(size: str, negative: bool) -> str:
+    return f"-{size}*i" if negative else "i" if size == "1" else f"{size}*i"
+
+
+def matrix(value: Matrix, *, for_arithmetic: bool = False) -> str:
+    """A literal of type complex, or of type int where that is exact and the matrix is only placed by kron."""
+    if value.size > 64:
+        distinct, index = np.unique(value, return_inverse=True)
+        rows = np.array([number(entry) for entry in distinct.tolist()], object)[
+            index.reshape(value.shape)
+        ].tolist()
+    else:
+        rows = [[number(entry) for entry in row] for row in value.tolist()]
+    text = "; ".join(map(", ".join, rows))
+    if "i" not in text and (for_arithmetic or "." in text or "/" in text or "sqrt" in text):
+        rows[-1][-1] = number(complex(value[-1, -1]), as_complex=True)
+        text = "; ".join(map(", ".join, rows))
+    return f"[{text}]"
+
+
+def kron(parts: list[str]) -> str:
+    """QPMC's kron takes two operands. Halving keeps the nesting shallow."""
+    if len(parts) < 3:
+        return parts[0] if len(parts) == 1 else f"kron({parts[0]}, {parts[1]})"
+    return f"kron({kron(parts[: len(parts) // 2])}, {kron(parts[len(parts) // 2 :])})"

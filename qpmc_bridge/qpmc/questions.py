@@ -1,0 +1,78 @@
+"""The properties file that goes with a written model: one `qeval` for each outcome."""
+
+import itertools
+
+import numpy as np
+
+from qpmc_bridge import limits
+from qpmc_bridge.backend.qmc import DONE, QMC
+from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit import labels
+from qpmc_bridge.circuit.expressions import Expr
+from qpmc_bridge.errors import Place
+from qpmc_bridge.qpmc import literals
+from qpmc_bridge.qpmc.classical import Classical
+from qpmc_bridge.qpmc.names import Names
+from qpmc_bridge.qpmc.writer import final_outcomes
+
+
+def possible_outcomes(qmc: QMC) -> dict[tuple[int, ...], Expr]:
+    """The digits of each key, and the condition for ending with it. A bit that nothing writes has one value."""
+    bits = [bit for group in qmc.key_layout() for _, bit in group]
+    written = {variable for c in qmc.commands for t in c.transitions for variable, _ in t.updates} | {
+        qmc.location
+    }
+    options = [
+        (0, 1)
+        if bit.variables & written
+        else (ex.substitute(bit, {v: v.initial for v in bit.variables}).low,)
+        for bit in bits
+    ]
+    count = sum(len(option) - 1 for option in options)
+    limits.require("cases", 1 << count, f"there are 2^{count} outcomes to ask for", Place(qmc.name))
+    done = qmc.formulas.get(DONE, ex.TRUE)
+    return {
+        key: ex.all_of(
+            done, *(ex.equal(bit, n) for bit, n, both in zip(bits, key, options, strict=True) if both[1:])
+        )
+        for key in itertools.product(*options)
+    }
+
+
+def write(qmc: QMC, ket: labels.Ket, *, by_final_state: bool) -> str:
+    """`ket` is the input on `qmc.inputs`, the most significant first."""
+    if by_final_state:
+        goals = [(key, f"(s = {state})") for state, key in final_outcomes(qmc).items()]
+    else:
+        printer = Classical(qmc, Names(qmc), share=False)
+        goals = [
+            ("".join(map(str, key)), printer.guard(test)) for key, test in possible_outcomes(qmc).items()
+        ]
+    rho = _density(qmc, ket)
+    lines = ["// The trace of each result is the probability of that outcome."]
+    for key, test in goals:
+        lines += [
+            *[f"// {key}"] * bool(key),
+            f"qeval(Q=? [F {test if test[0] == '(' else f'({test})'}], {rho});",
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def _density(qmc: QMC, ket: labels.Ket) -> str:
+    width = len(qmc.qubits)
+    whole = {}
+    for label, amplitude in ket.items():
+        characters = dict(zip(qmc.by_significance(qmc.inputs), label, strict=True))
+        whole["".join(characters.get(qubit, "0") for qubit in qmc.by_significance())] = amplitude
+    [first, *others] = whole
+    if others:
+        limits.require(
+            "matrix_qubits", width, f"this input needs a dense matrix on {width} qubits", Place(qmc.name)
+        )
+    elif not first.strip("01") and width < 31:
+        index = int(first or "0", 2)
+        return f"|{index}>_{1 << width} <{index}|_{1 << width}"
+    vectors = [labels.superposition(whole)] if others else [labels.STATES[character] for character in first]
+    return literals.kron(
+        [literals.matrix(np.outer(v, v.conj()) / np.vdot(v, v), for_arithmetic=True) for v in vectors]
+    )

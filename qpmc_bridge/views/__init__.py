@@ -1,0 +1,1 @@
+"""The stages of a translation, as text and as pictures."""
