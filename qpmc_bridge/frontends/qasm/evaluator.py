@@ -48,6 +48,7 @@ class Evaluator(abc.ABC):
         self.globals: Scope = {}
         self.scopes: list[Scope] = [self.shared, self.globals]
         self.calls_can_write = False  # only through a mutable array
+        self._operands: dict[int, tuple[int, ...]] = {}  # the parser makes one list for each spelling
 
     @abc.abstractmethod
     def call(self, call: Op, into: Ref | None = None) -> Value: ...
@@ -64,7 +65,8 @@ class Evaluator(abc.ABC):
     def lookup(self, name: str) -> Ref | Value:
         for scope in reversed(self.scopes):
             if name in scope:
-                return scope[name]
+                found: Ref | Value = scope[name]
+                return found
         raise self.undeclared(name)
 
     def undeclared(self, name: str) -> BridgeError:
@@ -145,9 +147,7 @@ class Evaluator(abc.ABC):
     def constant(self, term: Term, what: str) -> int:
         whole = self.operators.integer(self.value(term))
         if whole.op != "const":
-            raise self.flow.error(
-                f"{what} depends on a measurement; it must be known before the program runs"
-            )
+            raise self.flow.error(f"{what} is known only at run time; compute it from constants")
         return int(whole.low)
 
     def _short_circuit(self, op: str, left: Term, right: Term) -> Expr:
@@ -197,6 +197,8 @@ class Evaluator(abc.ABC):
     def single_qubits(self, operands: tuple[Term, ...]) -> tuple[int, ...] | None:
         """The usual operands, such as `a, q[3]`, if they are distinct. None if they are anything else."""
         scope, qubits = self.scopes[-1], []
+        if scope is self.globals and (known := self._operands.get(id(operands))):
+            return known
         for term in operands:
             name, *index = (term,) if type(term) is str else term.args
             found = (scope.get(name) or self.lookup(name)) if type(name) is str else None
@@ -207,7 +209,11 @@ class Evaluator(abc.ABC):
             ):
                 return None
             qubits.append(found.items[index[0] if index else 0])
-        return tuple(qubits) if len(qubits) < 2 or len(set(qubits)) == len(qubits) else None
+        if len(set(qubits)) < len(qubits):
+            return None
+        if scope is self.globals:
+            self._operands[id(operands)] = tuple(qubits)
+        return tuple(qubits)
 
     def variable(self, name: str, value: Value, changes: bool) -> Ref | Value:
         """A loop's variable or a subroutine's argument. It needs storage only if something assigns to it."""
@@ -316,9 +322,7 @@ class Evaluator(abc.ABC):
         spans = late.combine(lambda a, b: (b - a) // step + 1, first, self._position(stop, size, name))
         lengths = {length for length in late.leaves(self.flow.cases(spans)) if length > 0}
         if len(lengths) != 1:
-            raise self.flow.error(
-                f"the length of this slice of '{name}' depends on a measurement; use a loop"
-            )
+            raise self.flow.error(f"the length of this slice of '{name}' varies at run time; use a loop")
         self.flow.require(self.operators.tabulate(late.combine(lambda n: n > 0, spans)), "a slice is empty")
         return [late.combine(_within, first, at * step, size) for at in range(lengths.pop())]
 

@@ -56,7 +56,12 @@ class Flow:
     @property
     def certain(self) -> bool:
         """Whether no run has a way round this point."""
-        return not self._depth and not any(end.arrivals for end in self._exits)
+        return not self._depth and not self.jumps
+
+    @property
+    def jumps(self) -> int:
+        """How many lead to a point after this one."""
+        return sum(len(end.arrivals) for end in self._exits)
 
     def error(self, cause: str) -> BridgeError:
         return BridgeError(cause, self.place)
@@ -122,6 +127,10 @@ class Flow:
         self.place = place
         return nodes
 
+    def add(self, nodes: list[Node]) -> None:
+        """Captured nodes, which have been counted against the limit already."""
+        self.builder.branch(ex.TRUE, nodes, (), self.place)
+
     def cases(self, value: Any) -> Any:
         """The tree of the cases of a value that may be Late. Runs that meet an undefined one stop."""
         if not isinstance(value, Late):
@@ -169,7 +178,7 @@ class Flow:
         if len(end.arrivals) > _drop_last_jumps(nodes, end.label):
             self.builder.add(Block(end.label, Dag(tuple(nodes)), self.place))
         else:
-            self.builder.block(end.label, nodes, self.place)
+            self.add(nodes)
 
     def jump(self, kind: str) -> None:
         end = next(end for end in reversed(self._exits) if end.kind == kind)
@@ -179,7 +188,7 @@ class Flow:
 
     def tidy(self) -> None:
         """Between the rounds of an unrolled loop, so that a jump does not pay for all earlier ones."""
-        if any(end.arrivals for end in self._exits):
+        if self.jumps:
             self.facts.compact(self._exits[-1].mark)
 
     def _checkpoint(self) -> Action:
@@ -204,7 +213,7 @@ class Flow:
         own = min(self.steps + budget, self._most_steps - 1)
         self.deadline = min(own, outer)
         try:
-            self.builder.branch(ex.TRUE, self.capture(action), (), self.place)
+            self.add(self.capture(action))
         except _TooLongError as error:
             if error.args[0] <= own:  # it is an outer attempt that has run out
                 raise

@@ -74,12 +74,12 @@ class Interpreter(Evaluator):
         return pruned(self.builder.finish([*self.results, self.builder.alive()]), self.memory.private)
 
     def _declare_physical_qubits(self) -> None:
-        terms = {
-            s.terms[1] if s.kind == "apply" else s.terms
-            for s in syntax.walk(self.program.statements)
-            if s.kind != "idle"
-        }
-        names = {name for name in syntax.names(tuple(terms)) if name.startswith("$")}
+        active = [s for s in syntax.walk(self.program.statements) if s.kind != "idle"]
+        terms = (
+            *{s.terms[1] for s in active if s.kind == "apply"},
+            *(s.terms for s in active if s.kind != "apply"),
+        )
+        names = {name for name in syntax.names(terms) if name.startswith("$")}
         qubits: dict[str, Ref] = {}
         for name in sorted(names, key=lambda name: (len(digits := name.lstrip("$0")), digits)):
             plain = "$" + (name.lstrip("$0") or "0")
@@ -172,7 +172,7 @@ class Interpreter(Evaluator):
     def _const(self, statement: Statement) -> None:
         value = self.operators.cast(self.value(statement.terms[1]), self.scalar_type(statement.terms[0]))
         if isinstance(value.data, Late) or (isinstance(value.data, Expr) and value.data.variables):
-            raise self.flow.error(f"'{statement.name}' depends on a measurement; remove 'const'")
+            raise self.flow.error(f"'{statement.name}' is known only at run time; remove 'const'")
         self.bind(statement.name, value, shared=True)
 
     def _declare(self, statement: Statement) -> None:

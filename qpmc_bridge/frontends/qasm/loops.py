@@ -1,6 +1,7 @@
 """`for` and `while`: unrolled where that lets constants fold, and otherwise a loop of the DAG."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 
@@ -11,11 +12,13 @@ from qpmc_bridge.frontends.qasm import late, syntax
 from qpmc_bridge.frontends.qasm.evaluator import Evaluator
 from qpmc_bridge.frontends.qasm.memory import Ref
 from qpmc_bridge.frontends.qasm.syntax import Body, Op, Statement, Term
-from qpmc_bridge.frontends.qasm.values import ARRAY, BIT, INTEGER, REALS, Type, Value
+from qpmc_bridge.frontends.qasm.values import ARRAY, BIT, INTEGER, Type, Value
 
-# The statements that a loop is unrolled to when nothing needs it: any loop, and one of few rounds.
-_SHORT, _SHORT_IF_FEW, _FEW = 2000, 50_000, 32
-_LONGEST_WHILE = 100_000  # when something does need it: a while loop does not tell its length beforehand
+# The statements that a loop may be unrolled to.
+_SHORT = 2000  # any loop
+_MEDIUM, _FEW = 10_000, 32  # one of few rounds
+_LONG = 50_000  # one whose angles change; also the most for a while loop, which does not tell its length
+_MOST_EXITS = 128  # rounds of an unrolled while loop that runs can leave
 _SAMPLES = 3  # rounds from which the cost of the others is judged
 
 RunBody = Callable[[Body, str, Value | None], None]
@@ -25,7 +28,7 @@ class Loops:
     def __init__(self, evaluator: Evaluator, run: RunBody) -> None:
         self.evaluator, self.run = evaluator, run
         self.flow, self.builder, self.memory = evaluator.flow, evaluator.builder, evaluator.memory
-        self._needs: dict[int, bool] = {}
+        self._budgets: dict[int, int] = {}
 
     def _round(self, loop: Statement, value: Value | None = None) -> None:
         self.flow.steps += 1
@@ -33,23 +36,32 @@ class Loops:
         self.flow.block("continue", lambda: self.run(loop.bodies[0], loop.name, value))
 
     def while_loop(self, loop: Statement) -> None:
-        def unrolled() -> None:
-            while self.flow.alive:
-                with self.memory.lifetime():
-                    test = self.flow.facts.settle(self.evaluator.condition(loop.terms[0]))
-                if test is ex.FALSE:
-                    return
-                mark, read = self.flow.facts.mark(), syntax.names(loop.terms)
-                if test is ex.TRUE:
-                    self._round(loop)
-                endless = self.flow.facts.mark() == mark or not (read or self.flow.certain)
-                if self.flow.alive and endless:
-                    self.flow.give_up()
-                self.flow.tidy()
+        flow, (condition,) = self.flow, loop.terms
+        # A float may take finitely many values only because a counter ends the loop, which unrolling shows.
+        writes_reals = self._writes_reals(loop)
 
-        budget = _LONGEST_WHILE if self._needs_constants(loop) else _SHORT
-        if not self.flow.attempt(id(loop), budget, lambda: self.flow.block("break", unrolled)):
-            self._run_time(loop, lambda: self.evaluator.condition(loop.terms[0]), lambda: self._round(loop))
+        def unrolled() -> None:
+            jumps = flow.jumps
+            for number in itertools.count(1):
+                with self.memory.lifetime():
+                    test = flow.facts.settle(self.evaluator.condition(condition))
+                    if test is ex.FALSE:
+                        return
+                    if test is not ex.TRUE and not writes_reals:
+                        flow.give_up()
+                    flow.branch(ex.negate(test), lambda: flow.jump("break"))
+                mark = flow.facts.mark()
+                self._round(loop)
+                if not flow.alive:
+                    return
+                most = _MOST_EXITS if writes_reals or syntax.names(condition) else 0
+                if flow.facts.mark() == mark or (flow.jumps > jumps and number > most):
+                    flow.give_up()
+                flow.tidy()
+
+        budget = min(self._budget(loop), _LONG if syntax.names(condition) else _SHORT)
+        if not flow.attempt(id(loop), budget, lambda: flow.block("break", unrolled)):
+            self._run_time(loop, lambda: self.evaluator.condition(condition), lambda: self._round(loop))
 
     def _run_time(self, loop: Statement, condition: Callable[[], Expr], body: Callable[[], None]) -> None:
         flow, guard = self.flow, [ex.TRUE]
@@ -58,7 +70,7 @@ class Loops:
             guard[0] = ex.TRUE
             tests: list[Expr] = []
             before = flow.capture(lambda: tests.append(condition()))
-            self.builder.branch(ex.TRUE, before, (), loop.place)
+            flow.add(before)
             if before and flow.alive:  # the condition does something, so it is tested inside the loop
                 flow.branch(ex.negate(tests[0]), lambda: flow.jump("break"))
             elif flow.alive:
@@ -96,8 +108,7 @@ class Loops:
         limits.require("rounds", count, f"the loop has {shown} rounds", loop.place)
         lazy = (Value(INTEGER, ex.const(number)) for number in numbers)
         unroll = functools.partial(self._unroll, loop, element, lazy, count)
-        short = _SHORT_IF_FEW if count <= _FEW else _SHORT
-        budget = limits.value("operations") if self._needs_constants(loop) else short
+        budget = max(self._budget(loop), _MEDIUM + count * len(loop.bodies[0]) if count <= _FEW else 0)
         if self.flow.site or count < 2:
             unroll()
         elif not self.flow.attempt(id(loop), budget, unroll):
@@ -152,19 +163,26 @@ class Loops:
         within = ex.choose(rising, ex.compare("<=", counter, end), ex.compare(">=", counter, end))
         self._run_time(loop, lambda: within, body)
 
-    def _needs_constants(self, loop: Statement) -> bool:
-        """Whether an index, an angle or a float in the body depends on something that changes each round."""
-        if id(loop) not in self._needs:
+    def _writes_reals(self, loop: Statement) -> bool:
+        found = (
+            scope.get(name) for name in syntax.assigned(loop.bodies[0]) for scope in self.evaluator.scopes
+        )
+        return any(isinstance(ref, Ref) and ref.type.kind in ("float", "complex") for ref in found)
+
+    def _budget(self, loop: Statement) -> int:
+        """How many statements unrolling is worth, judged by what depends on values that change each round."""
+        if id(loop) not in self._budgets:
             body = list(syntax.walk(loop.bodies[0]))
             changing = syntax.assigned(loop.bodies[0])
-            reals = any(
-                isinstance(found := scope.get(name), Ref) and found.type.kind in REALS
-                for scope in self.evaluator.scopes
-                for name in changing
-            )
             changing |= {loop.name, *(s.name for s in body if s.kind in ("declare", "let", "for"))}
-            self._needs[id(loop)] = reals or any(changing & _wanted_constant(s) for s in body)
-        return self._needs[id(loop)]
+            if self._writes_reals(loop) or any(changing & _in_indices_and_calls(s) for s in body):
+                budget = limits.value("operations")
+            elif any(changing & syntax.names(s.terms) for s in body if s.kind == "apply"):
+                budget = _LONG
+            else:
+                budget = _SHORT
+            self._budgets[id(loop)] = budget
+        return self._budgets[id(loop)]
 
 
 def _merely_repeats(loop: Statement) -> bool:
@@ -175,8 +193,6 @@ def _merely_repeats(loop: Statement) -> bool:
     )
 
 
-def _wanted_constant(statement: Statement) -> set[str]:
-    if statement.kind in ("apply", "let"):
-        return syntax.names(statement.terms)
+def _in_indices_and_calls(statement: Statement) -> set[str]:
     indices = tuple(index.args[1:] for index in syntax.operators(statement.terms, "index"))
     return syntax.names((indices, tuple(syntax.operators(statement.terms, "call"))))

@@ -45,10 +45,10 @@ _SIMPLE = {
     "arrow": _pattern(r"measure\b(?P<qubit>[^;>-]++)->(?P<bit>[^;$]++);"),
     "measure": _pattern(r"(?P<bit>[^;={}$]++)=_*measure\b(?P<qubit>[^;]++);"),
     "reset": _pattern(r"reset\b(?P<qubit>[^;]++);"),
-    "barrier": _pattern(r"barrier\b(?P<qubits>[^;]*+);"),
+    "barrier": _pattern(r"barrier\b_*(?P<qubits>[^;]*+);"),
 }
 LINE_DIRECTIVE = r"(?:#?\bpragma\b|@[^\W\d])[^\n]*+"  # the rest of such a line is free text
-_BOUNDARY = re.compile(rf"[;(){{}}\[\]]|\"[^\"\n]*\"|'[^'\n]*'|{LINE_DIRECTIVE}")
+_BOUNDARY = re.compile(rf"[;(){{}}\[\]]|(?P<signs>[-~!][-~!\s]++)|\"[^\"\n]*\"|'[^'\n]*'|{LINE_DIRECTIVE}")
 _GATE = _pattern(r"_*gate\b")
 _PRECEDENCE = {"||": 1, "&&": 2, "==": 3, "!=": 3, "+": 4, "-": 4, "*": 5, "/": 5, "**": 7}
 _SIGN = 6
@@ -92,10 +92,8 @@ class _Scanner:
         self.at = len(self.text)
         for mark in _BOUNDARY.finditer(self.text, start):
             depth += (mark[0] in "([{") - (mark[0] in ")]}")
-            if depth > limits.value("nesting"):
-                raise limits.exceeded(
-                    "nesting", "brackets are nested too deeply", self.place(mark.start(), "")
-                )
+            if depth + len("".join((mark["signs"] or "").split())) > limits.value("nesting"):
+                raise limits.exceeded("nesting", "this is nested too deeply", self.place(mark.start(), ""))
             ended = mark[0] == ";" and not _ELSE.match(self.text, mark.end())
             if depth <= 0 and (ended or (mark[0] == "}" and _GATE.match(self.text, mark.end()))):
                 self.at = mark.end()
@@ -223,7 +221,7 @@ class _Scanner:
         return term
 
     def arguments(self, text: str | None) -> tuple[Term, ...]:
-        if not text:
+        if not text or not text.strip(" \t\n"):
             return ()
         if number := _NUMBER.fullmatch(text):
             return (Op("-", (float(number[2]),)) if number[1] else float(number[2]),)

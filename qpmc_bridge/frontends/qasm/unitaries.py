@@ -109,6 +109,8 @@ class Unitaries:
                 powers.insert(0, value.data if whole else self.evaluator.operators.real(value))
             else:
                 pattern += [int(op == "ctrl")] * (1 if argument is None else self.evaluator.size(argument))
+            if len(powers) > 1 and all(isinstance(p, Expr) and p.op == "const" for p in powers[:2]):
+                powers[:2] = [ex.multiply(*powers[:2])]
         return pattern, powers
 
     def _modified(
@@ -132,11 +134,7 @@ class Unitaries:
         nodes = self.flow.capture(lambda: self._expand(gate, angles, qubits))
         for exponent in powers:
             nodes = self.flow.capture(functools.partial(self._power, name, nodes, exponent))
-        self._add(_controlled(nodes, controls))
-
-    def _add(self, nodes: Sequence[Node]) -> None:
-        """Nodes that have been counted against the limit already."""
-        self.builder.branch(ex.TRUE, nodes, (), self.place)
+        self.flow.add(_controlled(nodes, controls))
 
     def _expand(self, gate: Standard | Defined, angles: list[Any], qubits: list[int]) -> None:
         if isinstance(gate, Standard):
@@ -196,7 +194,9 @@ class Unitaries:
                 raise self.flow.error(f"a fractional power of '{name}' needs constant parameters; use 'if'")
             self.builder.extend(modifiers.power(run, exponent, name, self.place))
             return
-        count = abs(int(exponent))
+        count, size = abs(int(exponent)), sum(1 for _ in Dag(tuple(nodes)).walk())
+        self.flow.steps += size
+        self.flow.expect(0)
         if count > _FEW_COPIES and is_matrix and len(dense.support(run)) <= _WIDEST_MATRIX:
             count = _without_periods(run, count)
             if count > _FEW_COPIES:
@@ -206,12 +206,11 @@ class Unitaries:
                 return
         nodes = _inverse(nodes) if exponent < 0 else nodes
         if count == 1:
-            self._add(nodes)
-        elif count * len(nodes) <= _MOST_COPIES:
-            self.flow.steps += count * len(nodes)
-            self.builder.extend(nodes * count if nodes else ())
-        else:
+            self.flow.add(nodes)
+        elif count * size > _MOST_COPIES:
             self.evaluator.memory.repeat(min(count, 2**64), nodes, self.place)
+        elif nodes:
+            self.builder.extend(nodes * count)
 
 
 def _without_periods(run: list[Unitary], count: int) -> int:

@@ -88,7 +88,7 @@ class Casts:
         return ex.truth(value.data if value.type.kind == "angle" else self.integer(self._scalar(value, BOOL)))
 
     def cast(self, value: Value, target: Type, explicit: bool = False) -> Value:
-        if value.type == target and target.kind != "float":
+        if value.type == target and target.kind not in ("float", "int"):  # these two may be too precise
             return Value(target, value.data)
         if target.kind == "duration":
             raise self.flow.error(f"{value.type} cannot become a duration; give it a unit, as in 10ns")
