@@ -118,11 +118,12 @@ def test_the_fast_path_gives_the_reference_parsers_statements_and_places(version
             assert list(plain.parse(Source.of(text), text, version))
 
 
-def test_the_fast_path_accepts_only_what_the_reference_parser_does():
+@pytest.mark.parametrize("version", [2, 3])
+def test_the_fast_path_accepts_only_what_the_reference_parser_does(version):
     rng = random.Random(0)
-    for _ in range(50):
-        text = mutated(rng, plain_program(rng, 3).split(";", 1)[1])
-        check_both_parsers(text.replace("/*", "").replace("//", ""), 3)
+    for _ in range(30):
+        text = mutated(rng, plain_program(rng, version).split(";", 1)[1])
+        check_both_parsers(text.replace("/*", "").replace("//", ""), version)
 
 
 SEEDS = [

@@ -18,7 +18,7 @@ _Lexer: Any = openqasm.qasm3Lexer  # type: ignore[attr-defined]
 _Parser: Any = openqasm.qasm3Parser  # type: ignore[attr-defined]
 _NEW_KEYWORD = re.compile(rf"\b(?:{'|'.join(sorted(KEYWORDS_NEW_IN_3))})\b")
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0}
-_BEFORE_A_SIGN = {"(", ",", "+", "-", "*", "/", "**"}
+_BEFORE_A_SIGN = {"(", "[", ",", "!", "+", "-", "*", "/", "**", "==", "!=", "&&", "||"}
 
 
 def parse(source: Source, text: str, line: int, column: int, version: int) -> Body:
@@ -62,7 +62,7 @@ class _Piece(ErrorListener):  # type: ignore[misc]
         tokens = antlr4.CommonTokenStream(lexer)
         tokens.fill()
         if self.version == 2:
-            _adapt_operators(tokens.tokens)
+            _adapt_tokens(tokens.tokens)
         for mode in (antlr4.PredictionMode.SLL, antlr4.PredictionMode.LL):
             tokens.seek(0)
             parser = _Parser(tokens)
@@ -121,13 +121,15 @@ class _Piece(ErrorListener):  # type: ignore[misc]
         return Statement(kind, _term(name), converted, tuple([self.body(body) for body in bodies]), place)
 
 
-def _adapt_operators(tokens: list[Any]) -> None:
-    """In OpenQASM 2, ^ is the power and + may be a sign."""
-    for previous, token in itertools.pairwise(tokens):
+def _adapt_tokens(tokens: list[Any]) -> None:
+    """In OpenQASM 2, ^ is the power, + may be a sign, and a statement may be empty."""
+    previous = ";"
+    for token in tokens:
         if token.type == _Lexer.CARET:
             token.type, token.text = _Lexer.DOUBLE_ASTERISK, "**"
-        elif token.type == _Lexer.PLUS and previous.text in _BEFORE_A_SIGN:
+        elif previous in {"+": _BEFORE_A_SIGN, ";": (";", "}")}.get(token.text, ()):
             token.channel = antlr4.Token.HIDDEN_CHANNEL
+        previous = token.text
 
 
 def _fields(node: Any) -> tuple[Any, ...]:
