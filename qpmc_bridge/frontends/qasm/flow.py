@@ -162,6 +162,7 @@ class Flow:
         """Tests, and weights whose sum over the tests that hold is the value."""
         low, high = self.facts.bounds(value)
         width = max(max(high, 0).bit_length(), max(~low, 0).bit_length())
+        self.steps += width
         digits = [(integers.bit(value, at), 1 << at) for at in range(width)]
         return digits + [(ex.less(value, 0), -1 << width)] * (low < 0)
 
