@@ -72,7 +72,7 @@ def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Col
             for path in file_path.parent.iterdir()
             if path.name.startswith(file_path.stem) and path.is_file()
         )
-        orphan = not any(map(_properties_of, owners))
+        orphan = file_path not in map(_properties_of, owners)
         return _Program.from_parent(parent, path=file_path) if orphan else None
     return _Program.from_parent(parent, path=file_path) if _properties_of(file_path) else None
 

@@ -65,10 +65,13 @@ def operator(circuit, nodes=None):
 
 
 class Run:
-    """Density matrices by classical state. A loop stops after `rounds`, or when it is all but empty."""
+    """Density matrices by classical state.
 
-    def __init__(self, circuit, rho=None, rounds=2000):
-        self.circuit, self.rounds = circuit, rounds
+    A loop stops after `rounds`, when it is all but empty, or when nothing has left it for `patience` rounds.
+    """
+
+    def __init__(self, circuit, rho=None, rounds=2000, patience=None):
+        self.circuit, self.rounds, self.patience = circuit, rounds, patience
         self.failed = defaultdict(float)  # by line
         self.jumped = defaultdict(list)
         self.matrices = {}
@@ -123,11 +126,13 @@ class Run:
             case dag.Branch():
                 return self.run(node.then, yes) + self.run(node.otherwise, no)
             case dag.Loop():
+                quiet = 0
                 for _ in range(self.rounds):
-                    if not yes:
+                    if not yes or quiet == self.patience:
                         break
                     yes, left = split(node.condition, self.run(node.body, yes))
                     no += left
+                    quiet = (quiet + 1) * (sum(rho.trace().real for _, rho in left) < 1e-14)
                 return no
             case dag.Block():
                 return self.run(node.body, states) + self.jumped.pop(node.label, [])
@@ -147,11 +152,11 @@ def updated(values, updates):
     return values | new
 
 
-def outcomes(circuit, measure_all=False, rho=None):
+def outcomes(circuit, measure_all=False, rho=None, patience=None):
     """Keys as the product prints them."""
     circuit = circuit.with_all_measured() if measure_all else circuit
     found = defaultdict(float)
-    for values, state in Run(circuit, rho).final:
+    for values, state in Run(circuit, rho, patience=patience).final:
         key = " ".join("".join(str(values[bit]) for bit in group) for group in circuit.results)
         found[key[::-1] if circuit.order == "little" else key] += state.trace().real
     return {key: p for key, p in found.items() if p > 1e-12}

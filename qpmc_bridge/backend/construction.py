@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from qpmc_bridge.backend.normal_form import Goto, Label
 from qpmc_bridge.backend.qmc import (
+    BUILT_IN,
     DONE,
     FAILED,
     IDENTITY,
@@ -18,7 +19,7 @@ from qpmc_bridge.backend.qmc import (
 )
 from qpmc_bridge.backend.strong_normal_form import Segment, StrongNormalForm, StrongUnitary
 from qpmc_bridge.circuit import expressions as ex
-from qpmc_bridge.circuit.dag import Assertion, Assignment, Channel, Circuit, fresh_name
+from qpmc_bridge.circuit.dag import Assertion, Assignment, Channel, Circuit
 from qpmc_bridge.circuit.gates import PROJECTORS
 from qpmc_bridge.errors import Place
 
@@ -57,7 +58,9 @@ def associated_qmc(form: StrongNormalForm) -> QMC:
         if test is not ex.FALSE:
             commands.append(Command(here, test, transitions, place))
         if test is not ex.TRUE:
-            commands.append(Command(here, ex.negate(test), (Transition(otherwise),), place))
+            remark = {_Action: "skipped", Goto: "no", Assertion: "fails"}[type(item)]
+            passed = place._replace(operation=f"{place.operation} ({remark})".strip())
+            commands.append(Command(here, ex.negate(test), (Transition(otherwise),), passed))
         here += 1
     stops = {end: Place(form.circuit.name, operation="the end")}
     stops |= {at: failure.place._replace(operation=failure.cause) for at, failure in failures.items()}
@@ -76,9 +79,8 @@ def chain_of(
     failures: dict[int, Failure],
 ) -> QMC:
     """The commands, with what the circuit declares."""
-    taken = {LOCATION, *formulas, *(variable.name for variable in circuit.variables), *circuit.registers}
-    for name, value in circuit.registers.items():
-        formulas[fresh_name(f"{name}_", taken) if name in (LOCATION, DONE, FAILED) else name] = value
+    # A register that is named like one of the chain's own is told apart by brackets.
+    formulas |= {name + "[]" * (name in BUILT_IN): value for name, value in circuit.registers.items()}
     results = tuple(tuple((bit.name, bit) for bit in group) for group in circuit.results)
     return QMC(
         circuit.name,

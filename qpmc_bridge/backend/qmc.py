@@ -10,7 +10,7 @@ from qpmc_bridge.circuit.gates import Gate
 from qpmc_bridge.errors import Place
 
 # The names that every chain made from a circuit has.
-LOCATION, DONE, FAILED = "s", "done", "assertion_failed"
+BUILT_IN = LOCATION, DONE, FAILED = "s", "done", "assertion_failed"
 
 
 class Factor(NamedTuple):

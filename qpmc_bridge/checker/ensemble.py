@@ -152,12 +152,16 @@ class Ensemble:
                 if self.mixed:
                     self.state = np.add.reduceat(self.state[order], starts)
                     self.columns = self.columns_of(order[starts])
-                elif 4 * len(self) >= len(starts) * self.size:
+                elif self.prefers_matrices(len(starts)):
                     self.densify()
                 else:
                     self._compress(np.split(order, starts[1:]))
         if self.mixed and not self.axes and not self.signed:
             self.state, self.mixed = np.sqrt(np.abs(self.state.real)).astype(complex), False
+
+    def prefers_matrices(self, count: int) -> bool:
+        """Once the factors are a quarter of the size of `count` density matrices, compressing them costs more."""
+        return 4 * len(self) >= count * self.size
 
     def _compress(self, groups: list[Index]) -> None:
         """Mixing rows by a unitary keeps the state. The Gram matrix's eigenvectors leave the fewest nonzero."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from qpmc_bridge.backend.qmc import QMC, Command, Factor, Transition
 from qpmc_bridge.checker.inputs import Inputs, Selection, items_of, select
 from qpmc_bridge.circuit import dense, gates, labels
 from qpmc_bridge.circuit import expressions as ex
-from qpmc_bridge.circuit.dag import Order, Qubit, Termination
+from qpmc_bridge.circuit.dag import Qubit, Termination
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import BridgeError, Place
 
@@ -86,13 +87,9 @@ def acting(qmc: QMC, inputs: Selection | None, outputs: Selection | None) -> Sid
     return Side(Inputs(qmc, [], {"": 1}, free[::step]), kept[::step], [])
 
 
-def as_ordered(side: Side, order: Order) -> Side:
-    """For comparing with a program whose order may be the other one."""
-    if side.inputs.qmc.order == order:
-        return side
-    return Side(
-        Inputs(side.inputs.qmc, [], {"": 1}, side.inputs.free[::-1]), side.outputs[::-1], side.bits[::-1]
-    )
+def mirrored(side: Side) -> Side:
+    """For comparing with a program of the other order."""
+    return Side(replace(side.inputs, free=side.inputs.free[::-1]), side.outputs[::-1], side.bits[::-1])
 
 
 def applying(kraus: Sequence[Any]) -> Side:

@@ -242,7 +242,14 @@ class Program:
         """What must be live before the move, and the move without its dead parts."""
         live = self._live_at(move.target)
         updates = tuple(
-            (variable, value) for variable, value in move.updates if live >> self._bit[variable] & 1
+            (variable, value)
+            for variable, value in move.updates
+            # One that might leave its range is kept, so that a faulty model is reported whatever is asked.
+            if live >> self._bit[variable] & 1
+            or (
+                not variable.low <= value.low <= value.high <= variable.high
+                and variable is not self.goal.clock
+            )
         )
         live &= ~self._mask(variable for variable, _ in updates)
         live |= self._mask(variable for _, value in updates for variable in value.variables)

@@ -1,5 +1,6 @@
 """What a check returns."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -29,9 +30,9 @@ class Run(NamedTuple):
     def __str__(self) -> str:
         lines = [str(step) for step in self.steps]
         if len(lines) > 30:
-            middle = [
-                line for line, step in zip(lines[8:-8], self.steps[8:-8], strict=True) if step.measured
-            ][:24]
+            middle = [line for line, step in zip(lines[8:-8], self.steps[8:-8], strict=True) if step.measured]
+            repeats = [(line, len(list(same))) for line, same in itertools.groupby(middle)]
+            middle = [line + f" ({count} times)" * (count > 1) for line, count in repeats][:24]
             lines = [*lines[:8], "...", *middle, *["..."] * bool(middle), *lines[-8:]]
         title = "likeliest failing run" if self.is_likeliest else "a failing run"
         return "\n  ".join(

@@ -85,6 +85,8 @@ def likeliest(program: Program, ensemble: Ensemble, tolerance: float) -> Run | N
                 if rank == _WIDEST:
                     passed_over = max(passed_over, branch.mass())
                     break
+                if branch.mass() < 1e-100:
+                    break
                 child = _Path(move.target, branch, path, _described(rule, move, branch), path.depth + 1)
                 steps.arrive(program, move.target, branch)
                 held += branch.state.nbytes

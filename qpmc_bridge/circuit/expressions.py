@@ -38,6 +38,8 @@ class Expr:
     def __repr__(self) -> str:
         if self.op == "const":
             return str(self.low)
+        if self.op == "not":
+            return f"not {self.args[0]}"
         if self.op in ("+", "*", "=", "<", "and", "or", "div", "mod", "/"):
             return "(" + f" {self.op} ".join(map(repr, self.args)) + ")"
         return f"{self.op}({', '.join(map(repr, self.args))})"

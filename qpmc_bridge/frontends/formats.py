@@ -102,6 +102,7 @@ def to_circuit(document: Document, given: Any) -> Circuit:
             "this is a QPMC model, not a circuit; it can be checked, but has no DAG", Place(name, 1, 1)
         )
     adapter = _adapter(kind, name)
+    circuit: Circuit
     if kind == "quipper":
         parameters.require_known(values, (), Place(name))
         circuit = adapter.read(content)

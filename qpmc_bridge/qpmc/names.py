@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from qpmc_bridge.backend.qmc import DONE, FAILED, LOCATION, QMC
+from qpmc_bridge.backend.qmc import BUILT_IN, LOCATION, QMC
 from qpmc_bridge.circuit.dag import fresh_name
 from qpmc_bridge.circuit.expressions import Variable
 
@@ -17,7 +17,6 @@ _KEYWORDS = """
     PS PhaseShift M0 M1 M01
 """
 RESERVED = frozenset(_KEYWORDS.split())
-BUILT_IN = (LOCATION, DONE, FAILED)
 
 
 def plain(name: str) -> str:
@@ -57,5 +56,5 @@ class Names:
     def _declare(self, source: str) -> str:
         name = self.fresh(source)
         if name != re.sub(r"\[(\d+)\]$", r"_\1", source):
-            self.renamed.append((source, name))
+            self.renamed.append((source.removesuffix("[]"), name))
         return name

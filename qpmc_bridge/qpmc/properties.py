@@ -7,7 +7,7 @@ import lark
 import numpy as np
 
 from qpmc_bridge.backend import qctl
-from qpmc_bridge.backend.qmc import DONE, QMC
+from qpmc_bridge.backend.qmc import BUILT_IN, DONE, QMC
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import BridgeError, Place, warn
@@ -16,7 +16,7 @@ from qpmc_bridge.qpmc import algebra, syntax
 from qpmc_bridge.qpmc.algebra import Local, Terms
 from qpmc_bridge.qpmc.entries import Entry, entries
 from qpmc_bridge.qpmc.interpreter import DependsOn, Interpreter, Value
-from qpmc_bridge.qpmc.names import BUILT_IN, Names
+from qpmc_bridge.qpmc.names import Names
 
 
 class Vocabulary(NamedTuple):
@@ -31,15 +31,7 @@ def vocabulary(qmc: QMC) -> Vocabulary:
     values |= {names.formulas[name]: value for name, value in qmc.formulas.items()}
     own = {variable.name: variable for variable in qmc.variables} | qmc.formulas
     values |= {name: value for name, value in own.items() if name not in BUILT_IN}
-    shadowed = {v.name: names.variables[v] for v in qmc.variables if v.name in BUILT_IN}
-    shadowed |= {
-        v.name.split("[")[0]: v.name.split("[")[0] + "_" for v in qmc.variables if _in_built_in(v.name)
-    }
-    return Vocabulary(values, shadowed)
-
-
-def _in_built_in(name: str) -> bool:
-    return name.endswith("[0]") and name[:-3] in BUILT_IN
+    return Vocabulary(values, {old: new for old, new in names.renamed if old in BUILT_IN})
 
 
 def read(

@@ -14,6 +14,7 @@ from qpmc_bridge.checker import equivalence, matching
 from qpmc_bridge.checker.inputs import Selection, items_of
 from qpmc_bridge.checker.results import Result
 from qpmc_bridge.circuit import labels
+from qpmc_bridge.circuit.dag import Order
 from qpmc_bridge.circuit.gates import TOLERANCE
 from qpmc_bridge.errors import BridgeError, Place
 
@@ -93,19 +94,22 @@ def assert_implements(
     """From the `inputs` qubits to the `outputs` qubits the program acts as `target`, whatever it measures.
 
     The target is a unitary matrix, a list of Kraus operators, a framework's gate or channel, a circuit, or a
-    state to prepare: a label, a sum of kets, a vector, or with `inputs=[]` a density matrix. A matrix or state
-    reads in the source's order over the listed qubits: for Qiskit and OpenQASM the first is least significant.
+    state to prepare: a label, a sum of kets, a vector, or with `inputs=[]` a density matrix. A bare matrix or
+    state reads in the source's order over the listed qubits, so for Qiskit and OpenQASM the first is least
+    significant. A circuit or a framework's object meets them with its own first qubit first.
+
     Other qubits start at zero. `inputs` defaults to all qubits, or to none for a state; `outputs` to `inputs`.
     The options are `param`, `order`, `tolerance` and `limit`.
     """
     options = defaults | options
     with limits.applied(options.pop("limit", None)):
-        wanted = _as_side(target, has_inputs=inputs is None or bool(items_of(inputs)))
-        if wanted is None:
-            subject, other = both_subjects(source, target, options.pop("param", None), **options)
-            wanted = matching.as_ordered(matching.acting(other.qmc, None, None), subject.qmc.order)
+        if described := _as_side(target, has_inputs=inputs is None or bool(items_of(inputs))):
+            subject, (wanted, order) = Subject(source, **options), described
         else:
-            subject = Subject(source, **options)
+            subject, other = both_subjects(source, target, options.pop("param", None), **options)
+            wanted, order = matching.acting(other.qmc, None, None), other.qmc.order
+        if order not in (None, subject.qmc.order):
+            wanted = matching.mirrored(wanted)
         side = matching.acting(
             subject.qmc, () if inputs is None and not wanted.inputs.free else inputs, outputs
         )
@@ -121,14 +125,15 @@ def assert_implements(
         _require(equivalence.compare(side, wanted, claim, subject.tolerance))
 
 
-def _as_side(target: Any, has_inputs: bool) -> matching.Side | None:
-    """None for a program."""
+def _as_side(target: Any, has_inputs: bool) -> tuple[matching.Side, Order | None] | None:
+    """The target, and its order if it is a framework's object. None for a program."""
     if isinstance(target, str):
         is_state = target.rstrip().endswith((">", "⟩")) or (target and set(target) <= {*labels.STATES, " "})
-        return matching.preparing(target) if is_state else None
+        return (matching.preparing(target), None) if is_state else None
     cirq, qiskit = sys.modules.get("cirq"), sys.modules.get("qiskit.quantum_info")
+    order: Order | None = "little" if type(target).__module__.startswith("qiskit") else None
     if cirq and isinstance(target, cirq.Gate | cirq.Operation):
-        target = cirq.kraus(target, None)
+        target, order = cirq.kraus(target, None), "big"
     elif qiskit and isinstance(target, qiskit.operators.channel.quantum_channel.QuantumChannel):
         target = qiskit.Kraus(target).data
     elif qiskit and isinstance(target, qiskit.DensityMatrix):
@@ -142,8 +147,8 @@ def _as_side(target: Any, has_inputs: bool) -> matching.Side | None:
     if array.ndim not in (1, 2, 3):
         raise BridgeError("the target must be a matrix, a list of Kraus operators, a state or a circuit")
     if array.ndim == 1 or (array.ndim == 2 and not has_inputs):
-        return matching.preparing(array)
-    return matching.applying([array] if array.ndim == 2 else list(array))
+        return matching.preparing(array), order
+    return matching.applying([array] if array.ndim == 2 else list(array)), order
 
 
 def _require(result: Result) -> None:

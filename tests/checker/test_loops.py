@@ -1,0 +1,108 @@
+import math
+
+import numpy as np
+import pytest
+
+from qpmc_bridge import BridgeError, BridgeWarning, check, outcomes
+from tests.support import assert_same_distribution, qasm
+
+
+def slow_loop(angle, extra=""):
+    return qasm(f"""qubit coin; qubit data; bit[2] c; int tries;
+        while (!c[0]) {{ x data; reset coin; ry({angle}) coin; c[0] = measure coin; {extra} }}
+        c[1] = measure data;""")
+
+
+@pytest.mark.parametrize("angle", [1.0, 2e-3, 2e-5, 2e-7, 2e-9])
+def test_a_slow_loop_is_solved_and_a_counter_that_nothing_reads_is_no_obstacle(angle):
+    odd = 1 / (2 - math.sin(angle / 2) ** 2)
+    assert_same_distribution(outcomes(slow_loop(angle, "tries += 1;")), {"11": odd, "01": 1 - odd}, 1e-11)
+
+
+def test_a_counter_that_is_read_is_followed_until_the_mass_is_gone():
+    p = math.sin(0.5) ** 2
+    assert check(slow_loop(1.0, "tries += 1;"), "P=? [F done & tries > 3]").value == pytest.approx(
+        (1 - p) ** 3, abs=1e-12
+    )
+
+
+def test_a_counter_that_is_read_in_a_slow_loop_is_refused_by_name():
+    with pytest.raises(BridgeError, match=r"<text>:3:.*'tries'.*--limit states=N"):
+        check(slow_loop(2e-3, "tries += 1;"), "P=? [F done & tries > 3]", limit={"states": 2000})
+
+
+def test_mass_below_the_tolerance_may_be_left_at_the_limit_but_not_silently():
+    with pytest.warns(BridgeWarning, match="left out"):
+        assert check(slow_loop(math.pi / 2, "tries += 1;"), "Q>=1 [F done & tries > 0]", limit={"states": 80})
+
+
+def test_a_loop_too_slow_for_the_tolerance_is_refused_and_not_guessed():
+    program = qasm("""qubit coin; qubit data; bit c; h data;
+        while (!c) { reset coin; ry(2e-6) coin; cry(2e-6) data, coin; c = measure coin; }""")
+    with pytest.raises(BridgeError, match="too many to solve within the tolerance"):
+        check(program, "qeval(Q=? [F done])")
+    assert outcomes(program, tolerance=1e-2).termination == pytest.approx(1, abs=1e-2)
+
+
+DARK = qasm("qubit flag; qubit data; bit c; while (!c) { h data; ch data, flag; h data; c = measure flag; }")
+
+
+def test_a_dark_state_never_leaves():
+    assert outcomes(DARK).termination == pytest.approx(0.5, abs=1e-12)
+    found = check(DARK, "Q>0 [F done]", for_all="data").counterexample
+    assert (found.input, found.probability) == ("|+0>", 0)
+    assert found.run.ending.endswith("for ever")
+    assert check(DARK, "Q=1 [G !done]", input="+0")
+
+
+def test_a_state_that_rotates_for_ever_has_a_probability_but_no_final_state():
+    program = qasm("qubit q; bit c; while (true) { rx(1) q; }")
+    assert outcomes(program).termination == 0
+    assert check(program, "P=? [G !done]").value == 1
+    with pytest.raises(BridgeError, match="never end"):
+        check(program, "qeval(Q=? [G !done])")
+
+
+def test_gamblers_ruin():
+    program = qasm("""qubit q; bit c; uint[6] money = 10;
+        while (money > 0 && money < 40) { reset q; h q; c = measure q; if (c) money += 1; else money -= 1; }""")
+    assert check(program, "P=? [F money = 40]").value == pytest.approx(1 / 4, abs=1e-10)
+
+
+def test_a_slow_loop_beside_many_entangled_qubits():
+    program = qasm("""qubit coin; qubit[16] q; bit c; bit[16] r;
+        h q[0]; for int i in [1:15] cx q[0], q[i];
+        while (!c) { x q[0]; reset coin; ry(0.002) coin; c = measure coin; }
+        r = measure q;""")
+    odd = 1 / (2 - math.sin(0.001) ** 2)
+    expected = {"0" * 15 + "1": odd, "1" * 15 + "0": odd, "0" * 16: 1 - odd, "1" * 16: 1 - odd}
+    assert_same_distribution(
+        outcomes(program, limit={"memory": "200M"}), {f"{k} 1": p / 2 for k, p in expected.items()}
+    )
+
+
+def repeated(count):
+    return f"""Inputs: 0:Qbit
+Subroutine(x{count})["turn", shape "Q"] (0) -> (0)
+QMeas(0)
+Outputs: 0:Cbit
+
+Subroutine: "turn"
+Shape: "Q"
+Controllable: yes
+Inputs: 0:Qbit
+QGate["H"](0)
+QRot["exp(-i%Z)",1.0e-3](0)
+QGate["H"](0)
+Outputs: 0:Qbit
+"""
+
+
+@pytest.mark.parametrize("count", [5, 1000, 1_000_000])
+def test_a_counted_loop_of_any_length(count):
+    assert outcomes(repeated(count))["1"] == pytest.approx(np.sin(count * 1e-3) ** 2, abs=1e-9)
+
+
+def test_rounding_over_very_many_rounds_is_reported():
+    with pytest.warns(BridgeWarning, match="160,000,400 rounds"):
+        assert outcomes(repeated(160_000_400))["1"] == pytest.approx(np.sin(160_000.4) ** 2, abs=1e-7)
