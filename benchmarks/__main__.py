@@ -67,7 +67,8 @@ def growth() -> Iterator[Row]:
         sources = [make(workloads.flat_gates(count)) for count in (9, 10_000, 100_000)]
         small, large = (measure(contenders.translation, source, sources[0]) for source in sources[1:])
         agree((small.answer[0], large.answer[0]) == (10_000, 100_000), "the number of gates")
-        time, memory = large.seconds / small.seconds, large.peak / small.peak
+        heaps = [measure(contenders.translation_heap, source, sources[0]).answer for source in sources[1:]]
+        time, memory = large.seconds / small.seconds, heaps[1] / heaps[0]
         yield (
             f"{name}, 10,000 to 100,000 gates",
             f"{time:.1f}x the time, {memory:.1f}x the peak memory",

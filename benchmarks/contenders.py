@@ -2,6 +2,7 @@
 
 import random
 import subprocess
+import tracemalloc
 from collections.abc import Callable
 from typing import Any
 
@@ -21,6 +22,20 @@ def translation(source: Any, small: Any, style: str = "compact") -> Work:
     def work() -> tuple[int, int]:
         text = qpmc_bridge.to_qpmc(source, style=style)
         return text.count("<<"), len(text)
+
+    return work
+
+
+def translation_heap(source: Any, small: Any) -> Work:
+    """The peak of what translating allocates, without the interpreter and the source."""
+    translate = translation(source, small)
+
+    def work() -> int:
+        tracemalloc.start()
+        translate()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak
 
     return work
 

@@ -1,9 +1,15 @@
-"""Adds `to_qpmc` to Qiskit's and Cirq's circuits, whether they are imported before this package or after."""
+"""Adds `to_qpmc` to Qiskit's and Cirq's circuits, whether they are imported before this package or after.
 
+wrapt has such a hook, but importing it would add a sixth to the start of every command and every pytest run.
+"""
+
+import importlib.util
+import sys
+from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-import wrapt
+_CLASSES = {"qiskit": "QuantumCircuit", "cirq": "AbstractCircuit"}
 
 
 def to_qpmc(self: object, **options: Any) -> str:
@@ -14,11 +20,44 @@ def to_qpmc(self: object, **options: Any) -> str:
 
 
 def _attach(framework: ModuleType) -> None:
-    for name in ("QuantumCircuit", "AbstractCircuit"):
-        if circuit_class := getattr(framework, name, None):
-            circuit_class.to_qpmc = to_qpmc
+    if circuit_class := getattr(framework, _CLASSES[framework.__name__], None):
+        circuit_class.to_qpmc = to_qpmc
+
+
+class _Loader:
+    """Stands in for a framework's own loader until the framework is imported."""
+
+    def __init__(self, loader: Any) -> None:
+        self._loader = loader
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._loader, name)
+
+    def exec_module(self, module: Any) -> None:
+        module.__loader__ = module.__spec__.loader = self._loader
+        self._loader.exec_module(module)
+        _attach(module)
+
+
+class _Finder:
+    def __init__(self) -> None:
+        self._asking: set[str] = set()
+
+    def find_spec(self, fullname: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        if fullname not in _CLASSES or fullname in self._asking:
+            return None
+        self._asking.add(fullname)
+        try:
+            spec: Any = importlib.util.find_spec(fullname)  # the other finders' answer
+        finally:
+            self._asking.remove(fullname)
+        if spec and spec.loader:
+            spec.loader = _Loader(spec.loader)
+        return spec  # type: ignore[no-any-return]
 
 
 def install() -> None:
-    for framework in ("qiskit", "cirq"):
-        wrapt.register_post_import_hook(_attach, framework)
+    sys.meta_path.insert(0, _Finder())
+    for name in _CLASSES:
+        if framework := sys.modules.get(name):
+            _attach(framework)

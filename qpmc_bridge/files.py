@@ -89,7 +89,7 @@ def write_whole(contents: dict[Path, bytes]) -> None:
             if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
                 path.write_bytes(content)
                 continue
-            target = path.resolve()
+            target = resolved(path)
             draft = drafts[target] = target.with_name(f".{os.urandom(6).hex()}.part")
             with draft.open("xb") as file:
                 file.write(content)
@@ -107,6 +107,11 @@ def write_whole(contents: dict[Path, bytes]) -> None:
         for draft in drafts.values():
             if draft.exists():
                 draft.unlink()
+
+
+def resolved(path: Path) -> Path:
+    """Unlike Path.resolve, this does not raise on a loop of links."""
+    return Path(os.path.realpath(path))
 
 
 def reason(error: Exception) -> str:

@@ -61,9 +61,10 @@ def to_qpmc(
 
     With `props`, a properties file that asks QPMC for each outcome from `input` is written to that path.
     """
-    with limits.applied(limit):
+    with limits.applied(limit), bulk_allocation():
         circuit = load(source, param=param, measure_all=measure_all, order=order)
         model, properties = texts(circuit, style, input, with_properties=props is not None)
+        del circuit  # or the collector would scan it once after all
         if props is not None:
             files.write_whole({Path(props): properties.encode()})
     return model
@@ -76,9 +77,8 @@ def texts(circuit: Circuit, style: Style, state: Any, *, with_properties: bool) 
         raise BridgeError(
             "a model has all qubits free, so an input only serves its properties file; add --props"
         )
-    with bulk_allocation():
-        qmc = binary_tree(circuit) if style == "paper" else backend.translate(circuit)
-        model = writer.paper(qmc) if style == "paper" else writer.compact(qmc)
+    qmc = binary_tree(circuit) if style == "paper" else backend.translate(circuit)
+    model = writer.paper(qmc) if style == "paper" else writer.compact(qmc)
     if not with_properties:
         return model, ""
     from qpmc_bridge.checker.inputs import Inputs

@@ -92,7 +92,10 @@ def _routed(layer: Layer) -> StrongUnitary:
     front: GeneralisedSwap = ()
     stack: tuple[Stacked, ...] = ()
     for gate, targets, controls, place in layer.gates:
-        qubits, polarities = zip(*controls, strict=True) if controls else ((), ())
-        front += qubits + targets
+        polarities: tuple[int, ...] = ()
+        for qubit, polarity in controls:
+            front += (qubit,)
+            polarities += (polarity,)
+        front += targets
         stack += (Stacked(gate, polarities, place),)
     return StrongUnitary(front, stack)

@@ -173,7 +173,7 @@ def _read_off(part: Ensemble, stop: Exit, bits: list[Expr]) -> _Table:
         weights = weights.reshape([len(part)] + [2] * len(part.axes)).sum(axis=others)
     if idle:
         marginals = [np.abs(part.idle[qubit]) ** 2 for qubit in idle]
-        weights = np.multiply.outer(weights, _product(marginals))
+        weights = _product([weights.ravel(), *marginals])
 
     shift = {qubit: at for at, qubit in enumerate(reversed(axes + idle))}
     digits = np.empty((len(part), len(bits)), np.int8)

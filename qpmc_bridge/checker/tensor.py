@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qpmc_bridge.backend.qmc import Factor
 from qpmc_bridge.checker import progress
@@ -17,6 +18,7 @@ from qpmc_bridge.circuit.gates import Gate, Matrix
 
 _BLOCK = 5  # qubits: up to here the product costs less than the pass over memory
 _SMALL = 2**12  # amplitudes: below this, building a block costs more than it saves
+_GATHERED = 13  # axes that one table of offsets covers
 _LOOK_AHEAD = 600  # gates
 _LONG_RUN = 6  # axes: numpy is slow where its inner loop is shorter than this many
 
@@ -76,9 +78,13 @@ class Tensor:
 
     def arrange(self, labels: list[int]) -> Matrix:
         if labels != self.labels:
-            view = self._split().transpose([0, *(1 + self.labels.index(label) for label in labels)])
+            order = [self.labels.index(label) for label in labels]
             target = self._buffer()
-            np.copyto(target.reshape(view.shape), view)
+            if len(labels) > _GATHERED and labels[-_LONG_RUN:] != self.labels[-_LONG_RUN:]:
+                _gather(self.array, order, target)
+            else:
+                view = self._split().transpose([0, *(1 + axis for axis in order)])
+                np.copyto(target.reshape(view.shape), view)
             self.array, self._spare, self.labels = target, self.array, labels
         return self.array
 
@@ -102,7 +108,7 @@ class Tensor:
 
     def _multiply(self, matrix: Matrix, qubits: list[int]) -> None:
         others = [label for label in self.labels if label not in qubits]
-        at_the_back = len(others) < _LONG_RUN or self.labels[len(others) :] == qubits
+        at_the_back = len(others) < _LONG_RUN or others[-_LONG_RUN:] != self.labels[-_LONG_RUN:]
         source = self.arrange(others + qubits if at_the_back else qubits + others)
         target = self._buffer()
         if at_the_back:
@@ -153,6 +159,19 @@ class Tensor:
                 for qubit, value in (*factor.controls, *bits):
                     index[1 + self.labels.index(qubit)] = value
                 self._split()[tuple(index)] *= phase
+
+
+def _gather(source: Matrix, order: list[int], target: Matrix) -> None:
+    """A transpose that moves the last axes. Tables of offsets are several times faster here than numpy's own."""
+
+    def offsets(axes: list[int]) -> NDArray[np.intp]:
+        steps = (np.array([0, 1 << len(order) - 1 - axis]) for axis in axes)
+        return functools.reduce(np.add.outer, steps).ravel()
+
+    outer, inner = offsets(order[:-_GATHERED]).tolist(), offsets(order[-_GATHERED:])
+    for row, pieces in zip(source, target.reshape(len(target), len(outer), -1), strict=True):
+        for start, piece in zip(outer, pieces, strict=True):
+            row[start:].take(inner, out=piece, mode="clip")
 
 
 _Entry = tuple[Factor, frozenset[int], frozenset[int]]  # with all its qubits, and those it is not diagonal on

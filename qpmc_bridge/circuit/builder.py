@@ -157,17 +157,20 @@ class Builder:
     def loop(self, condition: Operand, body: Sequence[Node], place: Place) -> None:
         self.add(Loop(ex.truth(condition), Dag(tuple(body)), place))
 
-    def repeat(self, count: int, body: Sequence[Node], place: Place) -> None:
-        """A counted loop, whose size does not depend on the count."""
+    def repeat(self, count: int, body: Sequence[Node], place: Place, counter: Variable | None = None) -> None:
+        """A counted loop, whose size does not depend on the count. Give a `counter` if the body reads it."""
         limits.require("rounds", count, f"the loop has {count:,} rounds", place)
-        if count == 1:
+        if count == 1 and counter is None:
             self._nodes += body
-        elif count > 1 and body:
-            rounds = self.variable("round", 0, count)
-            self.assign([(rounds, 0)], place)  # an outer loop may come here again
+        elif count and body:
+            counter = counter or self.counter(count)
+            self.assign([(counter, 0)], place)  # an outer loop may come here again
             self.loop(
-                ex.less(rounds, count), [*body, Assignment(((rounds, ex.add(rounds, 1)),), place)], place
+                ex.less(counter, count), [*body, Assignment(((counter, ex.add(counter, 1)),), place)], place
             )
+
+    def counter(self, count: int) -> Variable:
+        return self.variable("loop round", 0, count)  # no program can declare a name with a space
 
     def label(self) -> int:
         return next(self._labels)

@@ -3,10 +3,9 @@
 import json
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-from typer import Option
+import click
 
 import qpmc_bridge
 from qpmc_bridge import files
@@ -14,32 +13,21 @@ from qpmc_bridge.cli import options, terminal
 from qpmc_bridge.errors import BridgeError, Place, printable
 from qpmc_bridge.files import Source
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+_STDOUT = Path("-")
+
+
+@click.group(
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    epilog=options.examples(
+        "from-qasm bell.qasm -o bell.prism", "check bell.qasm", "equiv bell.qasm bell.quip"
+    ),
 )
-
-
-def _examples(*lines: str) -> str:
-    return "\b\nExamples:\n" + "\n".join(f"  qpmc-bridge {line}" for line in lines)
-
-
-def _version(asked: bool) -> None:
-    if asked:
-        print(f"qpmc-bridge {qpmc_bridge.__version__}")
-        raise typer.Exit
-
-
-@app.callback(
-    epilog=_examples("from-qasm bell.qasm -o bell.prism", "check bell.qasm", "equiv bell.qasm bell.quip")
-)
-def _main(
-    version: Annotated[
-        bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")
-    ] = False,
-) -> None:
+@click.version_option(qpmc_bridge.__version__, message="qpmc-bridge %(version)s")
+def app() -> None:
     """Translate quantum programs into quantum Markov chains, and check them exactly.
 
-    Exit status: 0 if all is done or holds, 1 if a property fails, 2 for bad input.
+    A file name of - is standard input. The exit status is 0 if all is done or holds, 1 if a property fails,
+    and 2 for bad input.
     """
 
 
@@ -47,39 +35,41 @@ def _add_translator(kind: Any, title: str, sample: str) -> None:
     @app.command(
         f"from-{kind}",
         help=f"Write the QPMC model of {title}.",
-        epilog=_examples(f"from-{kind} {sample}", f"from-{kind} {sample} -o bell.prism --props bell.props"),
+        epilog=options.examples(
+            f"from-{kind} {sample}", f"from-{kind} {sample} -o bell.prism --props bell.props"
+        ),
     )
+    @options.file
+    @options.output("Where the model goes, instead of standard output.")
+    @click.option(
+        "--style",
+        type=click.Choice(["compact", "paper"]),
+        default="compact",
+        help="Gates placed with kron, or dense layers.",
+    )
+    @click.option("--props", type=options.PATH, help="Also write a file that asks QPMC for each outcome.")
+    @options.state
+    @options.order
+    @options.loading
     def translate(
-        file: options.File,
-        output: Annotated[
-            Path | None, Option("--output", "-o", readable=False, help="Where the model goes.")
-        ] = None,
-        style: Annotated[
-            options.Style, Option(help="Gates placed with kron, or dense layers.")
-        ] = options.Style.compact,
-        props: Annotated[
-            Path | None, Option(readable=False, help="Also write a query for each outcome here.")
-        ] = None,
-        input: options.Input = None,
-        measure_all: options.MeasureAll = False,
-        param: options.Param = None,
-        order: options.Order = None,
-        limit: options.Limit = None,
+        file: Path,
+        output: Path | None,
+        style: Any,
+        props: Path | None,
+        input: str | None,
+        limit: Any,
+        **loading: Any,
     ) -> None:
         with terminal.guarded(limit):
             from qpmc_bridge.api import translating
             from qpmc_bridge.frontends import formats
 
-            _require_distinct(file, output, props)
-            chosen: dict[str, Any] = {
-                "param": options.pairs("--param", param),
-                "order": order and order.value,
-            }
+            outputs = [output or _STDOUT, *([props] if props else [])]
+            _require_distinct(file, outputs)
             with translating.bulk_allocation():
-                circuit = translating.load(formats.open_source(file, kind), measure_all=measure_all, **chosen)
-                texts = translating.texts(circuit, style.value, input, with_properties=props is not None)  # type: ignore[arg-type]
-            wanted = [(output or Path("-"), texts[0]), *([(props, texts[1])] if props else [])]
-            _deliver({path: text.encode() for path, text in wanted})
+                circuit = translating.load(formats.open_source(file, kind), **loading)
+                texts = translating.texts(circuit, style, input, with_properties=props is not None)
+                _deliver({path: text.encode() for path, text in zip(outputs, texts, strict=False)})
 
 
 _add_translator("qasm", "an OpenQASM 2 or 3 program", "bell.qasm")
@@ -88,76 +78,67 @@ _add_translator("qiskit", "a Qiskit circuit saved as QPY", "bell.qpy")
 _add_translator("cirq", "a Cirq circuit saved as JSON", "bell.json")
 
 
-def _require_distinct(file: Path, *outputs: Path | None) -> None:
-    seen = {file.resolve()} if str(file) != "-" else set()
-    for path in (path for path in outputs if path and str(path) != "-"):
-        if path.resolve() in seen:
+def _require_distinct(file: Path, outputs: list[Path]) -> None:
+    seen = set() if file == _STDOUT else {files.resolved(file)}
+    for path in outputs:
+        if files.resolved(path) in seen:
             raise BridgeError(
                 "this would overwrite the input or the other output; choose another name", Place(str(path))
             )
-        seen.add(path.resolve())
-    if len(outputs) > 1 and str(outputs[0] or "-") == str(outputs[1]) == "-":
-        raise BridgeError("the model and its properties cannot both go to standard output")
+        seen.add(files.resolved(path))
 
 
 def _deliver(contents: dict[Path, bytes]) -> None:
-    if (printed := contents.pop(Path("-"), None)) is not None:
+    if (printed := contents.pop(_STDOUT, None)) is not None:
         terminal.write(printed)
     files.write_whole(contents)
 
 
 @app.command(
-    epilog=_examples(
+    epilog=options.examples(
         "check bell.qasm",
         "check bell.qasm -p 'Q>=1 [F done & c[0] = c[1]]'",
         "check teleport.qasm --for-all 'q[0]' --props teleport.props",
     )
 )
+@options.file
+@click.option(
+    "-p", "--property", "formulas", metavar="FORMULA", multiple=True, help="A QCTL formula. Repeatable."
+)
+@click.option("--props", type=options.PATH, help="A file of formulas.")
+@options.state
+@click.option(
+    "--for-all", metavar="QUBIT,...", multiple=True, help="Cover every state of these qubits, or of all."
+)
+@options.as_json
+@options.tolerance
+@options.order
+@options.loading
+@click.option(
+    "--engine", type=click.Choice(["builtin", "qpmc"]), default="builtin", help="What evaluates the chain."
+)
+@click.option("--qpmc", metavar="JAR_OR_COMMAND", help="The QPMC to run. The default is the variable QPMC.")
+@click.option("--timeout", default=600.0, show_default=True, help="Seconds that one run of QPMC may take.")
 def check(
-    file: options.File,
-    formula: Annotated[
-        list[str] | None, Option("--property", "-p", metavar="FORMULA", help="A QCTL formula. Repeatable.")
-    ] = None,
-    props: Annotated[Path | None, Option(readable=False, help="A file of formulas.")] = None,
-    input: options.Input = None,
-    for_all: Annotated[
-        list[str] | None, Option(metavar="QUBIT,...", help="Cover every state of these qubits, or of all.")
-    ] = None,
-    measure_all: options.MeasureAll = False,
-    as_json: options.Json = False,
-    param: options.Param = None,
-    order: options.Order = None,
-    tolerance: options.Tolerance = 1e-9,
-    limit: options.Limit = None,
-    engine: Annotated[options.Engine, Option(help="What evaluates the chain.")] = options.Engine.builtin,
-    qpmc: Annotated[str | None, Option(metavar="JAR_OR_COMMAND", help="QPMC itself. Default: $QPMC.")] = None,
-    timeout: Annotated[float, Option(help="Seconds that one run of QPMC may take.")] = 600,
+    file: Path, formulas: tuple[str, ...], props: Path | None, as_json: bool, limit: Any, **flags: Any
 ) -> None:
-    """Check properties of a program or a QPMC model, or with none show its outcomes."""
+    """Check properties of a program or a QPMC model, or show its outcomes."""
     with terminal.guarded(limit):
         from qpmc_bridge.api.subject import Subject
         from qpmc_bridge.cli import report
         from qpmc_bridge.qpmc import entries
 
-        sources = [Source.of(text, "<formula>") for text in formula or []] + (
+        sources = [Source.of(text, "<formula>") for text in formulas] + (
             [Source.read(props)] if props else []
         )
-        chosen = entries.options(sources[-1]) if props else {}
-        flags = {
-            "input": input,
-            "for_all": ",".join(for_all) if for_all else None,
-            "measure_all": measure_all or None,
-        }
-        chosen |= {name: value for name, value in flags.items() if value is not None}
-        chosen |= {
-            "param": chosen.get("param", {}) | options.pairs("--param", param),
-            "order": order and order.value,
-        }
+        flags["for_all"] = ",".join(flags["for_all"]) or None
+        for name, value in (
+            entries.options(sources[-1]) if props else {}
+        ).items():  # a flag overrides the file
+            flags[name] = value | flags[name] if name == "param" else flags[name] or value
         with terminal.progress_bar():
-            subject = Subject(
-                file, tolerance=tolerance, engine=engine.value, qpmc=qpmc, timeout=timeout, **chosen
-            )
-            if for_all and not sources and not subject.qmc.failures:
+            subject = Subject(file, **flags)
+            if flags["for_all"] and not sources and not subject.qmc.failures:
                 raise BridgeError(
                     "outcomes need one input; with --for-all, give a property such as -p 'Q>=1 [F done]'"
                 )
@@ -169,67 +150,45 @@ def check(
 
 
 @app.command(
-    epilog=_examples(
-        "equiv original.qasm optimised.qpy", "equiv a.qasm b.quip --ancillas q[1],q[2] --bits ''"
+    epilog=options.examples(
+        "equiv original.qasm optimised.qpy", "equiv a.qasm b.quip --ancillas 1,2 --bits ''"
     )
 )
-def equiv(
-    a: options.File,
-    b: options.File,
-    qubits: Annotated[
-        str | None, Option(metavar="NAME[=NAME],...", help="The remaining qubits that count.")
-    ] = None,
-    bits: Annotated[str | None, Option(metavar="NAME[=NAME],...", help="The result bits that count.")] = None,
-    ancillas: Annotated[
-        str, Option(metavar="QUBIT,...", help="Qubits that start at zero.", show_default=False)
-    ] = "",
-    measure_all: options.MeasureAll = False,
-    as_json: options.Json = False,
-    param: options.Param = None,
-    tolerance: options.Tolerance = 1e-9,
-    limit: options.Limit = None,
-) -> None:
+@click.argument("a", type=options.PATH)
+@click.argument("b", type=options.PATH)
+@click.option("--qubits", metavar="NAME[=NAME],...", help="The remaining qubits that count.")
+@click.option("--bits", metavar="NAME[=NAME],...", help="The result bits that count.")
+@click.option("--ancillas", metavar="QUBIT,...", default="", help="Qubits that start at zero.")
+@options.as_json
+@options.tolerance
+@options.loading
+def equiv(a: Path, b: Path, as_json: bool, limit: Any, **flags: Any) -> None:
     """Decide whether two programs do the same for every input."""
     with terminal.guarded(limit):
         with terminal.progress_bar():
-            result = qpmc_bridge.equivalent(
-                a,
-                b,
-                qubits=qubits,
-                bits=bits,
-                ancillas=ancillas,
-                measure_all=measure_all,
-                param=options.pairs("--param", param),
-                tolerance=tolerance,
-            )
+            result = qpmc_bridge.equivalent(a, b, **flags)
         terminal.write(f"{json.dumps(result.as_json()) if as_json else result}\n")
     sys.exit(0 if result else terminal.FAILS)
 
 
-@app.command(epilog=_examples("show bell.qasm --stage snf", "show bell.qasm --stage qmc -o bell.svg"))
-def show(
-    file: options.File,
-    stage: Annotated[options.Stage | None, Option(help="Default: dag, or qmc for a QPMC model.")] = None,
-    output: Annotated[
-        Path | None, Option("--output", "-o", readable=False, help="Draw to a .dot, .svg, .png or .pdf file.")
-    ] = None,
-    measure_all: options.MeasureAll = False,
-    param: options.Param = None,
-    order: options.Order = None,
-    limit: options.Limit = None,
-) -> None:
+@app.command(epilog=options.examples("show bell.qasm --stage snf", "show bell.qasm --stage qmc -o bell.svg"))
+@options.file
+@click.option(
+    "--stage",
+    type=click.Choice(["dag", "nf", "snf", "qmc"]),
+    help="The default is dag, or qmc for a QPMC model.",
+)
+@options.output("Draw to a .dot, .svg, .png or .pdf file.")
+@options.order
+@options.loading
+def show(file: Path, stage: str | None, output: Path | None, limit: Any, **loading: Any) -> None:
     """Print one stage of the translation, or draw the DAG or the QMC."""
     with terminal.guarded(limit):
         from qpmc_bridge.api import stages
 
-        _require_distinct(file, output)
-        chosen = {
-            "measure_all": measure_all,
-            "param": options.pairs("--param", param),
-            "order": order and order.value,
-        }
-        value = stages.stage_of(file, stage and stage.value, **chosen)
+        value = stages.stage_of(file, stage, **loading)
         if output:
-            _deliver({output: stages.picture(value, output.suffix.lower() if str(output) != "-" else ".dot")})
+            _require_distinct(file, [output])
+            _deliver({output: stages.picture(value, ".dot" if output == _STDOUT else output.suffix.lower())})
         else:
             terminal.write("".join(f"{printable(line)}\n" for line in stages.lines(value)))

@@ -1,47 +1,61 @@
 """The arguments and flags that commands share."""
 
-from enum import StrEnum
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-from typer import Argument, Option
+import click
 
 from qpmc_bridge import limits
-from qpmc_bridge.errors import BridgeError
 
-Style = StrEnum("Style", ["compact", "paper"])
-Stage = StrEnum("Stage", ["dag", "nf", "snf", "qmc"])
-Engine = StrEnum("Engine", ["builtin", "qpmc"])
-Endianness = StrEnum("Endianness", ["little", "big"])
-
-File = Annotated[
-    Path, Argument(help="The program, or - for standard input.", readable=False, show_default=False)
-]
-Input = Annotated[
-    str | None,
-    Option(metavar="LABEL", help="The input: one of 0 1 + - r l for each qubit, or a sum of kets."),
-]
-MeasureAll = Annotated[
-    bool, Option("--measure-all", help="Also measure every qubit that is alive at the end.")
-]
-Param = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Bind a parameter. Repeatable.")]
-Order = Annotated[
-    Endianness | None,
-    Option(help="Print the first qubit last (little) or first (big), whatever the format does."),
-]
-Limit = Annotated[
-    list[str] | None,
-    Option(metavar="NAME=N", help=f"Change a limit: {', '.join(limits.DEFAULTS)}. Repeatable."),
-]
-Tolerance = Annotated[float, Option(help="How far a probability may miss its bound.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+PATH = click.Path(readable=False, allow_dash=True, path_type=Path)
 
 
-def pairs(flag: str, given: list[str] | None) -> dict[str, str]:
+def _pairs(_context: click.Context, _flag: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
     found = {}
-    for item in given or []:
+    for item in given:
         name, equals, value = map(str.strip, item.partition("="))
         if not (name and equals) or name in found:
-            raise BridgeError(f"{flag} takes NAME=VALUE, once for each name, not '{item}'")
+            raise click.BadParameter(f"write NAME=VALUE, once for each name, not '{item}'")
         found[name] = value
     return found
+
+
+def _repeatable(flag: str, form: str, text: str) -> Callable[[Any], Any]:
+    return click.option(flag, metavar=form, multiple=True, callback=_pairs, help=f"{text} Repeatable.")
+
+
+def loading(command: Any) -> Any:
+    """What every command takes to read its program."""
+    for option in (
+        _repeatable("--limit", "NAME=N", f"Change a limit: {', '.join(limits.DEFAULTS)}."),
+        _repeatable("--param", "NAME=VALUE", "Bind a parameter."),
+        click.option(
+            "--measure-all", is_flag=True, help="Also measure every qubit that is alive at the end."
+        ),
+    ):
+        command = option(command)
+    return command
+
+
+file = click.argument("file", type=PATH)
+state = click.option(
+    "--input", metavar="LABEL", help="The input: one of 0 1 + - r l for each qubit, or a sum of kets."
+)
+order = click.option(
+    "--order",
+    type=click.Choice(["little", "big"]),
+    help="Print the first qubit last, or first, in any format.",
+)
+tolerance = click.option(
+    "--tolerance", default=1e-9, show_default=True, help="How far a probability may miss its bound."
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+
+def output(text: str) -> Callable[[Any], Any]:
+    return click.option("-o", "--output", type=PATH, help=text)
+
+
+def examples(*lines: str) -> str:
+    return "\b\nExamples:\n" + "\n".join(f"  qpmc-bridge {line}" for line in lines)

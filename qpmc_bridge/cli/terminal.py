@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from qpmc_bridge import files, limits
-from qpmc_bridge.cli import options
 from qpmc_bridge.errors import BridgeError, BridgeWarning
 
 FAILS, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
@@ -18,10 +17,10 @@ _PATIENCE = 1.0  # seconds before progress shows
 
 
 @contextlib.contextmanager
-def guarded(limit: list[str] | None) -> Iterator[None]:
+def guarded(limit: dict[str, str]) -> Iterator[None]:
     """Runs a command so that no fault in the input or the surroundings gives a traceback."""
     try:
-        with warnings.catch_warnings(), limits.applied(options.pairs("--limit", limit)):
+        with warnings.catch_warnings(), limits.applied(limit):
             warnings.simplefilter("default", BridgeWarning)
             warnings.showwarning = lambda message, *_: complain(f"warning: {message}")
             yield

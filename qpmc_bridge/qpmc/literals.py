@@ -4,6 +4,7 @@ It cannot add a real to a complex number or negate a complex one, so a + bi is w
 on `kron` of a real matrix and on arithmetic between matrices of two types, so one entry is made complex.
 """
 
+import functools
 import math
 from fractions import Fraction
 
@@ -28,9 +29,9 @@ def decimal(value: float) -> str:
     return text if "." in text else text.replace("e", ".0e")
 
 
-def magnitude(value: float) -> str:
-    """The absolute value, as a root of a small fraction where it is one."""
-    size = abs(value)
+@functools.lru_cache(maxsize=256)
+def magnitude(size: float) -> str:
+    """A number that is not negative, as a root of a small fraction where it is one."""
     scaled = round(size * size * _DENOMINATOR)
     if abs(math.sqrt(scaled / _DENOMINATOR) - size) < _NOISE:
         return _root(Fraction(scaled, _DENOMINATOR)) if scaled else "0"
@@ -38,8 +39,8 @@ def magnitude(value: float) -> str:
 
 
 def number(value: complex, as_complex: bool = False) -> str:
-    real = magnitude(value.real) if value.real else "0"
-    imaginary = magnitude(value.imag) if value.imag else "0"
+    real = magnitude(abs(value.real))
+    imaginary = magnitude(abs(value.imag))
     if imaginary != "0":
         text = _times_i(imaginary, value.imag < 0)
         return text if real == "0" else f"{text} {'-' if value.real > 0 else '+'} {_times_i(real, False)}*i"
@@ -60,7 +61,7 @@ def matrix(value: Matrix, *, for_arithmetic: bool = False) -> str:
             index.reshape(value.shape)
         ].tolist()
     else:
-        rows = [[number(entry) for entry in row] for row in value.tolist()]
+        rows = [[number(entry) if entry else "0" for entry in row] for row in value.tolist()]
     text = "; ".join(map(", ".join, rows))
     if "i" not in text and (for_arithmetic or "." in text or "/" in text or "sqrt" in text):
         rows[-1][-1] = number(complex(value[-1, -1]), as_complex=True)

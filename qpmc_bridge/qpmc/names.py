@@ -21,6 +21,8 @@ RESERVED = frozenset(_KEYWORDS.split())
 
 def plain(name: str) -> str:
     """The nearest identifier: `c[0]` is `c_0`, and `θ` is `theta`."""
+    if name.isascii() and name.isidentifier() and name[0] != "_":
+        return name
     if not name.isascii():
         name = "".join(map(_in_ascii, unicodedata.normalize("NFKD", name)))
     name = re.sub(r"\W+", "_", re.sub(r"\W+$", "", name, flags=re.A), flags=re.A)

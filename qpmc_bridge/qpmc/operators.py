@@ -29,6 +29,7 @@ class Operators:
         self._counts: dict[str, int] = {}
         self._identities = {size: f"ID({1 << size})" for size in range(_LARGEST_ID + 1)}
         self._swaps: dict[tuple[int, int], str] = {}
+        self._frames: dict[tuple[int, int], list[str]] = {}  # the text around a gate, by where it stands
         self._known: dict[Factor, str] = {}
 
     def text(self, operator: Operator) -> str:
@@ -67,7 +68,9 @@ class Operators:
     def _controlled(self, gate: Gate, start: int, size: int, controls: dict[int, int]) -> str:
         name = self._gate(gate)
         if not controls:
-            return self._placed([(start, size, name)])
+            if (start, size) not in self._frames:
+                self._frames[start, size] = self._placed([(start, size, "@")]).split("@")
+            return name.join(self._frames[start, size])
         firing = [(wire, 1, f"M{value}") for wire, value in controls.items()]
         if len(controls) == 1:
             idle = [(wire, 1, f"M{1 - value}") for wire, value in controls.items()]

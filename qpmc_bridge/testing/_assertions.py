@@ -131,7 +131,9 @@ def _as_side(target: Any, has_inputs: bool) -> tuple[matching.Side, Order | None
         is_state = target.rstrip().endswith((">", "⟩")) or (target and set(target) <= {*labels.STATES, " "})
         return (matching.preparing(target), None) if is_state else None
     cirq, qiskit = sys.modules.get("cirq"), sys.modules.get("qiskit.quantum_info")
-    order: Order | None = "little" if type(target).__module__.startswith("qiskit") else None
+    order: Order | None = (
+        "little" if any(str(c.__module__).startswith("qiskit") for c in type(target).__mro__) else None
+    )
     if cirq and isinstance(target, cirq.Gate | cirq.Operation):
         target, order = cirq.kraus(target, None), "big"
     elif qiskit and isinstance(target, qiskit.operators.channel.quantum_channel.QuantumChannel):

@@ -100,9 +100,8 @@ def test_every_gate_on_scattered_wires_with_extra_controls(name, extra):
     line = cirq.LineQubit.range(width)
     gate = cirq.MatrixGate(gates.standard(base, *angles).matrix, qid_shape=(2,) * entry.targets)
     gate = gate if entry.targets else cirq.GlobalPhaseGate(np.exp(1j * angles[0]))
-    operation = gate.controlled(control_values=[0, 1][:extra] + [1] * count).on(
-        *(line[w] for w in controls + own)
-    )
+    gate = cirq.ControlledGate(gate, control_values=[0, 1][:extra] + [1] * count) if extra + count else gate
+    operation = gate.on(*(line[w] for w in controls + own))
     assert_all_stages_give(builder.finish([builder.alive()]), cirq.Circuit(operation).unitary(line))
 
 

@@ -1,3 +1,4 @@
+import itertools
 import tracemalloc
 
 import cirq
@@ -106,7 +107,7 @@ def test_one_look_up_builds_no_keys_and_at_most_three_state_vectors():
 @pytest.mark.parametrize("noise", [None, cirq.depolarize(0.01)])
 def test_all_inputs_of_ten_qubits_fit_well_within_two_gigabytes(noise):
     line = cirq.LineQubit.range(10)
-    ladder = [cirq.CX(a, b) for a, b in zip(line, line[1:], strict=False)]
+    ladder = [cirq.CX(a, b) for a, b in itertools.pairwise(line)]
     circuit = cirq.Circuit(
         cirq.H.on_each(line), ladder, noise.on_each(line) if noise else [], ladder[::-1], cirq.H.on_each(line)
     )

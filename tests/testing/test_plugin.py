@@ -43,7 +43,8 @@ def test_options_in_the_properties_file(pytester):
     pytester.makefile(".qasm", turn=qasm("input float t; qubit[2] q; rx(t) q[0];"))
     pytester.makefile(
         ".props",
-        turn="//@ param t=pi\n//@ measure-all\n//@ for-all q[1]\n//@ input 01\nQ>=1 [F done & !q[0]]\nQ>=1 [F done & !q[1]]",
+        turn="//@ param t=pi\n//@ measure-all\n//@ for-all q[1]\n//@ input 01\n"
+        "Q>=1 [F done & !q[0]]\nQ>=1 [F done & !q[1]]",
     )
     pytester.runpytest("--qpmc").assert_outcomes(passed=1, failed=1)
 

@@ -113,7 +113,9 @@ class Loops:
             unroll()
         elif not self.flow.attempt(id(loop), budget, unroll):
             if _merely_repeats(loop):
-                self.memory.repeat(count, self.flow.rounds(id(loop), lambda: self._round(loop)), loop.place)
+                self.memory.builder.repeat(
+                    count, self.flow.rounds(id(loop), lambda: self._round(loop)), loop.place
+                )
             else:
                 self._counted(loop, element, start, step, end)
 

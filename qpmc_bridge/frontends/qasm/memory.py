@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import math
 import operator
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -12,9 +11,8 @@ from typing import Any, NamedTuple
 from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import integers
-from qpmc_bridge.circuit.dag import Assignment, Measurement, Node, fresh_name
+from qpmc_bridge.circuit.dag import Measurement, fresh_name
 from qpmc_bridge.circuit.expressions import Expr, Variable
-from qpmc_bridge.errors import Place
 from qpmc_bridge.frontends.qasm import late
 from qpmc_bridge.frontends.qasm.facts import Fact
 from qpmc_bridge.frontends.qasm.late import Late
@@ -104,17 +102,6 @@ class Memory:
         variable = self._borrow(name, low, high)
         self.update({variable: value})
         return variable
-
-    def repeat(self, count: int, body: list[Node], place: Place) -> None:
-        if not any(re.fullmatch(r"round(_\d+)?", name) for name in self._global_names):
-            self.builder.repeat(count, body, place)
-            return
-        # The builder's own counter could take the name of a global that is declared later.
-        limits.require("rounds", count, f"the loop has {count:,} rounds", place)
-        counter = self.builder.variable(fresh_name("repeats", self._taken), 0, count)
-        step = Assignment(((counter, ex.add(counter, 1)),), place)
-        self.builder.loop(ex.less(counter, count), [*body, step], place)
-        self.builder.assign([(counter, 0)], place)
 
     def held(self, data: Any, name: str) -> Any:
         """The data of a Value or the items of a Ref, safe from later writes to what they depend on."""

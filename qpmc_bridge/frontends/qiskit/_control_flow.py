@@ -176,15 +176,12 @@ class Program(Operations):
                 set_index(value)
                 self._round(body, scope._replace(angles=angles), leave, place, loops=False)
             return
-        # Unlike Builder.repeat this clears its counter first, as a break may have left it anywhere.
-        done = self.builder.variable("round", 0, count)
-        self.builder.assign([(done, 0)], place)
+        done = self.builder.counter(count)
         with self.builder.capture(place) as nodes:
             if index is not None:
                 set_index(ex.add(values.start, ex.multiply(values.step, done)))
             self._round(body, scope, leave, place, loops=True)
-            self.builder.assign([(done, ex.add(done, 1))], place)
-        self.builder.loop(ex.less(done, count), nodes, place)
+        self.builder.repeat(count, nodes, place, done)
 
 
 def _subject(operation: Any, scope: Scope) -> str:
