@@ -1,5 +1,6 @@
 """What each side does. Each function sets up, with its imports, and returns the work to time."""
 
+import functools
 import random
 import subprocess
 import tracemalloc
@@ -30,6 +31,7 @@ def translation_heap(source: Any, small: Any) -> Work:
     """The peak of what translating allocates, without the interpreter and the source."""
     translate = translation(source, small)
 
+    @functools.cache  # once is enough, and tracing is slow
     def work() -> int:
         tracemalloc.start()
         translate()

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
-_PATIENCE = 4.0  # seconds, within which the work is repeated
+_PATIENCE = 15.0  # seconds, within which the work is repeated
 _MOST_REPEATS = 5
 
 

@@ -52,7 +52,9 @@ class BridgeWarning(UserWarning):
 
 
 def warn(cause: str, place: Place | None = None) -> None:
-    warnings.warn(printable(f"{place}: {cause}" if place else cause), BridgeWarning, stacklevel=2)
+    warnings.warn(
+        printable(f"{place}: warning: {cause}" if place else f"warning: {cause}"), BridgeWarning, stacklevel=2
+    )
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -32,7 +32,11 @@ class Gate:
     parameters: tuple[float, ...] = ()
 
     def __str__(self) -> str:
-        return self.name + f"({', '.join(f'{p:.6g}' for p in self.parameters)})" * bool(self.parameters)
+        return (
+            f"{self.name}({', '.join([f'{p:.6g}' for p in self.parameters])})"
+            if self.parameters
+            else self.name
+        )
 
 
 class Entry(NamedTuple):

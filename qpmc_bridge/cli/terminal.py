@@ -22,7 +22,7 @@ def guarded(limit: dict[str, str]) -> Iterator[None]:
     try:
         with warnings.catch_warnings(), limits.applied(limit):
             warnings.simplefilter("default", BridgeWarning)
-            warnings.showwarning = lambda message, *_: complain(f"warning: {message}")
+            warnings.showwarning = lambda message, *_: complain(str(message))
             yield
     except BridgeError as error:
         complain(str(error) if error.place else f"qpmc-bridge: {error}")

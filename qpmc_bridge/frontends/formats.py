@@ -7,7 +7,7 @@ import re
 import sys
 from pathlib import Path
 from types import ModuleType
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 from qpmc_bridge import files
 from qpmc_bridge.circuit.dag import Circuit
@@ -57,7 +57,7 @@ def open_source(source: object, expected: Format | None = None) -> Document:
             files.read_bytes(path), files.name_of(path), None if str(path) == "-" else path, expected
         )
     raise BridgeError(
-        f"cannot read a {type(source).__name__}; give a Qiskit or Cirq circuit, a path or program text"
+        f"cannot read an object of type {type(source).__name__}; give a Qiskit or Cirq circuit, a path or program text"
     )
 
 
@@ -102,7 +102,6 @@ def to_circuit(document: Document, given: Any) -> Circuit:
             "this is a QPMC model, not a circuit; it can be checked, but has no DAG", Place(name, 1, 1)
         )
     adapter = _adapter(kind, name)
-    circuit: Circuit
     if kind == "quipper":
         parameters.require_known(values, (), Place(name))
         circuit = adapter.read(content)
@@ -110,7 +109,7 @@ def to_circuit(document: Document, given: Any) -> Circuit:
         circuit = adapter.read(content, name, values)
     else:
         circuit = (adapter.read if isinstance(content, Source) else adapter.convert)(content, values)
-    return circuit
+    return cast(Circuit, circuit)
 
 
 def _adapter(kind: Format, name: str) -> ModuleType:

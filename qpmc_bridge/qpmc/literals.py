@@ -30,23 +30,23 @@ def decimal(value: float) -> str:
 
 
 @functools.lru_cache(maxsize=256)
-def magnitude(size: float) -> str:
+def _magnitude(size: float) -> str:
     """A number that is not negative, as a root of a small fraction where it is one."""
     scaled = round(size * size * _DENOMINATOR)
-    if abs(math.sqrt(scaled / _DENOMINATOR) - size) < _NOISE:
+    if -_NOISE < (scaled / _DENOMINATOR) ** 0.5 - size < _NOISE:
         return _root(Fraction(scaled, _DENOMINATOR)) if scaled else "0"
     return decimal(size)
 
 
 def number(value: complex, as_complex: bool = False) -> str:
-    real = magnitude(abs(value.real))
-    imaginary = magnitude(abs(value.imag))
+    a, b = value.real, value.imag
+    real, imaginary = _magnitude(abs(a)), _magnitude(abs(b))
     if imaginary != "0":
-        text = _times_i(imaginary, value.imag < 0)
-        return text if real == "0" else f"{text} {'-' if value.real > 0 else '+'} {_times_i(real, False)}*i"
+        text = _times_i(imaginary, b < 0)
+        return text if real == "0" else f"{text} {'-' if a > 0 else '+'} {real}*i*i"
     if as_complex:
-        return f"{_times_i(real, value.real > 0)}*i"
-    return f"-{real}" if value.real < 0 and real != "0" else real
+        return f"{_times_i(real, a > 0)}*i"
+    return f"-{real}" if a < 0 and real != "0" else real
 
 
 def _times_i(size: str, negative: bool) -> str:

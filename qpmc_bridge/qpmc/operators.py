@@ -41,6 +41,8 @@ class Operators:
 
     def _factor(self, factor: Factor) -> str:
         gate = factor.gate
+        if len(factor.targets) == 1 and not factor.controls:
+            return self._alone(self._gate(gate), self._wire[factor.targets[0]], 1)
         targets = [self._wire[qubit] for qubit in factor.targets]
         controls = {self._wire[qubit]: value for qubit, value in factor.controls}
         if not targets:  # a phase: it goes on a control's wire, or on any
@@ -68,15 +70,18 @@ class Operators:
     def _controlled(self, gate: Gate, start: int, size: int, controls: dict[int, int]) -> str:
         name = self._gate(gate)
         if not controls:
-            if (start, size) not in self._frames:
-                self._frames[start, size] = self._placed([(start, size, "@")]).split("@")
-            return name.join(self._frames[start, size])
+            return self._alone(name, start, size)
         firing = [(wire, 1, f"M{value}") for wire, value in controls.items()]
         if len(controls) == 1:
             idle = [(wire, 1, f"M{1 - value}") for wire, value in controls.items()]
             return f"{self._placed(idle)} + {self._placed([*firing, (start, size, name)])}"
         change = f"{f'kron({name}, ID(1))' if name in self._integer else name} - {self._identity(size)}"
         return f"{self._identity(self._width)} + {self._placed([*firing, (start, size, change)])}"
+
+    def _alone(self, name: str, start: int, size: int) -> str:
+        if (start, size) not in self._frames:
+            self._frames[start, size] = self._placed([(start, size, "@")]).split("@")
+        return name.join(self._frames[start, size])
 
     def _placed(self, parts: _Parts) -> str:
         blocks, wire = [], 0

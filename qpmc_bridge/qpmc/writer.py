@@ -82,15 +82,15 @@ def _model(
 def _command(command: Command, classical: Classical, spell: Callable[[Operator], str] | None) -> str:
     location, guard, transitions, place = command
     try:
-        ways = []
+        ways = ""
         for target, kraus, updates, weight in transitions:
             if spell and kraus != IDENTITY:
-                label = f"<<{', '.join(map(spell, kraus))}>> : "
+                label = f"<<{spell(kraus[0]) if len(kraus) == 1 else ', '.join(map(spell, kraus))}>> : "
             else:
                 label = f"{literals.decimal(float(f'{weight:.15g}'))} : " if len(transitions) > 1 else ""
-            ways.append(f"{label}(s' = {target}){classical.updates(updates) if updates else ''}")
+            ways += f"{ways and ' + '}{label}(s' = {target}){classical.updates(updates) if updates else ''}"
         test = "" if guard is ex.TRUE else f" & {classical.guard(guard)}"
     except BridgeError as error:
         raise type(error)(error.cause, place) from None
     note = place.describe()
-    return f"  [] (s = {location}){test} -> {' + '.join(ways)};{f'  // {printable(note)}' if note else ''}"
+    return f"  [] (s = {location}){test} -> {ways};{note and '  // '}{printable(note)}"

@@ -177,7 +177,8 @@ def test_a_model_has_all_qubits_free_unless_told_otherwise():
 
 
 def test_a_properties_file_is_split_at_semicolons_and_finished_lines():
-    text = '// a; comment\n"a;b": Q>=1 [F\n done] // c\nQ>0 [F x] &\n Q<1 [F x]\n  | true; qeval(Q=? [X x], [1, 0; 0, 0])'
+    text = '// a; comment\n"a;b": Q>=1 [F\n done] // c\nQ>0 [F x] &\n Q<1 [F x]\n'
+    text += "  | true; qeval(Q=? [X x], [1, 0; 0, 0])"
     found = entries.entries(Source.of(text))
     assert [(entry.place.line, entry.name, entry.formula) for entry in found] == [
         (2, "a;b", "Q>=1 [F done]"),

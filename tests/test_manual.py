@@ -1,0 +1,83 @@
+"""Every example in the README, the docs and examples/ runs. The README's set-up lines are run by .ci/run."""
+
+import doctest
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from qpmc_bridge import limits
+from tests.support import EXAMPLES, ROOT, bridge
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture
+def workplace(tmp_path, monkeypatch):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    monkeypatch.setenv("PYTHONUTF8", "1")
+
+
+def run_session(text):
+    for command, expected in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.M):
+        done = subprocess.run(
+            command,
+            shell=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+            check=False,
+        )
+        pattern = ".*".join(map(re.escape, expected.rstrip("\n").split("...")))
+        assert re.fullmatch(pattern, done.stdout.rstrip("\n"), re.S), f"{command}\n{done.stdout}"
+
+
+@pytest.mark.usefixtures("workplace")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page):
+    text, names = page.read_text("utf-8"), {}
+    for language, body in re.findall(r"^```(\w*)\n(.*?)^```", text, re.M | re.S):
+        if language == "console":
+            run_session(body)
+        elif language == "python":
+            exec(body, names)
+        elif language == "pycon":
+            case = doctest.DocTestParser().get_doctest(body, names, page.name, None, 0)
+            assert not doctest.DocTestRunner().run(case, clear_globs=False).failed
+            names = case.globs
+        else:
+            assert (language, page.name) == ("sh", "README.md")
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        linked = (page.parent / target if target else page).read_text("utf-8")
+        assert not anchor or anchor in [
+            title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", linked, re.M)
+        ]
+
+
+def test_the_limits_page_has_the_defaults():
+    rows = dict(
+        re.findall(r"^\| `(\w+)` \| (\d[\d,]*M?) \|", (ROOT / "docs/limits.md").read_text("utf-8"), re.M)
+    )
+    with limits.applied({name: shown.replace(",", "") for name, shown in rows.items()}):
+        assert {name: limits.value(name) for name in rows} | {"memory": 0} == limits.DEFAULTS
+
+
+@pytest.mark.parametrize("script", sorted(EXAMPLES.glob("*.py")), ids=lambda script: script.name)
+def test_example_script(script, capsys):
+    runpy.run_path(str(script))  # each asserts its own claim
+    assert capsys.readouterr().out
+
+
+@pytest.mark.usefixtures("workplace")
+def test_example_suite_and_properties():
+    run_session(
+        "$ pytest -q examples/suite\n...8 passed in...\n$ pytest -q --qpmc examples\n...12 passed in...\n"
+    )
+    assert bridge("check", "examples/deutsch.quip", "--props", "examples/deutsch.props").returncode == 0

@@ -1,0 +1,55 @@
+"""What importing the package does, and does not do."""
+
+import importlib.util
+import subprocess
+import sys
+
+import pytest
+
+import qpmc_bridge
+from tests.support import EXAMPLES
+
+
+def python(code):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.frameworks
+@pytest.mark.parametrize("imports", ["qpmc_bridge, qiskit, cirq", "qiskit, cirq, qpmc_bridge"])
+def test_circuits_get_their_method_whichever_is_imported_first(imports):
+    circuits = "qiskit.QuantumCircuit(1), cirq.Circuit(), cirq.FrozenCircuit()"
+    assert (
+        python(f"import {imports}; print(*(c.to_qpmc(style='paper')[:3] for c in ({circuits})))")
+        == "qmc qmc qmc\n"
+    )
+
+
+def test_importing_is_light_and_text_formats_need_no_framework():
+    code = f"""
+import sys, qpmc_bridge
+assert not {{"numpy", "qiskit", "cirq"}} & set(sys.modules)
+print(qpmc_bridge.check({str(EXAMPLES / "repeat_until_success.qasm")!r}, "Q>=1 [F done]").holds)
+print(qpmc_bridge.outcomes({str(EXAMPLES / "grover.quip")!r}, input="001"))
+assert not {{"qiskit", "cirq"}} & set(sys.modules)
+"""
+    assert python(code) == "True\n{'11': 1}\n"
+
+
+@pytest.mark.parametrize(
+    ("framework", "content"), [("qiskit", b"QISKIT\x10"), ("cirq", '{"cirq_type": "Circuit"}')]
+)
+def test_a_missing_extra_is_named(framework, content):
+    hide = f"sys.modules[{framework!r}] = None" if importlib.util.find_spec(framework) else "pass"
+    code = f"import sys, qpmc_bridge\n{hide}\ntry: qpmc_bridge.load({content!r})\nexcept qpmc_bridge.BridgeError as e: print(e)"
+    assert f"with its [{framework}] extra" in python(code)
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [(5, "of type int"), ("", "no program"), ("nowhere.qasm", "no such file"), (EXAMPLES, "directory")],
+)
+def test_what_is_no_program_is_refused(source, message):
+    with pytest.raises(qpmc_bridge.BridgeError, match=message):
+        qpmc_bridge.load(source)

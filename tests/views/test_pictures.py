@@ -1,0 +1,47 @@
+import shutil
+from xml.etree import ElementTree
+
+import cirq
+import pytest
+
+import qpmc_bridge
+from qpmc_bridge.api import stages
+from tests.support import EXAMPLES
+
+needs_dot = pytest.mark.skipif(not shutil.which("dot"), reason="Graphviz is not installed")
+NAMES = ['<b>"]; x -> y [', "\\N &amp; \\", "\x1b[31m[red]"]
+
+
+@pytest.fixture
+def awkward():
+    return cirq.Circuit(cirq.measure(cirq.NamedQubit(name), key=f"<i>{at}") for at, name in enumerate(NAMES))
+
+
+@needs_dot
+@pytest.mark.parametrize("stage", ["dag", "qmc"])
+def test_names_stay_text_in_a_picture(awkward, stage):
+    svg = ElementTree.fromstring(stages.picture(stages.stage_of(awkward, stage), ".svg"))
+    shown = " ".join(node.text for node in svg.iter("{http://www.w3.org/2000/svg}text"))
+    assert all(name.replace("\x1b", "\\x1b") in shown for name in NAMES)
+
+
+def test_names_stay_text_in_html_and_on_a_terminal(awkward):
+    result = qpmc_bridge.check(awkward, "Q<=0 [F done]")
+    assert "\x1b" not in str(result)
+    for page in (result._repr_html_(), qpmc_bridge.outcomes(awkward)._repr_html_()):
+        tags = {node.tag for node in ElementTree.fromstring(f"<body>{page}</body>").iter()}
+        assert "i" not in tags
+        assert "&lt;i&gt;0" in page
+
+
+def test_dot_needs_no_graphviz_and_png_says_that_it_does(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    circuit = stages.stage_of(EXAMPLES / "repeat_until_success.qasm", "dag")
+    assert b"subgraph cluster_n0_0" in stages.picture(circuit, ".dot")
+    with pytest.raises(qpmc_bridge.BridgeError, match="needs Graphviz"):
+        stages.picture(circuit, ".png")
+
+
+@needs_dot
+def test_png():
+    assert stages.picture(stages.stage_of(EXAMPLES / "grover.quip", "qmc"), ".png").startswith(b"\x89PNG")
