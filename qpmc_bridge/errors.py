@@ -1,8 +1,9 @@
 """What goes wrong, and where in the user's input."""
 
+import contextlib
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 
@@ -49,6 +50,15 @@ class LimitError(BridgeError):
 
 class BridgeWarning(UserWarning):
     """Valid input that probably does not mean what its author thinks."""
+
+
+@contextlib.contextmanager
+def located(place: Place) -> Iterator[None]:
+    """Gives this place to errors that have none."""
+    try:
+        yield
+    except BridgeError as error:
+        raise error if error.place else type(error)(error.cause, place) from None
 
 
 def warn(cause: str, place: Place | None = None) -> None:

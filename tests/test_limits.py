@@ -103,7 +103,7 @@ def test_refusals(tmp_path, name):
         ("bits", qasm("bit[20] c;")),
         ("file_size", qasm("")),
         ("operations", qasm("qubit[20] q; h q;")),
-        ("nesting", qasm("qubit q; bit c = measure q;" + "if (c) {" * 12 + "x q;" + "}" * 12)),
+        ("nesting", qasm(f"qubit q; rx({'(' * 12}1{')' * 12}) q;")),
     ],
 )
 def test_a_limit_can_be_moved_both_ways(limit, program):

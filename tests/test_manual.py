@@ -54,7 +54,7 @@ def test_page(page):
             names = case.globs
         else:
             assert (language, page.name) == ("sh", "README.md")
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", re.sub("`.*?`", "", text)):
         linked = (page.parent / target if target else page).read_text("utf-8")
         assert not anchor or anchor in [
             title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", linked, re.M)

@@ -42,7 +42,8 @@ assert not {{"qiskit", "cirq"}} & set(sys.modules)
 )
 def test_a_missing_extra_is_named(framework, content):
     hide = f"sys.modules[{framework!r}] = None" if importlib.util.find_spec(framework) else "pass"
-    code = f"import sys, qpmc_bridge\n{hide}\ntry: qpmc_bridge.load({content!r})\nexcept qpmc_bridge.BridgeError as e: print(e)"
+    code = f"import sys, qpmc_bridge\n{hide}\n"
+    code += f"try: qpmc_bridge.load({content!r})\nexcept qpmc_bridge.BridgeError as e: print(e)"
     assert f"with its [{framework}] extra" in python(code)
 
 

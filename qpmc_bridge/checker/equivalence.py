@@ -23,7 +23,7 @@ from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.dag import Wire
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.circuit.labels import Ket
-from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.errors import BridgeError, Place, located
 
 _SIDE = ex.Variable("side")
 _SHOWN_QUBITS = 4
@@ -36,7 +36,8 @@ def compare(a: Side, b: Side, claim: str, tolerance: float) -> Result:
             raise BridgeError("only models over whole qubits can be compared", Place(qmc.name))
     width = len(a.inputs.free)
     bits = [ex.Variable(name) for name, _ in a.bits]
-    difference = _Difference(_both(a, b, bits, None, tolerance), len(a.outputs), width)
+    with located(Place(a.inputs.qmc.name)):
+        difference = _Difference(_both(a, b, bits, None, tolerance), len(a.outputs), width)
     covered = _coverage(a, b)
     if (bound := difference.choi_norm()) <= tolerance:
         return Result(claim, covered, True, bound)

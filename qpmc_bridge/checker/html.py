@@ -1,13 +1,19 @@
 """Results as Jupyter shows them. Every name is escaped."""
 
-from html import escape
+import html
+
+from qpmc_bridge.errors import printable
+
+
+def _escaped(text: str) -> str:
+    return html.escape(printable(text, keep="\n"))
 
 
 def verdict(holds: bool | None, headline: str, details: str) -> str:
     colour = {True: "#2e9e44", False: "#d63b3b", None: "#4878d0"}[holds]
     return (
         f'<div style="border-left: 4px solid {colour}; padding: 2px 10px">'
-        f'<code><b>{escape(headline)}</b></code><pre style="margin: 4px 0">{escape(details)}</pre></div>'
+        f'<code><b>{_escaped(headline)}</b></code><pre style="margin: 4px 0">{_escaped(details)}</pre></div>'
     )
 
 
@@ -20,6 +26,6 @@ def bars(bits: str, shown: dict[str, float], count: int, termination: float, inp
     )
     more = f"{count - len(shown):,} less likely outcomes are not shown. " if count > len(shown) else ""
     return (
-        f"<table><tr><th><code>{escape(bits)}</code></th><th>probability</th><th></th></tr>{rows}</table>"
-        f"<p>{more}Ends with probability {termination:.10g}, for {escape(inputs)}.</p>"
+        f"<table><tr><th><code>{_escaped(bits)}</code></th><th>probability</th><th></th></tr>{rows}</table>"
+        f"<p>{more}Ends with probability {termination:.10g}, for {_escaped(inputs)}.</p>"
     )

@@ -13,7 +13,7 @@ from qpmc_bridge.checker.ensemble import Ensemble
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.circuit.labels import Ket
-from qpmc_bridge.errors import BridgeError, Place, suggest
+from qpmc_bridge.errors import BridgeError, Place, located, suggest
 
 Selection = str | int | Iterable[Any]
 
@@ -155,10 +155,8 @@ class Inputs:
 
 def _as_ket(state: Any, qmc: QMC, place: Place) -> Ket:
     if isinstance(state, str):
-        try:
+        with located(place):
             return labels.parse(state)
-        except BridgeError as error:
-            raise BridgeError(error.cause, place) from None
     try:
         vector = np.asarray(state, complex)
     except (TypeError, ValueError):

@@ -18,7 +18,7 @@ from qpmc_bridge.checker.states import State, States
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.circuit.gates import Matrix
-from qpmc_bridge.errors import BridgeError, LimitError
+from qpmc_bridge.errors import BridgeError, LimitError, Place, located
 
 _CHEAP_FORWARD = 10  # qubits and references together, on which even a density matrix is cheap
 
@@ -133,7 +133,8 @@ class Paths:
         return choi[:size, :size, :size, :size].transpose(0, 2, 1, 3).reshape(size**2, -1)
 
     def ending(self, inputs: Inputs) -> outcomes.Ending:
-        return outcomes.ending(inputs, self.tolerance)
+        with located(Place(self.qmc.name)):
+            return outcomes.ending(inputs, self.tolerance)
 
     def threshold(self, bound: qctl.Bound, inputs: Inputs) -> Matrix:
         """The bound as an effect on the free qubits."""

@@ -16,7 +16,7 @@ from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.dag import Wire
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.circuit.gates import Matrix
-from qpmc_bridge.errors import BridgeError, LimitError
+from qpmc_bridge.errors import BridgeError, LimitError, located
 
 _OPPOSITE = {">=": "<", ">": "<=", "<=": ">", "<": ">=", "=": "!="}
 
@@ -39,10 +39,8 @@ class _Decision(NamedTuple):
 
 def decide(prop: qctl.Property, inputs: Inputs, paths: Paths, one_input: Inputs | None = None) -> Result:
     """`one_input` is where a query with no state starts, if `inputs` has free qubits by default."""
-    try:
+    with located(prop.place):
         return _Checker(prop, inputs, paths, one_input or inputs).result()
-    except BridgeError as error:
-        raise error if error.place else type(error)(error.cause, prop.place) from None
 
 
 class _Checker(NamedTuple):

@@ -10,9 +10,9 @@ from qpmc_bridge.errors import BridgeError, Place, printable
 from qpmc_bridge.qpmc.names import Names
 
 FORMAT = 1
-_FIELD = re.compile(r"^// (qubits|ancillas|alive|results): (.*)$", re.M)
+_FIELD = re.compile(r"^[ \t]*//\s(qubits|ancillas|alive|results):(.*)$", re.M)
 _OPENING = re.compile(
-    r"^// Written by qpmc-bridge \(format (\d{1,9})\).*\n// Order: (little|big)-endian", re.M
+    r"//\sWritten\sby\sqpmc-bridge\s\(format\s(\d{1,9})\).*\s+//\sOrder:\s(little|big)-endian"
 )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from qpmc_bridge.backend.qmc import IDENTITY, Factor, Operator, Transition
 from qpmc_bridge.circuit import dense
 from qpmc_bridge.circuit.gates import Gate
-from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.errors import BridgeError, Place, located
 from qpmc_bridge.qpmc import algebra
 from qpmc_bridge.qpmc.algebra import AnyMatrix, Local, Terms
 
@@ -29,10 +29,8 @@ class Weights:
         numbers = sum(weight for way in ways for weight, matrix in way.terms if matrix is None)
         others = sum(weight for way in ways for weight, matrix in way.terms if matrix is not None)
         padding = math.sqrt(max(1 - numbers, 0) / others) if others else 0
-        try:
+        with located(place):
             labels = self._checked([self._label(way, padding) for way in ways])
-        except BridgeError as error:
-            raise type(error)(error.cause, place) from None
         return (
             [t._replace(kraus=tuple(map(self._mirrored, t.kraus))) for t in labels]
             if little_endian

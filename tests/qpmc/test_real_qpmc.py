@@ -115,7 +115,8 @@ def fake_qpmc(tmp_path, code):
 
 @pytest.fixture(params=["recorded", pytest.param("live", marks=needs_qpmc)])
 def engine(request, tmp_path):
-    replay = f"import json; print(json.load(open({str(DATA / 'engine.json')!r}))[pathlib.Path('model.props').read_text()])"
+    replies = json.loads((DATA / "engine.json").read_text())
+    replay = f"print({replies!r}[pathlib.Path('model.props').read_text()])"
     return {"engine": "qpmc", "qpmc": fake_qpmc(tmp_path, replay) if request.param == "recorded" else None}
 
 
