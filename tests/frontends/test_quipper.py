@@ -13,7 +13,7 @@ from qpmc_bridge.circuit import dag
 from qpmc_bridge.errors import BridgeError, LimitError
 from qpmc_bridge.files import Source
 from qpmc_bridge.frontends.quipper import read
-from qpmc_bridge.frontends.quipper._parser import parse
+from qpmc_bridge.frontends.quipper.parser import parse
 from tests import oracle
 
 CORPUS = Path(__file__).parent / "quipper_corpus"

@@ -4,8 +4,8 @@ import cirq
 
 from qpmc_bridge.circuit.dag import Circuit
 from qpmc_bridge.files import Source
-from qpmc_bridge.frontends.cirq._json import parse
-from qpmc_bridge.frontends.cirq._translator import translate
+from qpmc_bridge.frontends.cirq.json import parse
+from qpmc_bridge.frontends.cirq.translator import translate
 from qpmc_bridge.frontends.parameters import Parameters
 
 __all__ = ["convert", "read"]

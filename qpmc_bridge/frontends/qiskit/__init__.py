@@ -8,10 +8,10 @@ from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.dag import Circuit
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.frontends.parameters import Parameters
-from qpmc_bridge.frontends.qiskit import _qpy, _wires
-from qpmc_bridge.frontends.qiskit._bindings import bind
-from qpmc_bridge.frontends.qiskit._control_flow import Program
-from qpmc_bridge.frontends.qiskit._scope import Scope, guarded, without_counter
+from qpmc_bridge.frontends.qiskit import qpy, wires
+from qpmc_bridge.frontends.qiskit.bindings import bind
+from qpmc_bridge.frontends.qiskit.control_flow import Program
+from qpmc_bridge.frontends.qiskit.scope import Scope, guarded, without_counter
 
 __all__ = ["convert", "read"]
 
@@ -24,7 +24,7 @@ def convert(circuit: QuantumCircuit, parameters: Parameters) -> Circuit:
 
 def read(data: bytes, name: str, parameters: Parameters) -> Circuit:
     """The DAG of the one circuit in a QPY file."""
-    return _convert(_qpy.load(data, Place(name)), name, parameters, from_file=True)
+    return _convert(qpy.load(data, Place(name)), name, parameters, from_file=True)
 
 
 def _convert(circuit: QuantumCircuit, name: str, parameters: Parameters, from_file: bool) -> Circuit:
@@ -32,10 +32,10 @@ def _convert(circuit: QuantumCircuit, name: str, parameters: Parameters, from_fi
     with guarded(place):
         if circuit.num_captured_vars:
             raise BridgeError("this is the body of a control-flow operation; pass the whole circuit", place)
-        clbits, results = _wires.declare_clbits(builder, circuit, place)
-        qubits = _wires.declare_qubits(builder, circuit, place)
+        clbits, results = wires.declare_clbits(builder, circuit, place)
+        qubits = wires.declare_qubits(builder, circuit, place)
         angles, inputs = bind(circuit, parameters, place)
         program = Program(builder, qubits.labels, from_file)
         program.run(circuit, Scope(qubits.wires, clbits, angles), inputs)
         dag = builder.finish([*results, builder.alive()])
-        return replace(dag, nodes=_wires.restore_order(dag.nodes, qubits.moved, name))
+        return replace(dag, nodes=wires.restore_order(dag.nodes, qubits.moved, name))

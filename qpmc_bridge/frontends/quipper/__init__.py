@@ -2,8 +2,8 @@
 
 from qpmc_bridge.circuit.dag import Circuit
 from qpmc_bridge.files import Source
-from qpmc_bridge.frontends.quipper._parser import parse
-from qpmc_bridge.frontends.quipper._translator import translate
+from qpmc_bridge.frontends.quipper.parser import parse
+from qpmc_bridge.frontends.quipper.translator import translate
 
 __all__ = ["read"]
 

@@ -8,8 +8,8 @@ from typing import Any
 from qpmc_bridge.circuit import gates
 from qpmc_bridge.errors import BridgeError, Place, suggest
 from qpmc_bridge.files import Source
-from qpmc_bridge.frontends.quipper import _names
-from qpmc_bridge.frontends.quipper._program import Arity, Control, Program, Routine, Statement
+from qpmc_bridge.frontends.quipper import names
+from qpmc_bridge.frontends.quipper.program import Arity, Control, Program, Routine, Statement
 
 
 def _token(pattern: str) -> re.Pattern[str]:
@@ -187,9 +187,9 @@ class _Parser(_Cursor):
         if len(self.text) > _LONGEST_OPERATION or not (match := _PLAIN.fullmatch(self.text)):
             return None
         shown, name, rotation, parameter, star, wire, signed, nocontrol = match.groups()
-        if name in _names.GATES and gates.TABLE[_names.GATES[name]].targets == 1:
-            gate = gates.standard(_names.GATES[name])
-        elif (entry := _names.ROTATIONS.get(rotation)) and math.isfinite(angle := entry[1](float(parameter))):
+        if name in names.GATES and gates.TABLE[names.GATES[name]].targets == 1:
+            gate = gates.standard(names.GATES[name])
+        elif (entry := names.ROTATIONS.get(rotation)) and math.isfinite(angle := entry[1](float(parameter))):
             gate = gates.standard(entry[0], angle)
         else:
             return None
@@ -225,13 +225,13 @@ class _Parser(_Cursor):
     def _operands(self, keyword: str, start: int) -> tuple[str, dict[str, Any]]:
         """The kind of the statement, and its fields up to the controls."""
         if keyword == "QGate":
-            name = self._known_name(_names.GATES, "gate")
+            name = self._known_name(names.GATES, "gate")
             self.expect("]")
             return "QGate", self._named_gate(name)
-        if keyword in _names.OLD_KEYWORDS:
-            return "QGate", self._named_gate(_names.OLD_KEYWORDS[keyword])
+        if keyword in names.OLD_KEYWORDS:
+            return "QGate", self._named_gate(names.OLD_KEYWORDS[keyword])
         if keyword == "QRot":
-            name = self._known_name(_names.ROTATIONS, "rotation")
+            name = self._known_name(names.ROTATIONS, "rotation")
             self.expect(",")
             gate = self._rotation(name)
             self.expect("]")
@@ -251,21 +251,21 @@ class _Parser(_Cursor):
         raise self.error(f"'{keyword[:40]}' is not a Quipper gate{suggest(keyword[:40], _KEYWORDS)}", start)
 
     def _named_gate(self, name: str) -> dict[str, Any]:
-        gate = gates.standard(_names.GATES[name])
+        gate = gates.standard(names.GATES[name])
         count = None if name == "multinot" else gates.TABLE[gate.name].targets
         return {"gate": gate, "inverted": self.skip("*"), "wires": self._wires(name, count)}
 
     def _rotation(self, name: str) -> gates.Gate:
-        entry, angle_of = _names.ROTATIONS[name]
+        entry, angle_of = names.ROTATIONS[name]
         parameter = self.take(_FLOAT, "a number")
         if not math.isfinite(angle := angle_of(float(parameter[1]))):
             raise self.error(f"{parameter[1][:40]} gives no finite angle here; correct it", parameter.start())
         return gates.standard(entry, angle)
 
     def _classical_gate(self) -> dict[str, Any]:
-        name = self._known_name(_names.FUNCTIONS, "classical function")
+        name = self._known_name(names.FUNCTIONS, "classical function")
         self.expect("]")
-        inverted, start, inputs = self.skip("*"), self.at, _names.FUNCTIONS[name][0]
+        inverted, start, inputs = self.skip("*"), self.at, names.FUNCTIONS[name][0]
         if not (wires := self._wires(name, None if inputs is None else inputs + 1)):
             raise self.error(f"'{name}' needs a wire for its result", start)
         return {"name": name, "inverted": inverted, "wires": wires}

@@ -6,7 +6,7 @@ from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.dag import Wire
 from qpmc_bridge.circuit.expressions import Variable
 from qpmc_bridge.errors import BridgeError, Place
-from qpmc_bridge.frontends.quipper._program import CBIT, QBIT, Arity
+from qpmc_bridge.frontends.quipper.program import CBIT, QBIT, Arity
 
 
 def type_of(holder: Wire) -> str:

@@ -15,10 +15,10 @@ from qpmc_bridge.circuit.dag import Channel, Controls, Unitary, fresh_name
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.circuit.gates import Gate
 from qpmc_bridge.errors import BridgeError, Place
-from qpmc_bridge.frontends.cirq import _conditions, _gates, _measurements
-from qpmc_bridge.frontends.cirq._context import UNCONTROLLED, Context, label, listed
-from qpmc_bridge.frontends.cirq._records import Plan, Records
-from qpmc_bridge.frontends.cirq._scope import Scope
+from qpmc_bridge.frontends.cirq import conditions, matrices, measurements
+from qpmc_bridge.frontends.cirq.context import UNCONTROLLED, Context, label, listed
+from qpmc_bridge.frontends.cirq.records import Plan, Records
+from qpmc_bridge.frontends.cirq.scope import Scope
 
 
 class Operations(abc.ABC):
@@ -26,7 +26,7 @@ class Operations(abc.ABC):
         self.builder = Builder(name, "big")
         self.records = Records(self.builder, plan)
         self.place = Place(name)  # of what is being translated
-        self._matrices = _gates.Matrices()
+        self._matrices = matrices.Matrices()
         self._names: set[str] = set()
         self._free_ancillas: list[int] = []
         self._labels: dict[int, tuple[object, str]] = {}  # by id; holding the gate keeps its id from reuse
@@ -42,7 +42,7 @@ class Operations(abc.ABC):
         return listed([self.builder.qubits[qubit].name for qubit in qubits])
 
     def condition(self, given: cirq.Condition, scope: Scope, place: Place) -> Expr:
-        return _conditions.condition(
+        return conditions.condition(
             given, lambda key, index: self.records.read(scope.read_key(key), index, place), place
         )
 
@@ -60,7 +60,7 @@ class Operations(abc.ABC):
             subject = operation if gate is None else gate
             qubits = tuple([context.qubits[qubit] for qubit in operation.qubits])
             place = self.place = self._place(subject, qubits, context)
-            if simple := _gates.tabled(gate, place):
+            if simple := matrices.tabled(gate, place):
                 self._unitary(simple.gate, qubits, context, place, simple.controls)
             else:
                 self._general(operation, context._replace(place=place, decomposing=True))
@@ -73,17 +73,17 @@ class Operations(abc.ABC):
         return context.placed(f"{self._labels[id(subject)][1]}({self.names(qubits)})")
 
     def _conditional(self, operation: cirq.Operation, context: Context) -> None:
-        conditions = sorted(operation.classical_controls, key=str)  # a set, and output must not vary
-        suffix = f".with_classical_controls({listed([str(given)[:40] for given in conditions])})"
+        controls = sorted(operation.classical_controls, key=str)  # a set, and output must not vary
+        suffix = f".with_classical_controls({listed([str(given)[:40] for given in controls])})"
         with self.builder.capture(context.place) as body:
             bare = operation.without_classical_controls()
             self.operation(bare, context._replace(suffix=suffix + context.suffix))
-        tests = [self.condition(given, context.scope, self.place) for given in conditions]
+        tests = [self.condition(given, context.scope, self.place) for given in controls]
         self.builder.branch(ex.all_of(*tests), body, [], self.place)
 
     def _controlled(self, operation: cirq.ControlledOperation, context: Context) -> None:
         controls = [context.qubits[qubit] for qubit in operation.controls]
-        added = _gates.control_terms(operation.control_values, controls)
+        added = matrices.control_terms(operation.control_values, controls)
         self.builder.expect(len(context.terms) * len(added), context.place)
         terms = tuple(outer + inner for outer, inner in itertools.product(context.terms, added))
         values = (
@@ -111,20 +111,20 @@ class Operations(abc.ABC):
         if cirq.is_parameterized(operation):
             operation = context.scope.resolved(operation, place)
         gate, qubits = operation.gate, tuple(context.qubits[qubit] for qubit in operation.qubits)
-        if simple := _gates.tabled(gate, place):
+        if simple := matrices.tabled(gate, place):
             self._unitary(simple.gate, qubits, context, place, simple.controls)
         elif isinstance(gate, cirq.MeasurementGate):
             _require_unmodified(context)
             key = context.scope.written_key(gate.mkey)
             bits = self.records.open(key, len(qubits), False, place)
-            _measurements.measure(self.builder, gate, qubits, bits, place)
+            measurements.measure(self.builder, gate, qubits, bits, place)
             self.records.close(key, place)
         elif type(gate) is cirq.ResetChannel or type(gate) is cirq.StatePreparationChannel:
             _require_unmodified(context)
             for qubit in qubits:
                 self.builder.reset(qubit, place)
             if isinstance(gate, cirq.StatePreparationChannel):
-                self.builder.unitary(_gates.preparation(gate.state, place), qubits, place)
+                self.builder.unitary(matrices.preparation(gate.state, place), qubits, place)
         elif options := _options(operation, context):
             self._random(options, context)
         elif not self._by_protocol(operation, qubits, context):
@@ -136,8 +136,8 @@ class Operations(abc.ABC):
         place, width = context.place, len(qubits)
         if type(subject) is cirq.QuantumFourierTransformGate:
             self.builder.expect(width * width // 2, place)  # its decomposition is as large
-        own_matrix, own_channel = _gates.has_own_matrix(subject), _gates.has_own_channel(subject)
-        direct = (width <= _gates.SMALL and (own_matrix or own_channel)) or type(subject) is cirq.MatrixGate
+        own_matrix, own_channel = matrices.has_own_matrix(subject), matrices.has_own_channel(subject)
+        direct = (width <= matrices.SMALL and (own_matrix or own_channel)) or type(subject) is cirq.MatrixGate
         parts = None if direct else cirq.decompose_once(operation, None)
         ask_matrix = own_matrix and (parts is None or width <= limits.value("matrix_qubits"))
         if ask_matrix and (gate := self._matrices.unitary(subject, width, place)):
@@ -176,7 +176,7 @@ class Operations(abc.ABC):
             self._decomposed(parts, whole, context._replace(terms=UNCONTROLLED, inverted=False))
         run = [node for node in nodes if isinstance(node, Unitary)]
         qubits = [context.qubits[qubit] for qubit in whole.qubits]
-        if len(run) < len(nodes) or (phase := _gates.missing_phase(run, gate, qubits)) is None:
+        if len(run) < len(nodes) or (phase := matrices.missing_phase(run, gate, qubits)) is None:
             return False
         if abs(phase) > 1e-13:
             run.append(Unitary(gates.standard("gphase", phase), (), (), place))
@@ -194,7 +194,7 @@ class Operations(abc.ABC):
             return
         key = context.scope.written_key(key)
         bits = self.records.open(key, max(len(kraus) - 1, 1).bit_length(), True, place)
-        records = tuple(_measurements.written(bits, index) for index in range(len(kraus)))
+        records = tuple(measurements.written(bits, index) for index in range(len(kraus)))
         self.builder.add(Channel(kraus, qubits, place, records))
         self.records.close(key, place)
 
@@ -203,7 +203,7 @@ class Operations(abc.ABC):
         place = context.place
         _require_unmodified(context._replace(terms=UNCONTROLLED))
         choice = self.builder.variable("choice", 0, len(options))
-        kraus = _gates.weights([p for p, _ in options], "the weights of a mixture", place)
+        kraus = matrices.weights([p for p, _ in options], "the weights of a mixture", place)
         self.builder.add(
             Channel(kraus, (), place, tuple(((choice, ex.const(n)),) for n in range(len(kraus))))
         )
@@ -218,7 +218,7 @@ class Operations(abc.ABC):
 def _options(operation: cirq.Operation, context: Context) -> list[tuple[float, cirq.Operation | None]]:
     """A mixture as a choice of operations, where its Kraus operators would be wide matrices."""
     gate, qubits = operation.gate, operation.qubits
-    if context.terms == UNCONTROLLED and len(qubits) <= _gates.SMALL:
+    if context.terms == UNCONTROLLED and len(qubits) <= matrices.SMALL:
         return []
     if type(gate) is cirq.RandomGateChannel and not cirq.is_measurement(gate.sub_gate):
         chance = float(gate.probability)

@@ -12,7 +12,7 @@ from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.dag import Channel, Measurement, Node, Unitary, Wire, fresh_name, wires
 from qpmc_bridge.circuit.expressions import Variable
 from qpmc_bridge.errors import Place
-from qpmc_bridge.frontends.qiskit._library import is_idle, sorting_swaps
+from qpmc_bridge.frontends.qiskit.kinds import is_idle, sorting_swaps
 
 _LEFT_OUT = -1
 

@@ -14,7 +14,7 @@ from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import integers
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import BridgeError, Place
-from qpmc_bridge.frontends.cirq._records import Record
+from qpmc_bridge.frontends.cirq.records import Record
 
 Reader = Callable[[cirq.MeasurementKey, int], Record]
 

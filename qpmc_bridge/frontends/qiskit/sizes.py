@@ -15,7 +15,7 @@ from qiskit.circuit.library import QFTGate
 
 from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.errors import Place
-from qpmc_bridge.frontends.qiskit import _library
+from qpmc_bridge.frontends.qiskit import kinds
 
 SHORT = 100  # a loop or a power of at most this many operations in all is written out
 _LEAVES = ("qiskit.circuit.library", "qiskit_aer.")
@@ -45,11 +45,11 @@ class Sizes:
             return size * rounds(operation) if unrolled else size
         if isinstance(operation, AnnotatedOperation):
             return self._operation(operation.base_op, place)
-        if _library.is_base_with_controls(operation):
+        if kinds.is_base_with_controls(operation):
             return self._operation(operation.base_gate, place)
         if isinstance(operation, QFTGate):
             return int(operation.num_qubits**2 // 2)
-        if _library.is_matrix(operation) or _library.comes_from(operation, *_LEAVES):
+        if kinds.is_matrix(operation) or kinds.comes_from(operation, *_LEAVES):
             return 1
         key = _recipe(operation)
         if key not in self._known:

@@ -10,9 +10,9 @@ from qpmc_bridge.circuit.dag import Circuit, Controls, Measurement, Termination,
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.circuit.gates import standard
 from qpmc_bridge.errors import BridgeError, Place, suggest
-from qpmc_bridge.frontends.quipper import _names
-from qpmc_bridge.frontends.quipper._program import CBIT, QBIT, Program, Routine, Statement
-from qpmc_bridge.frontends.quipper._wires import Pool, Scope, type_of
+from qpmc_bridge.frontends.quipper import names
+from qpmc_bridge.frontends.quipper.program import CBIT, QBIT, Program, Routine, Statement
+from qpmc_bridge.frontends.quipper.wires import Pool, Scope, type_of
 
 _WIRES_PER_OPERATION = 16  # a wide call is more work than a narrow one, even when its body is empty
 
@@ -101,7 +101,7 @@ class _Translator:
     def _gate(self, statement: Statement, scope: Scope, guard: _Guard) -> None:
         gate, place = statement.gate, statement.place
         assert gate
-        gate = _names.adjoint(gate) if statement.inverted else gate
+        gate = names.adjoint(gate) if statement.inverted else gate
         qubits = tuple([scope.qubit(wire, place) for wire in statement.wires])
         if gate.name == "x":  # multinot has any number of targets
             nodes = [Unitary(gate, (qubit,), guard.controls, place) for qubit in qubits]
@@ -143,7 +143,7 @@ class _Translator:
             case "CGate":
                 if wire in statement.wires[1:]:
                     raise BridgeError(f"wire {wire} is both result and input; use distinct wires", place)
-                value = _names.FUNCTIONS[statement.name][1](
+                value = names.FUNCTIONS[statement.name][1](
                     *(scope.bit(w, place) for w in statement.wires[1:])
                 )
                 if statement.inverted:

@@ -27,11 +27,11 @@ from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.dag import Node
 from qpmc_bridge.circuit.expressions import Operand
 from qpmc_bridge.errors import BridgeError, Place
-from qpmc_bridge.frontends.qiskit import _library, _qpy, _sizes
-from qpmc_bridge.frontends.qiskit._bindings import angle
-from qpmc_bridge.frontends.qiskit._classical import Evaluator, Variables, spell
-from qpmc_bridge.frontends.qiskit._operations import Operations
-from qpmc_bridge.frontends.qiskit._scope import Scope, guarded, listed, without_counter
+from qpmc_bridge.frontends.qiskit import kinds, qpy, sizes
+from qpmc_bridge.frontends.qiskit.bindings import angle
+from qpmc_bridge.frontends.qiskit.classical import Evaluator, Variables, spell
+from qpmc_bridge.frontends.qiskit.operations import Operations
+from qpmc_bridge.frontends.qiskit.scope import Scope, guarded, listed, without_counter
 
 
 class Program(Operations):
@@ -40,7 +40,7 @@ class Program(Operations):
         self._labels = labels
         self._from_file = from_file
         self._variables = Variables(builder)
-        self._sizes = _sizes.Sizes(builder)
+        self._sizes = sizes.Sizes(builder)
 
     def run(self, circuit: QuantumCircuit, scope: Scope, inputs: Mapping[expr.Var, float]) -> None:
         """Adds the outermost circuit."""
@@ -93,14 +93,14 @@ class Program(Operations):
             if isinstance(operation, ControlFlowOp | Store | BreakLoopOp | ContinueLoopOp):
                 place = self._place(index, scope, f"{name} {_subject(operation, scope)}".strip(), [])
                 self._statement(operation, instruction, scope, place)
-            elif not _library.is_idle(operation):
+            elif not kinds.is_idle(operation):
                 qubits = [scope.qubits[qubit] for qubit in instruction.qubits]
                 clbits = [scope.clbits[clbit] for clbit in instruction.clbits]
                 tail = f" -> {listed([bit.name for bit in clbits])}" if clbits else ""
                 place = self._place(index, scope, name, qubits, tail)
                 self.builder.require_distinct(qubits, place)
                 if self._from_file:
-                    operation = _qpy.as_saved(operation, instruction.label, place)
+                    operation = qpy.as_saved(operation, instruction.label, place)
                 self.operation(operation, qubits, clbits, scope, place)
 
     def _statement(self, operation: Any, instruction: CircuitInstruction, scope: Scope, place: Place) -> None:
@@ -159,7 +159,7 @@ class Program(Operations):
 
     def _for(self, loop: ForLoopOp, body: QuantumCircuit, scope: Scope, leave: int, place: Place) -> None:
         values, index, _ = loop.params
-        count = _sizes.rounds(loop)
+        count = sizes.rounds(loop)
         limits.require("rounds", count, f"the loop has {count:,} rounds", place)
 
         def set_index(value: Operand) -> None:

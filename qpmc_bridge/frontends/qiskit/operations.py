@@ -27,10 +27,10 @@ from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.dag import Channel, Controls, Measurement, Node, Unitary
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.errors import BridgeError, Place
-from qpmc_bridge.frontends.qiskit import _library
-from qpmc_bridge.frontends.qiskit._bindings import angle
-from qpmc_bridge.frontends.qiskit._scope import Scope, without_counter
-from qpmc_bridge.frontends.qiskit._sizes import SHORT
+from qpmc_bridge.frontends.qiskit import kinds
+from qpmc_bridge.frontends.qiskit.bindings import angle
+from qpmc_bridge.frontends.qiskit.scope import Scope, without_counter
+from qpmc_bridge.frontends.qiskit.sizes import SHORT
 
 _NOISE_FLOOR = 1e-15  # what rounding leaves where a channel's process matrix is zero
 
@@ -51,10 +51,10 @@ class Operations(abc.ABC):
         self, name: str, angles: Sequence[float], qubits: Sequence[int], place: Place, controls: Controls = ()
     ) -> None:
         """One of Qiskit's standard gates, which the caller has told by its class."""
-        if entry := _library.IN_TABLE.get(name):
+        if entry := kinds.IN_TABLE.get(name):
             self.builder.standard(entry[0], (*entry[1], *angles), qubits, place, controls)
         else:
-            (gate,) = self._checked(name, [_library.STANDARD[name](*angles).to_matrix()], qubits, place)
+            (gate,) = self._checked(name, [kinds.STANDARD[name](*angles).to_matrix()], qubits, place)
             self.builder.unitary(gate, qubits[::-1], place, controls)
 
     def operation(
@@ -64,25 +64,25 @@ class Operations(abc.ABC):
             self.builder.add(Measurement(qubits[0], clbits[0], place))
         elif isinstance(operation, Reset):
             self.builder.reset(qubits[0], place)
-        elif _library.is_base_with_controls(operation):
+        elif kinds.is_base_with_controls(operation):
             self._controlled(operation, qubits, scope, place)
-        elif name := _library.STANDARD_NAMES.get(getattr(operation, "base_class", None)):
+        elif name := kinds.STANDARD_NAMES.get(getattr(operation, "base_class", None)):
             self.standard(name, [angle(p, scope.angles, place) for p in operation.params], qubits, place)
         elif isinstance(operation, AnnotatedOperation):
             self._annotated(operation, qubits, clbits, scope, place)
-        elif _library.is_matrix(operation):
+        elif kinds.is_matrix(operation):
             self._matrix(operation, qubits, scope, place)
-        elif _library.is_opaque(operation, "kraus"):
+        elif kinds.is_opaque(operation, "kraus"):
             self._channel(operation.params, qubits, place)
-        elif _library.is_opaque(operation, "roerror"):
+        elif kinds.is_opaque(operation, "roerror"):
             self._readout_error(operation.params, clbits, place)
         elif (error := getattr(operation, "_quantum_error", None)) is not None:
             self._channel(self._kraus_of(error, place), qubits, place)
         else:
             if isinstance(operation, library.PauliEvolutionGate):
-                parts = _library.evolution(operation, angle(operation.time, scope.angles, place), place)
+                parts = kinds.evolution(operation, angle(operation.time, scope.angles, place), place)
             else:
-                parts = _library.definition(operation, place)
+                parts = kinds.definition(operation, place)
             inner = scope.enter(parts, qubits, clbits, place)._replace(in_definition=True, loop=None)
             with self.builder.nested(place):
                 self.body(parts, inner)
@@ -104,7 +104,7 @@ class Operations(abc.ABC):
     def _controlled(self, gate: ControlledGate, qubits: list[int], scope: Scope, place: Place) -> None:
         base, count = gate.base_gate, gate.num_ctrl_qubits
         controls = _controls(qubits[:count], gate.ctrl_state)
-        name = None if isinstance(base, ControlledGate) else _library.STANDARD_NAMES.get(base.base_class)
+        name = None if isinstance(base, ControlledGate) else kinds.STANDARD_NAMES.get(base.base_class)
         rest = qubits[count:]
         for targets in [[qubit] for qubit in rest] if isinstance(gate, library.MCMTGate) else [rest]:
             if name is None:
@@ -145,7 +145,7 @@ class Operations(abc.ABC):
         self, base: Operation, qubits: list[int], clbits: list[Variable], scope: Scope, place: Place
     ) -> list[Unitary]:
         with self.builder.capture(place) as nodes:
-            if not _library.is_idle(base):
+            if not kinds.is_idle(base):
                 self.operation(base, qubits, clbits, scope, place)
         run = [node for node in nodes if isinstance(node, Unitary)]
         if len(run) < len(nodes):

@@ -14,7 +14,7 @@ from cirq.protocols.json_serialization import ObjectHook
 from qpmc_bridge import limits
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source
-from qpmc_bridge.frontends.cirq._failures import reported
+from qpmc_bridge.frontends.cirq.failures import reported
 
 _HINT = "write the file with cirq.to_json(circuit, path)"
 _NUMERIC_FIELD = re.compile(

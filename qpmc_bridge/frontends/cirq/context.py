@@ -7,7 +7,7 @@ import cirq
 
 from qpmc_bridge.circuit.dag import Controls
 from qpmc_bridge.errors import Place
-from qpmc_bridge.frontends.cirq._scope import Scope
+from qpmc_bridge.frontends.cirq.scope import Scope
 
 UNCONTROLLED: tuple[Controls, ...] = ((),)
 

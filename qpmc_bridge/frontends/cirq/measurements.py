@@ -11,7 +11,7 @@ from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.dag import Channel, Measurement, Node
 from qpmc_bridge.circuit.expressions import Updates, Variable
 from qpmc_bridge.errors import BridgeError, Place
-from qpmc_bridge.frontends.cirq._gates import weights
+from qpmc_bridge.frontends.cirq.matrices import weights
 
 
 def measure(

@@ -9,8 +9,8 @@ from qiskit.circuit.library import StatePreparation
 
 from qpmc_bridge import limits
 from qpmc_bridge.errors import BridgeError, Place
-from qpmc_bridge.frontends.qiskit import _library
-from qpmc_bridge.frontends.qiskit._scope import guarded
+from qpmc_bridge.frontends.qiskit import kinds
+from qpmc_bridge.frontends.qiskit.scope import guarded
 
 _FILE_HEADER = struct.Struct("!6s4BQ")  # the mark, the QPY version, the Qiskit version, how many circuits
 _CIRCUIT_HEADER = struct.Struct("!HcHII")  # ends in the numbers of qubits and clbits
@@ -47,7 +47,7 @@ def as_saved(operation: Operation, label: str | None, place: Place) -> Operation
     if isinstance(operation, StatePreparation) and label == "State Preparation Dg":
         return operation if operation.name.endswith("_dg") else operation.inverse()
     in_doubt = isinstance(base, StatePreparation) and (base is not operation or (label or "").endswith(" Dg"))
-    if in_doubt or _library.is_v_chain(base):
+    if in_doubt or kinds.is_v_chain(base):
         raise BridgeError(f"QPY does not keep all of '{base.name}'; decompose it and {_AGAIN}", place)
     return operation
 
