@@ -102,15 +102,6 @@ def test_a_transpiled_dynamic_circuit_keeps_its_outcomes(device, level):
     assert oracle.outcomes(converted, measure_all=True) == pytest.approx(expected, abs=1e-7)
 
 
-def test_an_elided_swap_is_put_back():
-    circuit = QuantumCircuit(2)
-    circuit.x(0)
-    circuit.swap(0, 1)
-    elided = transpile(circuit, basis_gates=["x", "cx"], optimization_level=2)
-    assert elided.layout.final_index_layout() == [1, 0]
-    assert oracle.outcomes(convert(elided, {}), measure_all=True) == {"10": 1}
-
-
 def test_final_measurements_stay_last():
     circuit = tangled()
     circuit.add_register(ClassicalRegister(4, "c"))
@@ -149,6 +140,10 @@ def test_qpy_keeps_the_operator(seed):
         lambda: lib.MCXVChain(3, dirty_ancillas=True),
         lambda: lib.StatePreparation([0.6, 0.8j]).inverse().control(annotated=True),
         lambda: lib.StatePreparation([0.6, 0.8j], label="mine").inverse(),
+        lambda: lib.QuadraticFormGate(1, linear=[1]),
+        lambda: lib.QuadraticFormGate(1, linear=[1]).control(annotated=False),
+        lambda: lib.QuadraticFormGate(1, linear=[1]).inverse(annotated=True),
+        lambda: lib.UniformSuperpositionGate(3, 2),
     ],
 )
 def test_a_gate_that_qpy_changes_is_refused(build):

@@ -8,11 +8,12 @@ import cirq
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Assignment, Circuit, Dag, Node
 from qpmc_bridge.errors import BridgeError, Place
-from qpmc_bridge.frontends.cirq.context import Context, label
+from qpmc_bridge.frontends.cirq.context import Context
 from qpmc_bridge.frontends.cirq.failures import reported
 from qpmc_bridge.frontends.cirq.operations import Operations, require_qubit
 from qpmc_bridge.frontends.cirq.records import MOST_RECORDS, Plan
 from qpmc_bridge.frontends.cirq.scope import Bindings, Scope
+from qpmc_bridge.frontends.cirq.wording import label
 from qpmc_bridge.frontends.parameters import Parameters
 
 _MOST_UNROLLED = 1000  # nodes; repetitions that come to more are a counted loop

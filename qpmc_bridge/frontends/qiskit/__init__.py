@@ -11,7 +11,9 @@ from qpmc_bridge.frontends.parameters import Parameters
 from qpmc_bridge.frontends.qiskit import qpy, wires
 from qpmc_bridge.frontends.qiskit.bindings import bind
 from qpmc_bridge.frontends.qiskit.control_flow import Program
-from qpmc_bridge.frontends.qiskit.scope import Scope, guarded, without_counter
+from qpmc_bridge.frontends.qiskit.failures import guarded
+from qpmc_bridge.frontends.qiskit.scope import Scope
+from qpmc_bridge.frontends.qiskit.wording import without_counter
 
 __all__ = ["convert", "read"]
 

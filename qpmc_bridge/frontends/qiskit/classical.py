@@ -17,31 +17,10 @@ from qpmc_bridge.circuit import integers
 from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.frontends.qiskit.wording import SYMBOLS
 
 Cases = dict[float, Expr]  # a Float: each value that it can have, and the condition under which it has it
 
-_SYMBOLS = {
-    "EQUAL": "==",
-    "NOT_EQUAL": "!=",
-    "LESS": "<",
-    "LESS_EQUAL": "<=",
-    "GREATER": ">",
-    "GREATER_EQUAL": ">=",
-    "BIT_AND": "&",
-    "BIT_OR": "|",
-    "BIT_XOR": "^",
-    "BIT_NOT": "~",
-    "LOGIC_AND": "&&",
-    "LOGIC_OR": "||",
-    "LOGIC_NOT": "!",
-    "SHIFT_LEFT": "<<",
-    "SHIFT_RIGHT": ">>",
-    "ADD": "+",
-    "SUB": "-",
-    "MUL": "*",
-    "DIV": "/",
-    "NEGATE": "-",
-}
 _ON_FLOATS: dict[str, Callable[[float, float], Any]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -176,7 +155,7 @@ class Evaluator:
         return ex.truth(value) if to_bool else integers.wrap(value, _width(node, self._place), False)
 
     def _binary(self, left: Expr, node: expr.Binary) -> Expr:
-        symbol, reached = _SYMBOLS[node.op.name], self._reached
+        symbol, reached = SYMBOLS[node.op.name], self._reached
         if symbol in ("&&", "||"):
             self._reached = ex.all_of(reached, left if symbol == "&&" else ex.negate(left))
         right, self._reached = self.value(node.right), reached
@@ -217,7 +196,7 @@ class Evaluator:
             return self._combine(node)
 
     def _combine(self, node: expr.Binary) -> Cases:
-        function = _ON_FLOATS[_SYMBOLS[node.op.name]]
+        function = _ON_FLOATS[SYMBOLS[node.op.name]]
         left, right = self._float(node.left), self._float(node.right)
         self._allow(len(left) * len(right))
         pairs = itertools.product(left.items(), right.items())
@@ -251,37 +230,6 @@ class Evaluator:
         new = [(x, ex.equal(choice, n)) for n, x in enumerate(cases, 1)]
         old = [(x, ex.all_of(ex.equal(choice, 0), when)) for x, when in variables.floats[var].items()]
         variables.floats[var] = self._merged(new if certain else new + old)
-
-
-def spell(node: Any, clbits: Mapping[Clbit, Variable], depth: int = 0) -> str:
-    """A short wording of whatever `Evaluator.value` reads."""
-
-    def part(inner: Any) -> str:
-        return spell(inner, clbits, depth + 1) if depth < 4 else "..."
-
-    match node:
-        case tuple():
-            return f"{part(node[0])} == {_digits(node[1])}"
-        case Clbit():
-            return clbits[node].name if node in clbits else "?"
-        case expr.Var() if not node.standalone:
-            return spell(node.var, clbits)
-        case expr.Value():
-            return _digits(node.value) if node.type.kind is types.Uint else str(node.value).lower()
-        case expr.Cast():
-            return part(node.operand) if node.implicit else f"{node.type.kind.__name__}({part(node.operand)})"
-        case expr.Index():
-            return f"{part(node.target)}[{part(node.index)}]"
-        case expr.Unary():
-            return _SYMBOLS[node.op.name] + part(node.operand)
-        case expr.Binary():
-            text = f"{part(node.left)} {_SYMBOLS[node.op.name]} {part(node.right)}"
-            return f"({text})" if depth else text
-    return str(node.name)
-
-
-def _digits(number: int) -> str:
-    return str(int(number)) if abs(number) < 2**128 else "..."
 
 
 def _width(node: expr.Expr, place: Place) -> int:

@@ -29,9 +29,11 @@ from qpmc_bridge.circuit.expressions import Operand
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.frontends.qiskit import kinds, qpy, sizes
 from qpmc_bridge.frontends.qiskit.bindings import angle
-from qpmc_bridge.frontends.qiskit.classical import Evaluator, Variables, spell
+from qpmc_bridge.frontends.qiskit.classical import Evaluator, Variables
+from qpmc_bridge.frontends.qiskit.failures import guarded
 from qpmc_bridge.frontends.qiskit.operations import Operations
-from qpmc_bridge.frontends.qiskit.scope import Scope, guarded, listed, without_counter
+from qpmc_bridge.frontends.qiskit.scope import Scope
+from qpmc_bridge.frontends.qiskit.wording import listed, subject, without_counter
 
 
 class Program(Operations):
@@ -91,7 +93,7 @@ class Program(Operations):
         with guarded(self._place(index, scope, name, [])):
             operation = instruction.operation
             if isinstance(operation, ControlFlowOp | Store | BreakLoopOp | ContinueLoopOp):
-                place = self._place(index, scope, f"{name} {_subject(operation, scope)}".strip(), [])
+                place = self._place(index, scope, f"{name} {subject(operation, scope.clbits)}".strip(), [])
                 self._statement(operation, instruction, scope, place)
             elif not kinds.is_idle(operation):
                 qubits = [scope.qubits[qubit] for qubit in instruction.qubits]
@@ -182,17 +184,3 @@ class Program(Operations):
                 set_index(ex.add(values.start, ex.multiply(values.step, done)))
             self._round(body, scope, leave, place, loops=True)
         self.builder.repeat(count, nodes, place, done)
-
-
-def _subject(operation: Any, scope: Scope) -> str:
-    match operation:
-        case IfElseOp() | WhileLoopOp():
-            return spell(operation.condition, scope.clbits)
-        case SwitchCaseOp():
-            return spell(operation.target, scope.clbits)
-        case Store():
-            return f"{spell(operation.lvalue, scope.clbits)} = {spell(operation.rvalue, scope.clbits)}"
-        case ForLoopOp():
-            values = operation.params[0]
-            return str(values) if isinstance(values, range) else f"({listed([str(v) for v in values])})"
-    return ""

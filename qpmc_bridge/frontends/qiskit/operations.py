@@ -29,8 +29,9 @@ from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.frontends.qiskit import kinds
 from qpmc_bridge.frontends.qiskit.bindings import angle
-from qpmc_bridge.frontends.qiskit.scope import Scope, without_counter
+from qpmc_bridge.frontends.qiskit.scope import Scope
 from qpmc_bridge.frontends.qiskit.sizes import SHORT
+from qpmc_bridge.frontends.qiskit.wording import without_counter
 
 _NOISE_FLOOR = 1e-15  # what rounding leaves where a channel's process matrix is zero
 

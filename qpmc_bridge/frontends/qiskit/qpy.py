@@ -4,18 +4,20 @@ import io
 import struct
 
 from qiskit import __version__, qpy
-from qiskit.circuit import AnnotatedOperation, Operation, QuantumCircuit
-from qiskit.circuit.library import StatePreparation
+from qiskit.circuit import AnnotatedOperation, ControlledGate, Operation, QuantumCircuit
+from qiskit.circuit.library import StatePreparation, UniformSuperpositionGate
 
 from qpmc_bridge import limits
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.frontends.qiskit import kinds
-from qpmc_bridge.frontends.qiskit.scope import guarded
+from qpmc_bridge.frontends.qiskit.failures import guarded
 
 _FILE_HEADER = struct.Struct("!6s4BQ")  # the mark, the QPY version, the Qiskit version, how many circuits
 _CIRCUIT_HEADER = struct.Struct("!HcHII")  # ends in the numbers of qubits and clbits
 _FIRST_CHECKED = 10  # the file header was shorter before
 _FIRST_WITH_OFFSETS = 16
+# QPY calls these classes with the gate's `params` alone. That fails, or makes the gate with default options.
+_LOSE_OPTIONS = ("qiskit.circuit.library.arithmetic", "qiskit.circuit.library.boolean_logic")
 _AGAIN = "write it again with qiskit.qpy.dump"
 
 
@@ -40,16 +42,26 @@ def load(data: bytes, place: Place) -> QuantumCircuit:
 
 
 def as_saved(operation: Operation, label: str | None, place: Place) -> Operation:
-    """QPY forgets a V-chain's options, and that a preparation is inverted, which only its label may tell."""
+    """QPY forgets some gates' options, and that a preparation is inverted, which only its label may tell."""
     base = operation
     while isinstance(base, AnnotatedOperation):
         base = base.base_op
     if isinstance(operation, StatePreparation) and label == "State Preparation Dg":
         return operation if operation.name.endswith("_dg") else operation.inverse()
     in_doubt = isinstance(base, StatePreparation) and (base is not operation or (label or "").endswith(" Dg"))
-    if in_doubt or kinds.is_v_chain(base):
+    if in_doubt or _loses_options(base):
         raise BridgeError(f"QPY does not keep all of '{base.name}'; decompose it and {_AGAIN}", place)
     return operation
+
+
+def _loses_options(operation: Operation) -> bool:
+    if kinds.is_v_chain(operation) or isinstance(operation, UniformSuperpositionGate):
+        return True
+    if isinstance(operation, AnnotatedOperation):
+        return _loses_options(operation.base_op)
+    if isinstance(operation, ControlledGate):
+        return _loses_options(operation.base_gate)
+    return kinds.comes_from(operation, *_LOSE_OPTIONS)
 
 
 def _require_small(data: bytes, version: int, place: Place) -> None:

@@ -1,17 +1,12 @@
-"""Where an instruction stands: what its bits and parameters mean, and how messages name it."""
+"""Where an instruction stands: what its bits and parameters mean."""
 
-import contextlib
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from qiskit.circuit import Clbit, Parameter, QuantumCircuit, Qubit
 
 from qpmc_bridge.circuit.expressions import Variable
 from qpmc_bridge.errors import BridgeError, Place
-
-_COUNTER = re.compile(r"(?<=\w)(-\d+)+(?=_|$)")
-_LISTED = 6
 
 
 class Scope(NamedTuple):
@@ -39,30 +34,3 @@ class Scope(NamedTuple):
             clbits=dict(zip(body.clbits, clbits, strict=True)),
             place=place,
         )
-
-
-def without_counter(name: str) -> str:
-    """Qiskit numbers unnamed and bound circuits, as in "circuit-42", by how many the process has made."""
-    return _COUNTER.sub("", name) if "-" in name else name
-
-
-def listed(words: Sequence[str]) -> str:
-    """Short, since every part of a wide gate repeats its wording."""
-    return ", ".join(words if len(words) <= _LISTED else [*words[: _LISTED - 2], "...", words[-1]])
-
-
-@contextlib.contextmanager
-def guarded(
-    place: Place, failure: str = "Qiskit fails on this", advice: str = "correct it"
-) -> Iterator[None]:
-    """Qiskit, and the user's own gate classes, may raise anything while they build a definition."""
-    try:
-        yield
-    except (BridgeError, RecursionError, MemoryError, Warning):
-        raise
-    except BaseException as error:
-        # A panic in Qiskit's Rust code is no Exception, and its class cannot be imported.
-        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
-            raise
-        said = str(error).strip().partition("\n")[0][:200]
-        raise BridgeError(f"{failure} ({type(error).__name__}: {said}); {advice}", place) from error
