@@ -62,6 +62,11 @@ def kinds(text):
         ("def f(mutable array[int, #dim=1] v) -> int { v[0] += 1; return 0; } array[int, 3] a;"
          "f(a[1:2]); int r = a[1] + f(a[1:2]) + 10 * a[1];", 21),
         ("int r = 0; for int i in [1:3] { int s; s += i; r += s; }", 6),
+        ("const array[int, 2, 2] a = {{1, 2}, {3, 4}}; const int n = a[1, 0];"
+         "def f(int i) -> int { return a[i, 1]; } int r = 10 * n + f(1);", 34),
+        ("const array[float, 1] a = {pi}; gate g t { pow(3) @ rx(a[0]) t; } g q; bit r = measure q;", 1),
+        ("int r = pow(2, pow(1 + 1, 2)) + int(pow(9.0, 0.5));", 19),
+        ('def f(creg b[2]) -> bit { return b[1]; } bit r = f("10");', 1),
         ("int r = 1; end; r = 2; bit late = 1;", 1),
     ],
 )  # fmt: skip
@@ -74,6 +79,7 @@ def test_classical_code_follows_the_specification(text, expected):
     [
         ("int r = 0; while (r < 2 && toss(q)) r += 1;", {0: 0.5, 1: 0.25, 2: 0.25}),
         ("int r = toss(q) + toss(q);", {0: 0.25, 1: 0.5, 2: 0.25}),
+        ("const array[int, 2] a = {5, 7}; int r = 0; while (r == 0) r = a[toss(q)];", {5: 0.5, 7: 0.5}),
         ("bit c = toss(q); bool b = c || toss(q); bit r = measure q;", {0: 0.25, 1: 0.75}),
         ("uint[1] r = 0; while (true) { r += 1; if (toss(q)) break; }", {1: 2 / 3, 0: 1 / 3}),
         ("bit r = toss(q); if (r) end; r = toss(q);", {0: 0.25, 1: 0.75}),
@@ -162,6 +168,24 @@ def test_inputs_are_bound_by_name():
 def test_a_negated_uint_in_an_angle_warns():
     with pytest.warns(BridgeWarning, match="wraps round"):
         read(COIN + "uint k = 1; rx(-k * pi) q;")
+
+
+TWO_BITS = "bit[2] c; c[0] = toss(q); c[1] = toss(q);"
+
+
+@pytest.mark.parametrize(
+    ("test", "chance"), [("c + 1 == 0", 0), ("c - 1 > 1", 0.25), ("c * c + 1 == 2", 0.25), ("bool(c + 1)", 1)]
+)
+def test_narrow_arithmetic_that_qiskit_would_wrap_warns(test, chance):
+    with pytest.warns(BridgeWarning, match="2-bit values does not wrap here"):
+        assert distribution(f"{TWO_BITS} bool r = {test};").get(1, 0) == pytest.approx(chance)
+
+
+@pytest.mark.parametrize(
+    ("test", "chance"), [("uint[2](c + 1) == 0", 0.25), ("int(c + 1) == 0", 0), ("uint[4](c) + 1 == 4", 0.25)]
+)
+def test_narrow_arithmetic_that_is_cast_or_fits_does_not_warn(test, chance):
+    assert distribution(f"{TWO_BITS} bool r = {test};").get(1, 0) == pytest.approx(chance)
 
 
 class RandomProgram:

@@ -194,6 +194,16 @@ def test_a_missing_version_follows_from_the_include_and_the_syntax(start, ones):
         ("x q; h q[0]", "3:12: syntax error: the statement is not finished"),
         ("x q; h ? q;", "3:8: syntax error: '?' is not OpenQASM"),
         ("include “a.inc”;", "3:9: “ is a typographic quote"),
+        ("for i in [0:1] x q;", "3:5: syntax error: unexpected 'i'; a loop's variable needs a type"),
+        ("if (c in {1, 2}) x q;", "test values with == and ||"),
+        ("if (c = 1) x q;", "to compare, write =="),
+        ("int i; i++;", "write += 1"),
+        ("rx(pi^2) q;", "write ** for a power"),
+        ("rx(0.8j) q;", "transpile a Qiskit circuit"),
+        ("gate g a { reset a; }", "move it out of the gate"),
+        ("const array[int, 1] a = {1}; a[0] = 2;", "'a' cannot be assigned to"),
+        ("const array[int, 1] a;", "the constant 'a' has no value"),
+        ("c = measure q; const array[int, 1] a = {c[0]};", "'a' is known only at run time"),
         ("/* x q;", "3:1: this comment never ends"),
         ("  break;", "3:3: 'break' statement outside loop"),
         ("OPENQASM 3;", "must be the first"),
@@ -246,7 +256,7 @@ def test_a_wrong_header_is_named_as_the_cause(text, message):
 
 
 def test_a_pragma_warns_that_it_is_ignored():
-    with pytest.warns(BridgeWarning, match="2:1: this pragma"):
+    with pytest.warns(BridgeWarning, match="2:1: warning: this pragma"):
         assert len(read(Q3 + "#pragma noise (don't /*\nqubit q;\n@note {\nx q;").nodes) == 1
 
 

@@ -10,6 +10,7 @@ from qpmc_bridge.frontends.qasm.library import Standard
 from qpmc_bridge.frontends.qasm.memory import Ref
 from qpmc_bridge.frontends.qasm.operators import ARITIES
 from qpmc_bridge.frontends.qasm.syntax import Body, Op, Statement, Term
+from qpmc_bridge.frontends.qasm.values import QUBIT
 
 _IN_GATES = ("apply", "idle", "for", "let", "const", "scope")
 _DECLARING = ("declare", "const", "let")
@@ -145,7 +146,7 @@ class Definitions:
             if isinstance(part, str):
                 if part not in local and not (idle and part.startswith("$")):
                     found = self.evaluator.lookup(part)
-                    if in_gate and isinstance(found, Ref):
+                    if in_gate and isinstance(found, Ref) and found.type == QUBIT:
                         raise self.flow.error(f"a gate acts only on its own arguments; pass '{part}' as one")
             elif part.op == "call":
                 self._refuse_recursion(part.name)

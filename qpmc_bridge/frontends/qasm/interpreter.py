@@ -23,7 +23,7 @@ from qpmc_bridge.frontends.qasm.pruning import pruned
 from qpmc_bridge.frontends.qasm.subroutines import Subroutines
 from qpmc_bridge.frontends.qasm.syntax import Body, Op, Statement
 from qpmc_bridge.frontends.qasm.unitaries import Unitaries
-from qpmc_bridge.frontends.qasm.values import BIT, DURATION, QUBIT, REALS, Value
+from qpmc_bridge.frontends.qasm.values import ARRAY, BIT, DURATION, QUBIT, REALS, Value
 
 _DECLARATIONS = ("qubits", "declare", "const", "input", "let", "gate", "def", "include")
 
@@ -170,10 +170,29 @@ class Interpreter(Evaluator):
         self.bind(name, Ref(QUBIT, () if size is None else (count,), qubits), shared=True)
 
     def _const(self, statement: Statement) -> None:
+        if statement.terms[0].op == "array":
+            self._const_array(statement)
+            return
         value = self.operators.cast(self.value(statement.terms[1]), self.scalar_type(statement.terms[0]))
-        if isinstance(value.data, Late) or (isinstance(value.data, Expr) and value.data.variables):
-            raise self.flow.error(f"'{statement.name}' is known only at run time; remove 'const'")
+        self._require_constant(statement.name, value)
         self.bind(statement.name, value, shared=True)
+
+    def _const_array(self, statement: Statement) -> None:
+        name, (kind, start) = statement.name, statement.terms
+        if start is None:
+            raise self.flow.error(f"the constant '{name}' has no value; give it one, as in = {{1, 2}}")
+        value = self.value(start)
+        self._require_constant(name, value)
+        ref = self.memory.declare(name, *self.storage(kind))
+        self.memory.store(ref, value)
+        self.bind(name, ref._replace(writable=False), shared=True)
+
+    def _require_constant(self, name: str, value: Value) -> None:
+        if value.type == ARRAY:
+            for element in value.data:
+                self._require_constant(name, element)
+        elif isinstance(value.data, Late) or (isinstance(value.data, Expr) and value.data.variables):
+            raise self.flow.error(f"'{name}' is known only at run time; remove 'const'")
 
     def _declare(self, statement: Statement) -> None:
         name, (kind, start) = statement.name, statement.terms

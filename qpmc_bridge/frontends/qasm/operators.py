@@ -37,10 +37,13 @@ _REAL_FUNCTIONS: dict[str, Callable[[float], float]] = {
     "floor": lambda x: float(math.floor(x)), "ceiling": lambda x: float(math.ceil(x)),
 }  # fmt: skip
 _COMPLEX_FUNCTIONS = {"exp": cmath.exp, "sqrt": cmath.sqrt}
-ARITIES = dict.fromkeys([*_REAL_FUNCTIONS, "real", "imag", "popcount"], 1) | {"mod": 2, "rotl": 2, "rotr": 2}
+_AS_OPERATORS = {"mod": "%", "pow": "**"}
+ARITIES = dict.fromkeys([*_REAL_FUNCTIONS, "real", "imag", "popcount"], 1)
+ARITIES |= dict.fromkeys([*_AS_OPERATORS, "rotl", "rotr"], 2)
 
 _PROMOTED = 32  # as in C, narrower integers take part in arithmetic as an int
 _PATTERNS = ("bits", "uint", "angle")
+_SEE_OVERFLOW = {*_RELATIONS, "/", ">>", "<<", "|", "^"}
 _WIDEST = 64  # the largest run-time exponent or shift, unless the facts bound it
 
 
@@ -60,6 +63,11 @@ class Operators(Casts):
 
     def binary(self, op: str, a: Value, b: Value) -> Value:
         kinds = {a.type.kind, b.type.kind}
+        if op in _SEE_OVERFLOW and not kinds.intersection(REALS):
+            self.warn_of_overflow(a)
+            self.warn_of_overflow(b)
+        if op == "^" and "float" in kinds:
+            raise self.flow.error("'^' is exclusive or in OpenQASM 3; write ** for a power")
         if op in ("<<", ">>"):
             return self._shift(op, a, self.integer(b))
         if "duration" in kinds:
@@ -92,7 +100,8 @@ class Operators(Casts):
                     f"{shown} divides two integers and drops the remainder; make one a float, as in 1.0 / 2"
                 )
             return self._wrapped(common, integers.quotient(x, y) if op == "/" else rest, doubt)
-        return self._wrapped(common, {"+": ex.add, "-": ex.subtract, "*": ex.multiply}[op](x, y), doubt)  # type: ignore[operator]
+        whole = {"+": ex.add, "-": ex.subtract, "*": ex.multiply}[op](x, y)  # type: ignore[operator]
+        return self._wrapped(common, whole, doubt)._replace(narrow=_narrow(a, b))
 
     def _wrapped(self, result: Type, whole: Expr, doubt: str = "") -> Value:
         """Signed overflow is undefined in C, so a signed result stays exact until it is stored."""
@@ -205,7 +214,8 @@ class Operators(Casts):
     def function(self, name: str, value: Value, other: Value | None = None) -> Value:
         """One of `ARITIES`."""
         if other:
-            return self.binary("%", value, other) if name == "mod" else self._rotate(name, value, other)
+            op = _AS_OPERATORS.get(name)
+            return self.binary(op, value, other) if op else self._rotate(name, value, other)
         if name == "popcount":
             return Value(Type("uint", _PROMOTED), ex.add(*self.bits(value)))
         if name in ("real", "imag"):
@@ -230,6 +240,16 @@ class Operators(Casts):
 
 def _size(whole: Expr) -> int:
     return int(max(abs(whole.low), abs(whole.high))).bit_length()
+
+
+def _narrow(a: Value, b: Value) -> int:
+    """The width of the operands if all but literals are unsigned and get promoted, and otherwise 0."""
+    widths = [
+        side.narrow or side.type.width * (side.type.kind in ("uint", "bits"))
+        for side in (a, b)
+        if side.type != INTEGER
+    ]
+    return max(widths) if widths and all(0 < width < _PROMOTED for width in widths) else 0
 
 
 def _sized(value: Value) -> Type:

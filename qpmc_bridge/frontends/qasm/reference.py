@@ -12,13 +12,19 @@ from openqasm3 import parser as openqasm
 
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source
-from qpmc_bridge.frontends.qasm.syntax import KEYWORDS_NEW_IN_3, Body, Op, Statement, Term, wording
+from qpmc_bridge.frontends.qasm import conversion
+from qpmc_bridge.frontends.qasm.syntax import KEYWORDS_NEW_IN_3, Body, Statement, wording
 
 _Lexer: Any = openqasm.qasm3Lexer  # type: ignore[attr-defined]
 _Parser: Any = openqasm.qasm3Parser  # type: ignore[attr-defined]
 _NEW_KEYWORD = re.compile(rf"\b(?:{'|'.join(sorted(KEYWORDS_NEW_IN_3))})\b")
-_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0}
 _BEFORE_A_SIGN = {"(", "[", ",", "!", "+", "-", "*", "/", "**", "==", "!=", "&&", "||"}
+_AFTER = {"for": "a loop's variable needs a type, as in 'for int i in [0:3]'"}
+_INSTEAD = {
+    "in": "it is a keyword that only 'for' takes, so test values with == and ||",
+    "++": "to count up, write += 1",
+    "=": "to compare, write ==",
+}
 
 
 def parse(source: Source, text: str, line: int, column: int, version: int) -> Body:
@@ -26,12 +32,14 @@ def parse(source: Source, text: str, line: int, column: int, version: int) -> Bo
     text = " " * min(column - 1, 1) + text
     piece = _Piece(source, text, line, max(column - 2, 0), version)
     try:
-        program = openqasm.QASMNodeVisitor().visitProgram(piece.tree())  # type: ignore[no-untyped-call]
+        program = _Visitor().visitProgram(piece.tree())  # type: ignore[no-untyped-call]
     except openqasm.QASM3ParsingError as error:
         found = re.match(r"L(\d+):C(\d+): (.*)", str(error), re.DOTALL)
         if not found:
             raise source.syntax_error(str(error), line, column) from None
         cause = found[3].split(", but received")[0]
+        if "non-unitary" in cause:
+            cause += "; move it out of the gate, or decompose a Qiskit circuit before you export it"
         raise source.syntax_error(cause, int(found[1]), int(found[2]) + 1) from None
     except (ValueError, KeyError, AttributeError):  # such as a number with thousands of digits
         raise source.syntax_error("this statement cannot be read; simplify it", line, column) from None
@@ -41,11 +49,20 @@ def parse(source: Source, text: str, line: int, column: int, version: int) -> Bo
     return statements
 
 
+class _Visitor(openqasm.QASMNodeVisitor):
+    def visitArgumentDefinition(self, ctx: Any) -> Any:
+        if ctx.CREG() and ctx.designator():  # `openqasm3` fails on `creg c[n]` here
+            bits = ast.BitType(self.visit(ctx.designator()))
+            return ast.ClassicalArgument(bits, ast.Identifier(ctx.Identifier().getText()))
+        return super().visitArgumentDefinition(ctx)
+
+
 class _Piece(ErrorListener):  # type: ignore[misc]
     def __init__(self, source: Source, text: str, line: int, indent: int, version: int) -> None:
         self.source, self.text, self.line, self.indent, self.version = source, text, line, indent, version
         lengths = (len(row) + 1 for row in text.split("\n"))
         self.starts = [-indent, *itertools.accumulate(lengths)]
+        self.constant_arrays: set[tuple[int, int]] = set()  # by the line and column of `array`
 
     def syntaxError(self, lexer: Any, symbol: Any, line: int, column: int, message: str, error: Any) -> None:
         found = wording(self.text[self.offset(line, column) :][:20]).split(" ")[0]
@@ -62,7 +79,10 @@ class _Piece(ErrorListener):  # type: ignore[misc]
         tokens = antlr4.CommonTokenStream(lexer)
         tokens.fill()
         if self.version == 2:
-            _adapt_tokens(tokens.tokens)
+            _adapt_to_2(tokens.tokens)
+        else:
+            _free_pow(tokens.tokens)
+            self.hide_const(tokens.tokens)
         for mode in (antlr4.PredictionMode.SLL, antlr4.PredictionMode.LL):
             tokens.seek(0)
             parser = _Parser(tokens)
@@ -75,6 +95,13 @@ class _Piece(ErrorListener):  # type: ignore[misc]
                 culprit = error.args[0].offendingToken
         raise self.unexpected(culprit, tokens.tokens[max(culprit.tokenIndex - 1, 0)])
 
+    def hide_const(self, tokens: list[Any]) -> None:
+        """The grammar has no `const array`, so it is parsed as a variable and marked afterwards."""
+        for first, second in itertools.pairwise(tokens):
+            if (first.type, second.type) == (_Lexer.CONST, _Lexer.ARRAY):
+                first.channel = antlr4.Token.HIDDEN_CHANNEL
+                self.constant_arrays.add((second.line, second.column))
+
     def unexpected(self, token: Any, previous: Any) -> BridgeError:
         if token.type == antlr4.Token.EOF:
             cause = "syntax error: the statement is not finished; add the missing ';' or closing bracket"
@@ -82,8 +109,12 @@ class _Piece(ErrorListener):  # type: ignore[misc]
         cause = f"syntax error: unexpected '{wording(token.text)}'"
         if previous.line < token.line and previous.text not in ";{}":
             cause += f"; is a ';' missing at the end of line {previous.line}?"
+        elif token.text == "j" and previous.type in (_Lexer.FloatLiteral, _Lexer.DecimalIntegerLiteral):
+            cause += "; a gate takes no complex number, so transpile a Qiskit circuit before you export it"
         elif self.version == 2 and (word := _NEW_KEYWORD.search(self.text)):
             cause += f"; '{word[0]}' is a keyword only after 'OPENQASM 3.0;'"
+        elif self.version == 3 and (hint := _AFTER.get(previous.text) or _INSTEAD.get(token.text)):
+            cause += f"; {hint}"
         elif self.version == 3 and token.text in KEYWORDS_NEW_IN_3:
             cause += ", which is a keyword of OpenQASM 3 and cannot be a name"
         return self.source.syntax_error(cause, token.line, token.column + 1)
@@ -113,15 +144,31 @@ class _Piece(ErrorListener):  # type: ignore[misc]
 
     def statement(self, node: Any) -> Statement:
         try:
-            kind, name, terms, *bodies = _fields(node)
-            converted = _term(terms)
+            kind, name, terms, *bodies = conversion.fields(node)
+            converted = conversion.term(terms)
         except BridgeError as error:
             raise BridgeError(error.cause, self.place(node)) from None
+        if kind == "declare" and (node.span.start_line, node.span.start_column) in self.constant_arrays:
+            kind = "const"
         place = self.heading(node, bodies[0]) if bodies else self.place(node)
-        return Statement(kind, _term(name), converted, tuple([self.body(body) for body in bodies]), place)
+        return Statement(
+            kind, conversion.term(name), converted, tuple([self.body(body) for body in bodies]), place
+        )
 
 
-def _adapt_tokens(tokens: list[Any]) -> None:
+def _free_pow(tokens: list[Any]) -> None:
+    """The specification has a function `pow`, but its grammar has only the modifier, which ends in @."""
+    openers = []  # what comes before each open bracket
+    for before, token, after in zip(tokens, tokens[1:], tokens[2:], strict=False):
+        if token.type == _Lexer.LPAREN:
+            openers.append(before)
+        elif token.type == _Lexer.RPAREN and openers:
+            opener = openers.pop()
+            if opener.type == _Lexer.POW and not after.text.startswith("@"):
+                opener.type = _Lexer.Identifier
+
+
+def _adapt_to_2(tokens: list[Any]) -> None:
     """In OpenQASM 2, ^ is the power, + may be a sign, and a statement may be empty."""
     previous = ";"
     for token in tokens:
@@ -130,151 +177,3 @@ def _adapt_tokens(tokens: list[Any]) -> None:
         elif previous in {"+": _BEFORE_A_SIGN, ";": (";", "}")}.get(token.text, ()):
             token.channel = antlr4.Token.HIDDEN_CHANNEL
         previous = token.text
-
-
-def _fields(node: Any) -> tuple[Any, ...]:
-    """The kind, name, terms and bodies of a statement."""
-    match type(node).__name__:
-        case "Include":
-            return "include", node.filename, []
-        case "Pragma":
-            return "pragma", "", []
-        case "QubitDeclaration":
-            return "qubits", node.qubit, [node.size]
-        case "ClassicalDeclaration":
-            return "declare", node.identifier, [node.type, node.init_expression]
-        case "ConstantDeclaration":
-            return "const", node.identifier, [node.type, node.init_expression]
-        case "IODeclaration":
-            return (
-                "input" if node.io_identifier.name == "input" else "declare",
-                node.identifier,
-                [node.type, None],
-            )
-        case "AliasStatement":
-            return "let", node.target, [node.value]
-        case "QuantumGate":
-            return "apply", node.name, [node.arguments, node.qubits, node.modifiers]
-        case "QuantumPhase":
-            return "apply", "gphase", [[node.argument], node.qubits, node.modifiers]
-        case "QuantumMeasurementStatement":
-            return ("assign", "", [node.target, node.measure]) if node.target else ("do", "", [node.measure])
-        case "ClassicalAssignment":
-            return "assign", node.op.name[:-1], [node.lvalue, node.rvalue]
-        case "ExpressionStatement":
-            return "do", "", [node.expression]
-        case "QuantumReset":
-            return "reset", "", [node.qubits]
-        case "QuantumBarrier":
-            return "idle", "", [node.qubits, None]
-        case "QuantumNop":
-            return "idle", "", [node.operands, None]
-        case "DelayInstruction":
-            return "idle", "", [node.qubits, node.duration]
-        case "QuantumGateDefinition":
-            return "gate", node.name, [node.arguments, node.qubits], node.body
-        case "SubroutineDefinition":
-            labels = [argument.name for argument in node.arguments]
-            return "def", node.name, [labels, node.arguments, node.return_type], node.body
-        case "CompoundStatement":
-            return "scope", "", [], node.statements
-        case "Box":
-            return "scope", "", [node.duration], node.body
-        case "BranchingStatement":
-            return "if", "", [node.condition], node.if_block, node.else_block
-        case "WhileLoop":
-            return "while", "", [node.while_condition], node.block
-        case "ForInLoop":
-            return "for", node.identifier, [node.type, node.set_declaration], node.block
-        case "SwitchStatement":
-            bodies: list[Any] = [
-                *(body.statements for _, body in node.cases),
-                node.default.statements if node.default else [],
-            ]
-            return "switch", "", [node.target, [labels for labels, _ in node.cases]], *bodies
-        case "ReturnStatement":
-            return "return", "", [node.expression]
-        case "BreakStatement" | "ContinueStatement" | "EndStatement" as kind:
-            return "jump", kind.removesuffix("Statement").lower(), []
-        case "ExternDeclaration":
-            raise BridgeError(f"extern '{node.name.name}' runs code outside the program; write it as a 'def'")
-    raise BridgeError(
-        "calibrations describe pulses, which have no meaning in a Markov chain; remove this one"
-    )
-
-
-def _term(node: Any) -> Term:
-    if node is None or isinstance(node, str):
-        return node
-    if isinstance(node, list):
-        return tuple([_term(item) for item in node])
-    match type(node).__name__:
-        case "Identifier":
-            return node.name
-        case "IntegerLiteral" | "FloatLiteral" | "BooleanLiteral":
-            return node.value
-        case "ImaginaryLiteral":
-            return complex(0, node.value)
-        case "BitstringLiteral":
-            return Op("bitstring", (node.value, node.width))
-        case "DurationLiteral" if node.unit.name in _SECONDS:
-            return Op("time", (node.value * _SECONDS[node.unit.name],))
-        case "DurationLiteral" | "DurationOf":
-            return Op("time", ())
-        case "FunctionCall":
-            return Op("call", _term(node.arguments), node.name.name)
-        case "SizeOf":
-            return Op("call", _term([node.target, node.index] if node.index else [node.target]), "sizeof")
-        case "IndexedIdentifier":
-            term = node.name.name
-            for index in node.indices:
-                term = _indexed(term, index)
-            return term
-        case "IndexExpression":
-            return _indexed(_term(node.collection), node.index)
-        case "ClassicalArgument" if node.access:
-            dimensions = node.type.dimensions
-            shape = _term(dimensions) if isinstance(dimensions, list) else (Op("rank", (_term(dimensions),)),)
-            return Op(node.access.name, (_term(node.type.base_type), *shape))
-        case "ClassicalArgument":
-            return _term(node.type)
-    op, *args = _operator(node)
-    return Op(op, _term(args))
-
-
-def _indexed(term: Term, index: Any) -> Op:
-    return Op("index", (term, *_term(index if isinstance(index, list) else [index])))
-
-
-def _operator(node: Any) -> tuple[Any, ...]:
-    match type(node).__name__:
-        case "UnaryExpression":
-            return node.op.name, node.expression
-        case "BinaryExpression":
-            return node.op.name, node.lhs, node.rhs
-        case "Concatenation":
-            return "++", node.lhs, node.rhs
-        case "Cast":
-            return "cast", node.type, node.argument
-        case "ArrayLiteral":
-            return "elements", *node.values
-        case "DiscreteSet":
-            return "set", *node.values
-        case "RangeDefinition":
-            return "range", node.start, node.step, node.end
-        case "QuantumMeasurement":
-            return "measure", node.qubit
-        case "QuantumGateModifier":
-            return node.modifier.name, node.argument
-        case "QuantumArgument":
-            return "qubit", node.size
-        case "ArrayType":
-            return "array", node.base_type, *node.dimensions
-        case "ComplexType":
-            return "complex", node.base_type and node.base_type.size
-    if isinstance(node, ast.ClassicalType):
-        return type(node).__name__.removesuffix("Type").lower(), getattr(node, "size", None)
-    raise BridgeError(
-        f"only a calibration can give '{node.name.name}' a result in this form; "
-        "use 'measure', or call a subroutine with all of its arguments in brackets"
-    )

@@ -208,7 +208,7 @@ class Unitaries:
         if count == 1:
             self.flow.add(nodes)
         elif count * size > _MOST_COPIES:
-            self.evaluator.memory.builder.repeat(min(count, 2**64), nodes, self.place)
+            self.builder.repeat(min(count, 2**64), nodes, self.place)
         elif nodes:
             self.builder.extend(nodes * count)
 

@@ -37,11 +37,13 @@ class Value(NamedTuple):
 
     An angle is its bit pattern. A duration is in seconds, or NaN if only the hardware knows.
     `doubt` is the warning to give if the value ends up as a real number.
+    `narrow` is the width of the unsigned operands, if this is their sum, difference or product as an int.
     """
 
     type: Type
     data: Any
     doubt: str = ""
+    narrow: int = 0
 
 
 def unit(angle: Type) -> float:
@@ -82,7 +84,18 @@ class Casts:
         """An integer that may be Late, as an expression."""
         return late.expression(self.flow.cases(whole), int)
 
+    def warn_of_overflow(self, value: Value) -> None:
+        """Qiskit wraps at the operands' width, but exports no cast that says so."""
+        if width := value.narrow:
+            low, high = self.flow.facts.bounds(value.data)
+            if low < 0 or high >> width:
+                self.flow.warn(
+                    f"arithmetic on {width}-bit values does not wrap here, although in Qiskit it does; "
+                    f"cast the result with uint[{width}](...) to wrap it, or with int(...) to keep it"
+                )
+
     def truth(self, value: Value) -> Expr:
+        self.warn_of_overflow(value)
         if value.type.kind == "float":
             return self.tabulate(late.combine(bool, value.data))
         return ex.truth(value.data if value.type.kind == "angle" else self.integer(self._scalar(value, BOOL)))
