@@ -146,6 +146,11 @@ def test_each_termination_is_an_assertion_with_its_own_line():
     assert oracle.Run(program).failed == pytest.approx({3: 0.5, 6: 0.25, 10: 0.125})
 
 
+def test_a_termination_is_not_reported_under_the_name_of_a_later_result():
+    program = loaded(circuit("0 1", "QTerm0(1)", "QMeas(0)", outputs="0c"))
+    assert [node.bit.name for node in program.nodes if isinstance(node, dag.Measurement)] == ["found", "c0"]
+
+
 def test_an_inverted_call_asserts_what_its_body_initialises():
     body = circuit("0c", "QInit1(1)", 'CGate["not"](2,0)', "QPrep(2)", outputs="0c 1 2")
     text = circuit("0c 1 2", call("f", "0,1,2", "0", star="*"), outputs="0c") + box("f", body)
@@ -158,7 +163,7 @@ def test_an_inverted_call_asserts_what_its_body_initialises():
 def test_a_huge_repeat_is_a_counted_loop():
     text = circuit("0", call("f", "0", times="(x160000400)")) + box("f", circuit("0", 'QGate["T"](0)'))
     program = loaded(text)
-    assert [type(node) for node in program.walk()] == [dag.Loop, dag.Unitary, dag.Assignment, dag.Assignment]
+    assert [type(node) for node in program.walk()] == [dag.Assignment, dag.Loop, dag.Unitary, dag.Assignment]
     assert program.variables[0].high == 160_000_400
 
 

@@ -45,7 +45,7 @@ class _Translator:
         qubits = self._builder.declare_qubits((f"q{wire}" for wire in types), len(types), place)
         scope = Scope(zip(types, qubits, strict=True))
         for wire in (wire for wire, kind in types.items() if kind == CBIT):
-            self._measure(wire, scope, place._replace(operation=f"input {wire}:Cbit"))
+            self._measure(wire, self._pool.bit(), scope, place._replace(operation=f"input {wire}:Cbit"))
         outputs: list[Variable | Termination] = []
         for wire, holder in zip(main.outputs.types, self._run(main, scope, _ALWAYS), strict=True):
             if isinstance(holder, Variable):
@@ -132,10 +132,11 @@ class _Translator:
                 bit = scope.bit(wire, place)
                 self._pool.release(scope.end(wire, place, CBIT))
                 self._prepare(wire, bit, scope, place)
-            case "QMeas" | "QUnprep" | "QTerm":
-                self._measure(wire, scope, place)
-                if statement.kind == "QTerm":
-                    self._terminate(wire, value, f"in state |{value}>", scope, place)
+            case "QMeas" | "QUnprep":
+                self._measure(wire, self._pool.bit(), scope, place)
+            case "QTerm":
+                self._measure(wire, self._pool.probe, scope, place)
+                self._terminate(wire, value, f"in state |{value}>", scope, place)
             case "CInit":
                 self._initialise(wire, value, scope, place)
             case "CTerm":
@@ -159,9 +160,8 @@ class _Translator:
         self._builder.reset(qubit, place)
         self._builder.branch(value, [Unitary(standard("x"), (qubit,), (), place)], [], place)
 
-    def _measure(self, wire: int, scope: Scope, place: Place) -> None:
-        qubit, bit = scope.qubit(wire, place), self._pool.bit()
-        self._builder.add(Measurement(qubit, bit, place))
+    def _measure(self, wire: int, bit: Variable, scope: Scope, place: Place) -> None:
+        self._builder.add(Measurement(scope.qubit(wire, place), bit, place))
         self._pool.release(scope.end(wire, place, QBIT))
         scope.start(wire, bit, place)
 

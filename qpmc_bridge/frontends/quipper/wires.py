@@ -1,12 +1,15 @@
 """Which qubit or bit holds each of Quipper's wires. Those of ended wires are reused, to stay narrow."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.dag import Wire
 from qpmc_bridge.circuit.expressions import Variable
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.frontends.quipper.program import CBIT, QBIT, Arity
+
+_PROBE = "found"
 
 
 def type_of(holder: Wire) -> str:
@@ -36,11 +39,16 @@ class Pool:
             return self._bits.popitem()[0]
         return self._builder.variable(f"scratch{len(self._builder.variables)}")
 
+    @cached_property
+    def probe(self) -> Variable:
+        """What each QTerm measures into. A bit of the pool may end as a result, and be named after that."""
+        return self._builder.variable(_PROBE)
+
     def release(self, holder: Wire) -> None:
-        if isinstance(holder, Variable):
-            self._bits[holder] = None
-        else:
+        if not isinstance(holder, Variable):
             self._qubits[holder] = None
+        elif holder.name != _PROBE:
+            self._bits[holder] = None
 
     def move(self, current: Sequence[Wire], wanted: Sequence[Wire], place: Place) -> None:
         """Puts what each of `current` holds into its partner in `wanted`, which is free or among them."""
