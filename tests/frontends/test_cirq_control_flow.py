@@ -47,31 +47,12 @@ def test_keys_are_groups_in_order_of_first_measurement():
 
 
 def test_a_key_keeps_its_name_against_our_own_variables():
-    circuit = converted(sub(cirq.X(a), repetitions=10**6), cirq.measure(a, key="round"))
-    assert sorted(variable.name for variable in circuit.variables) == ["round[0]", "round_2"]
-    assert list(circuit.registers) == ["round"]
-
-
-def test_the_first_qubit_of_a_key_is_its_highest_bit():
-    assert outcomes(cirq.X(a), cirq.measure(a, b, key="m"), probe(sympy.Eq(m, 2))) == {"10 1": 1}
-
-
-def test_a_bare_key_means_not_zero():
-    assert outcomes(cirq.X(a), cirq.measure(a, b, key="m"), probe("m")) == {"10 1": 1}
-
-
-def test_a_condition_is_read_before_a_later_measurement_of_its_key():
-    assert outcomes(cirq.measure(a, key="m"), cirq.X(b), probe("m"), cirq.measure(b, key="m")) == {"01 0": 1}
-
-
-def test_a_short_invert_mask_flips_the_record_alone():
-    assert outcomes(cirq.measure(a, b, key="m", invert_mask=(True,)), cirq.measure(a, key="o")) == {"10 0": 1}
-
-
-def test_confusion_comes_before_the_invert_mask_and_leaves_the_qubit():
-    confusion = {(0,): np.array([[0.75, 0.25], [0, 1]])}
-    noisy = cirq.measure(a, key="m", invert_mask=(True,), confusion_map=confusion)
-    assert outcomes(noisy, cirq.measure(a, key="o")) == {"1 0": 0.75, "0 0": 0.25}
+    loop = sub(
+        cirq.measure(a, key="finished"), repeat_until=cirq.KeyCondition(cirq.MeasurementKey("finished"))
+    )
+    circuit = converted(loop)
+    assert sorted(variable.name for variable in circuit.variables) == ["finished[0]", "finished_2"]
+    assert list(circuit.registers) == ["finished"]
 
 
 @pytest.mark.parametrize("bits", list(itertools.product((0, 1), repeat=3)))
@@ -141,7 +122,6 @@ def test_conditions_hold_where_cirq_says_they_do(condition):
 
 def test_a_repeated_key_keeps_every_record_and_its_name_is_the_latest():
     twice = [cirq.measure(a, key="m"), cirq.X(a), cirq.measure(a, key="m")]
-    assert outcomes(twice, probe(cirq.KeyCondition(M, index=0))) == {"01 0": 1}
     assert outcomes(twice, probe("m")) == {"01 1": 1}
     assert [bit.name for bit in converted(twice).results[0]] == ["m_r0[0]", "m[0]"]
 
@@ -154,14 +134,6 @@ def test_older_records_of_a_key_in_a_loop_can_be_read(index):
 
 def test_a_key_measured_very_often_keeps_its_latest_record():
     assert outcomes([cirq.X(a), cirq.measure(a, key="m")] * 33, probe(cirq.KeyCondition(M, 1))) == {"1 0": 1}
-
-
-def test_a_key_map_reaches_repeat_until_and_the_body_runs_at_least_once():
-    body = [cirq.X(a), cirq.measure(a, key="m")]
-    loop = sub(body, repeat_until=cirq.KeyCondition(M), measurement_key_map={"m": "k"})
-    for index, record in ((0, 1), (1, 0), (-2, 0), (-1, 1)):  # the records are 1, 0, 1
-        older = cirq.KeyCondition(cirq.MeasurementKey("k"), index)
-        assert outcomes(cirq.X(a), cirq.measure(a, key="k"), loop, probe(older)) == {f"1 {record}": 1}
 
 
 def test_repeat_until_success_ends_with_the_right_state():

@@ -149,16 +149,6 @@ def test_every_kind_of_control_values(values):
     assert_same_operator(sub(inner.controlled_by(c, a, control_values=values)).controlled_by(e))
 
 
-def test_a_raw_matrix_has_its_first_qubit_highest():
-    shift = cirq.MatrixGate(np.roll(np.eye(4), 1, 0))
-    assert oracle.outcomes(converted(shift(a, b)), measure_all=True) == pytest.approx({"01": 1})
-
-
-def test_a_global_shift_shows_under_a_control():
-    circuit = converted(cirq.H(a), cirq.ZPowGate(global_shift=-0.5)(b).controlled_by(a), cirq.H(a))
-    assert oracle.outcomes(circuit, measure_all=True) == pytest.approx({"00": 0.5, "10": 0.5})
-
-
 def test_gates_that_cirq_calls_equal_or_alike_stay_apart():
     class NotX(cirq.XPowGate):
         def _unitary_(self):

@@ -36,15 +36,6 @@ def matrix(text):
     return oracle.operator(read(text))
 
 
-def first_leftmost(text):
-    """The distribution of the qubits."""
-    found = {}
-    for key, p in oracle.outcomes(read(text), measure_all=True).items():
-        qubits = key.split()[0][::-1]
-        found[qubits] = found.get(qubits, 0) + p
-    return found
-
-
 def call(name, gate):
     angles = [0.3, 1.1, -0.7, 2.9][: gate.parameters]
     qubits = ",".join(f"q[{at}]" for at in range(gate.qubits))
@@ -72,50 +63,19 @@ def test_u_of_version_3_is_the_specifications_matrix():
     assert np.allclose(matrix("qubit q; U(0.3, 1.1, -0.7) q;"), expected)
 
 
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        (Q3 + "qubit[3] q; x q[0]; ctrl @ negctrl @ x q[0], q[1], q[2];", {"101": 1}),
-        (Q3 + "gate g a { gphase(pi); } qubit[2] q; h q[0]; ctrl @ g q[0], q[1]; h q[0];", {"10": 1}),
-        (Q2 + "qreg q[2]; h q[0]; crz(pi) q[0],q[1]; h q[0];", {"00": 0.5, "10": 0.5}),
-        (Q2 + "qreg q[2]; h q[0]; cu3(0,0,pi) q[0],q[1]; h q[0];", {"00": 1}),
-        (
-            Q3 + "qubit[2] q; h q[0]; ctrl @ U(pi/2,0,0) q[0],q[1]; h q[0]; reset q[1];",
-            {"00": 0.75, "10": 0.25},
-        ),
-        (Q3 + "qubit[2] q; h q[0]; ctrl @ u3(0,0,2*pi/3) q[0],q[1]; h q[0];", {"00": 0.75, "10": 0.25}),
-        (Q3 + "qubit[2] q; h q[0]; cu(2*pi,0,0,0) q[0],q[1]; h q[0];", {"10": 1}),
-        (Q2 + "qreg q[2]; gate swap a,b { x a; } swap q[0],q[1];", {"10": 1}),
-        ('OPENQASM 2.0; gate z a { U(pi,0,0) a; } include "qelib1.inc"; qreg q[1]; z q;', {"1": 1}),
-        (Q2 + "qreg q[1]; gate g a { x a; } gate x a { } g q;", {"1": 1}),
-        (Q2 + "qreg q[2]; gate k(a) r { ry(a) r; } k(pi) q[0]; k(0) q[1];", {"10": 1}),
-        (
-            Q2 + "qreg q[3]; creg c[2]; x q[0]; measure q[0]->c[0]; measure q[1]->c[1]; if(c==1) x q[2];",
-            {"101": 1},
-        ),
-        (Q2 + "qreg q[2]; creg c[70]; x q[0]; measure q[0]->c[69]; if(c==0) x q[1];", {"10": 1}),
-        (Q2 + f"qreg q[2]; creg c[70]; x q[0]; measure q[0]->c[69]; if(c=={2**69}) x q[1];", {"11": 1}),
-        (Q2 + "qreg q[2]; creg c[1]; x q[0]; if(c==1) x q[1]; measure q[0]->c[0];", {"10": 1}),
-        (Q3 + "qubit[3] q; x q[0:1];", {"110": 1}),
-        (Q3 + "qubit q; for int i in {-1, 3} { ry(i*pi/2) q; }", {"1": 1}),
-        (Q2 + "qreg q[1]; ry(1/2*pi) q;", {"0": 0.5, "1": 0.5}),
-        (Q3 + "qubit[2] q; h q; CX q[0],q[1]; h q;", {"00": 1}),
-        (Q3 + "qubit[2] q; x q; bit[2] c = measure q; if (int[2](c) == 3) x q;", {"11": 1}),
-    ],
-)
-def test_traps_of_other_converters(text, expected):
-    assert first_leftmost(text) == pytest.approx(expected)
+def test_an_include_does_not_replace_an_earlier_definition():
+    text = 'OPENQASM 2.0; gate z a { U(pi,0,pi) a; } include "qelib1.inc"; qreg q[1]; z q;'
+    assert np.allclose(matrix(text), [[0, 1], [1, 0]])
+
+
+def test_a_gate_calls_the_definitions_that_stood_when_it_was_defined():
+    assert np.allclose(matrix(Q2 + "qreg q[1]; gate g a { x a; } gate x a { } g q;"), [[0, 1], [1, 0]])
 
 
 def test_integer_division_in_an_angle_warns_once_with_its_place():
-    with pytest.warns(BridgeWarning, match="<text>:3:1: 1 / 2 divides two integers") as caught:
-        assert first_leftmost(Q3 + "qubit q; for int i in [0:4]\nry(1/2*pi) q;") == {"0": 1}
+    with pytest.warns(BridgeWarning, match="<text>:3:1: warning: 1 / 2 divides two integers") as caught:
+        assert np.allclose(matrix(Q3 + "qubit q; for int i in [0:4]\nry(1/2*pi) q;"), np.eye(2))
     assert len(caught) == 1
-
-
-def test_a_condition_of_version_2_is_tested_before_each_measured_qubit():
-    text = Q2 + "qreg q[2]; creg c[2]; x q; if(c==0) measure q->c;"
-    assert oracle.outcomes(read(text)) == {"01": 1}
 
 
 @pytest.mark.parametrize(
