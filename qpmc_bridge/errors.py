@@ -3,7 +3,7 @@
 import contextlib
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 
@@ -72,6 +72,10 @@ def suggest(name: str, known: Iterable[str]) -> str:
     folded = {option.lower(): option for option in known}
     near = difflib.get_close_matches(name.lower(), folded, n=1, cutoff=0.5)
     return f"; did you mean '{folded[near[0]]}'?" if near else ""
+
+
+def listed(names: Sequence[str], most: int = 6, separator: str = ", ") -> str:
+    return separator.join(names if len(names) <= most else [*names[: most - 2], "...", names[-1]])
 
 
 def printable(text: str, keep: str = "") -> str:

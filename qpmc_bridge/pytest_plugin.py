@@ -122,6 +122,9 @@ class _Property(pytest.Item):
         assert isinstance(program, _Program)
         with limits.applied(dict(text.partition("=")[::2] for text in self.config.getoption("qpmc_limit"))):
             result = program.subject.decide(program.subject.properties(program.properties, self._entry)[0])
+            broken = program.subject.broken_assertions
+        if broken:
+            pytest.fail("\n".join(broken.complaints()), pytrace=False)
         if result.holds is None:
             pytest.skip(f"a value, not a verdict: {result}")
         if not result:

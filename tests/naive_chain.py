@@ -13,6 +13,12 @@ def _literal(matrix):
     )
 
 
+def _weighted(kraus):
+    if len(kraus) == 1:
+        return f"<<{_literal(kraus[0])}>>"
+    return f"0.25 * <<{_literal(2 * kraus[0])}>> + <<{', '.join(map(_literal, kraus[1:]))}>>"
+
+
 class Chain:
     """A state is (s, x). `edges` maps it to pairs of a next state and Kraus operators."""
 
@@ -25,10 +31,7 @@ class Chain:
         for s, x in self.states:
             ways = self._ways() if s < count - 1 else []
             self.edges[s, x] = [(self.states[rng.integers(len(self.states))], kraus) for kraus in ways]
-            text = [
-                f"<<{', '.join(map(_literal, k))}>> : (s' = {t}) & (x' = {y})"
-                for (t, y), k in self.edges[s, x]
-            ]
+            text = [f"{_weighted(k)} : (s' = {t}) & (x' = {y})" for (t, y), k in self.edges[s, x]]
             lines.append(f"[] s = {s} & x = {x} -> {' + '.join(text) or 'true'};")
             self.edges[s, x] = self.edges[s, x] or [((s, x), [np.eye(size)])]
         self.text = "\n".join([f"qmc module m s: [0..{count - 1}]; x: [0..1];", *lines, "endmodule"])
@@ -45,7 +48,7 @@ class Chain:
             mask = rng.permutation(size) < 1
             return [[np.diag(mask + 0j)], [np.diag(~mask + 0j)]]
         blocks = random_unitary(rng, 3 * size)[:, :size].reshape(3, size, size)
-        return [[blocks[0]], list(blocks[1:])]
+        return [[blocks[0]], list(blocks[1:])] if rng.integers(2) else [list(blocks)]
 
     def state_formula(self, depth):
         """Its text, and the states that satisfy it."""

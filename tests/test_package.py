@@ -4,6 +4,7 @@ import importlib.util
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import qpmc_bridge
@@ -54,3 +55,9 @@ def test_a_missing_extra_is_named(framework, content):
 def test_what_is_no_program_is_refused(source, message):
     with pytest.raises(qpmc_bridge.BridgeError, match=message):
         qpmc_bridge.load(source)
+
+
+@pytest.mark.parametrize("value", [1 + 1j, np.complex128(1 + 1j), float("nan"), "__import__('os')", None])
+def test_a_parameter_must_be_a_real_number(value):
+    with pytest.raises(qpmc_bridge.BridgeError, match="finite real number"):
+        qpmc_bridge.load("input float t; qubit q; U(t, 0, 0) q;", param={"t": value})

@@ -72,9 +72,13 @@ class Subject:
             self.paths = RealQpmc(self.qmc, tolerance, self.model, qpmc, timeout)
 
     def properties(self, source: Source, only: Entry | None = None) -> list[qctl.Property]:
-        from qpmc_bridge.qpmc import properties
+        from qpmc_bridge.qpmc import header, properties
 
-        words = properties.Vocabulary(self.model.names, {}) if self.model else properties.vocabulary(self.qmc)
+        words = (
+            properties.Vocabulary(self.model.names, header.shadowed(self.model.text))
+            if self.model
+            else properties.vocabulary(self.qmc)
+        )
         return properties.read(source, words, self.tolerance, only)
 
     def decide(self, prop: qctl.Property) -> Result:
@@ -90,6 +94,7 @@ class Subject:
         """With free qubits at 0."""
         return self.paths.ending(self.one_input)
 
+    @cached_property
     def broken_assertions(self) -> outcomes.Ending | None:
         """How the program ends from the input that breaks its assertions most, if one passes the tolerance."""
         if not self.qmc.failures:

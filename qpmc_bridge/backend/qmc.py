@@ -26,7 +26,10 @@ IDENTITY: tuple[Operator, ...] = ((),)
 
 
 class Transition(NamedTuple):
-    """To the location `target`, labelled with `weight` times the superoperator of these Kraus operators."""
+    """To the location `target`, labelled with `weight` times the superoperator of these Kraus operators.
+
+    Only a classical choice, whose operator is the identity, has a weight other than 1.
+    """
 
     target: int
     kraus: tuple[Operator, ...] = IDENTITY
@@ -84,8 +87,8 @@ class QMC:
 
     def by_significance(self, qubits: list[int] | None = None) -> list[int]:
         """The qubits, given in the source's order, as a ket has them: the most significant first."""
-        listed = list(range(len(self.qubits))) if qubits is None else qubits
-        return listed[::-1] if self.order == "little" else list(listed)
+        chosen = list(range(len(self.qubits))) if qubits is None else qubits
+        return chosen[::-1] if self.order == "little" else list(chosen)
 
     def key_layout(self) -> list[list[tuple[str, Expr]]]:
         """The results as the digits of an outcome's key, in the groups that spaces separate."""

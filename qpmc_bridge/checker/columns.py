@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Wire
 from qpmc_bridge.circuit.expressions import Expr
+from qpmc_bridge.errors import BridgeError
 
 Column = Any
 Index = NDArray[np.intp]
@@ -23,10 +24,15 @@ def _fold(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
     return lambda *args: functools.reduce(function, args)
 
 
-def _total(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Both arms of a choice are computed, so a fault gives NaN, which no range admits, instead of raising."""
+def _partial(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
+    """All arguments are computed, needed or not, so a fault is a NaN that spreads unless a condition masks it."""
 
     def guarded(*args: Any) -> Any:
+        if any(arg != arg for arg in args):
+            if name == "if" and args[0] == args[0]:
+                return function(*args)
+            decisive = {"and": 0, "or": 1}.get(name)
+            return decisive if decisive in args else math.nan
         try:
             return function(*args)
         except (ArithmeticError, ValueError):
@@ -47,8 +53,9 @@ _SCALAR: dict[str, Callable[..., Any]] = {
     "and": _fold(operator.and_),
     "or": _fold(operator.or_),
     "if": lambda test, then, otherwise: then if test else otherwise,
-    **{name: _total(function) for name, function in ex.REAL_FUNCTIONS.items()},
+    **ex.REAL_FUNCTIONS,
 }
+_REAL = {name: _partial(name, function) for name, function in _SCALAR.items()}
 _ARRAY: dict[str, Callable[..., Any]] = {
     **_SCALAR,
     "if": np.where,
@@ -71,11 +78,11 @@ def evaluate(expression: Expr, columns: Mapping[Wire, Column]) -> Column:
     given: dict[Expr, Column] = {variable: columns.get(variable, 0) for variable in expression.variables}
     arrays = {variable: column for variable, column in given.items() if isinstance(column, np.ndarray)}
     if not arrays:
-        return _run(parts, given, _SCALAR)
+        return _run(parts, given, _SCALAR if fits else _REAL)
     rows = len(next(iter(arrays.values())))
     if not fits:  # Python's own numbers, a row at a time
         lists = zip(*(column.tolist() for column in arrays.values()), strict=True)
-        values = [_run(parts, given | dict(zip(arrays, row, strict=True)), _SCALAR) for row in lists]
+        values = [_run(parts, given | dict(zip(arrays, row, strict=True)), _REAL) for row in lists]
         return np.array(values, dtype_for(expression))
     result: Column = np.empty(rows, dtype_for(expression))
     for start in range(0, rows, _CHUNK):
@@ -90,7 +97,10 @@ def _run(parts: list[Expr], values: dict[Expr, Any], functions: dict[str, Callab
             values[part] = functions[part.op](*[values[arg] for arg in part.args])
         elif part.op == "const":
             values[part] = part.low
-    return values[parts[-1]]
+    result = values[parts[-1]]
+    if functions is _REAL and result != result:
+        raise BridgeError("an expression has no value: it divides by zero or leaves a function's domain")
+    return result
 
 
 def dtype_for(wire: Wire | Expr) -> type:

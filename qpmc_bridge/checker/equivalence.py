@@ -23,7 +23,7 @@ from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.dag import Wire
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.circuit.labels import Ket
-from qpmc_bridge.errors import BridgeError, Place, located
+from qpmc_bridge.errors import BridgeError, Place, listed, located
 
 _SIDE = ex.Variable("side")
 _SHOWN_QUBITS = 4
@@ -60,11 +60,8 @@ def _coverage(a: Side, b: Side) -> str:
     pairs = [(x.name, y.name) for x, y in zip(a.outputs, b.outputs, strict=True)]
     pairs += [(x[0], y[0]) for x, y in zip(a.bits, b.bits, strict=True)]
     counted = [x if x == y or y.isdigit() else f"{x} with {y}" for x, y in pairs]
-    listed = (
-        ", ".join(counted if len(counted) <= 12 else [*counted[:6], "...", *counted[-3:]])
-        or "termination only"
-    )
-    return f"{Inputs(qmc, zeros, {'0' * len(zeros): 1}, a.inputs.free).describe()}; comparing {listed}"
+    inputs = Inputs(qmc, zeros, {"0" * len(zeros): 1}, a.inputs.free)
+    return f"{inputs.describe()}; comparing {listed(counted, 12) or 'termination only'}"
 
 
 def _both(a: Side, b: Side, bits: list[ex.Variable], ket: Ket | None, tolerance: float) -> Ensemble | None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from qpmc_bridge.checker.ensemble import Ensemble
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.circuit.labels import Ket
-from qpmc_bridge.errors import BridgeError, Place, located, suggest
+from qpmc_bridge.errors import BridgeError, Place, listed, located, suggest
 
 Selection = str | int | Iterable[Any]
 
@@ -31,18 +32,18 @@ def select(names: Sequence[str], wanted: Selection, what: str, place: Place) -> 
     chosen: list[int] = []
     for item in items_of(wanted):
         # A Qiskit bit prints as <Qubit register=(2, "q"), index=0>.
-        name = re.sub(r"""<\w+register=\(\d+,"(.*)"\),index=(\d+)>""", r"\1[\2]", "".join(str(item).split()))
-        found = [at for at, known in enumerate(squeezed) if known == name and not isinstance(item, int)]
-        found = found or [
-            at for at, known in enumerate(squeezed) if known.startswith(f"{name}[") or name == "all"
-        ]
+        name = re.sub(
+            r"""<\w+register=\(\d+,"(.*)"\),index=(\d+)>""",
+            r"\1[\2]",
+            "".join(str(getattr(item, "name", item)).split()),
+        )
+        by_name = [] if isinstance(item, Integral) else list(enumerate(squeezed))
+        found = [at for at, known in by_name if known == name]
+        found = found or [at for at, known in by_name if known.startswith(f"{name}[") or name == "all"]
         if not found and name.isdecimal() and int(name[:18]) < len(names):
             found = [int(name)]
         if not found and name != "all":
-            hint = (
-                suggest(name, names)
-                or f"; it has {', '.join(names[:8]) or 'none'}{', ...' * (len(names) > 8)}"
-            )
+            hint = suggest(name, names) or f"; it has {listed(names) or 'none'}"
             raise BridgeError(f"the program has no {what} '{item}'{hint}", place)
         if twice := set(found) & set(chosen):
             raise BridgeError(f"{what} {names[min(twice)]} is named twice", place)
@@ -75,7 +76,7 @@ class Inputs:
         if width == len(every) != len(fixed) and len(ket) == 1:
             ket = {"".join(c for c, q in zip(next(iter(ket)), every, strict=True) if q not in loose): 1}
         elif width != len(fixed):
-            shown = ", ".join(qmc.qubits[qubit].name for qubit in fixed[:12]) + ", ..." * (len(fixed) > 12)
+            shown = listed([qmc.qubits[qubit].name for qubit in fixed])
             raise BridgeError(f"the input has {width} qubits, but must have {len(fixed)}: {shown}", place)
         inputs = cls(qmc, fixed, ket, loose)
         if qmc.dimension and (
@@ -141,8 +142,9 @@ class Inputs:
         return vector / length
 
     def describe(self) -> str:
-        names = [[self.qmc.qubits[qubit].name for qubit in qubits] for qubits in (self.free, self.fixed)]
-        free, fixed = (", ".join(n) if len(n) <= 6 else f"{n[0]}, {n[1]}, ..., {n[-1]}" for n in names)
+        free, fixed = (
+            listed([self.qmc.qubits[q].name for q in qubits]) for qubits in (self.free, self.fixed)
+        )
         state = labels.spell(self.ket) if len(self.ket) <= 4 else "the given state"
         if not self.free:
             return f"input {state}" + f" on {fixed}" * bool(fixed)
@@ -164,7 +166,8 @@ def _as_ket(state: Any, qmc: QMC, place: Place) -> Ket:
     size = len(vector) if vector.ndim == 1 else 0
     if (size.bit_count() != 1 and size != qmc.dimension) or not np.isfinite(vector).all() or not vector.any():
         raise BridgeError("the input must be a label such as '01+', a sum of kets, or a state vector", place)
-    return labels.ket_of(vector)
+    vector = vector / np.abs(vector).max()
+    return labels.ket_of(vector / np.linalg.norm(vector))
 
 
 def from_density(qmc: QMC, rho: Matrix, place: Place) -> tuple[Ensemble, float]:

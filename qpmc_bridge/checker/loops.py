@@ -24,7 +24,8 @@ Heads = dict[int, Ensemble]  # what is about to start a round, by location
 Deposit = Callable[[Node, Ensemble], None]
 
 _NOTHING = 1e-16  # mass below the rounding of the other numbers
-_CHEAP_AXES = 5
+_CHEAP_AXES = 3
+_LONGEST_WAIT = 2**13  # rounds spent on showing that nothing can leave
 _PATIENCE = 200  # rounds with no new classical state, after which even a large loop is solved
 
 
@@ -40,7 +41,7 @@ class Loop:
         self._program = program
         self._tolerance = tolerance
         self._order = component[::-1]
-        self._position = {location: at for at, location in enumerate(self._order)}
+        self._position: dict[Node, int] = {location: at for at, location in enumerate(self._order)}
         rules = [rule for location in self._order for rule in program.rules[location]]
         self._place = next((rule.places[0] for rule in rules if rule.places), Place(program.qmc.name))
         moves = [move for rule in rules for move in rule.moves]
@@ -53,18 +54,29 @@ class Loop:
     def run(self, heads: Heads, deposit: Deposit) -> None:
         seen: set[tuple[int, frozenset[tuple[Wire, int]]]] = set()
         most = limits.value("states")
-        unchanged = 0
+        unchanged = quiet = 0  # rounds since the last new classical state, and since anything left
         earlier = math.inf
+
+        def leave(node: Node, part: Ensemble) -> None:
+            nonlocal quiet
+            quiet = 0
+            deposit(node, part)
+
         for count in itertools.count(1):
-            heads = self._round(heads, deposit)
+            quiet += 1
+            heads = self._round(heads, leave)
             mass = sum(head.mass() for head in heads.values())
             if mass < _NOTHING:
                 return
             known = len(seen)
             seen.update((at, key) for at, head in heads.items() for key in _keys(head))
             unchanged = unchanged + 1 if len(seen) == known else 0
+            # The span of the states so far grows in every round until it is closed, and none of it has leaked.
+            room = len(seen) << len(self._touched)
+            if unchanged and quiet > room:
+                return
             cheap = all(len(head.axes) <= _CHEAP_AXES for head in heads.values())
-            if unchanged >= (2 if cheap else _PATIENCE):
+            if unchanged >= (2 if cheap else _PATIENCE) and (cheap or quiet < 8 or room > _LONGEST_WAIT):
                 self._solve(heads, deposit)
                 return
             if len(seen) > most:
@@ -100,7 +112,7 @@ class Loop:
             at = heapq.heappop(queue)
             for _, move, part in steps.step(self._program, self._order[at], join(waiting.pop(at))):
                 steps.arrive(self._program, move.target, part, in_loop=True)
-                onward = self._position.get(move.target) if isinstance(move.target, int) else None
+                onward = self._position.get(move.target)
                 if onward is None:
                     deposit(move.target, part)
                 elif onward <= at:
@@ -110,7 +122,23 @@ class Loop:
                 else:
                     waiting[onward] = [part]
                     heapq.heappush(queue, onward)
-        return {location: join(parts) for location, parts in again.items()}
+        staying = {
+            location: self._past_the_test(location, join(parts), deposit) for location, parts in again.items()
+        }
+        return {location: head for location, head in staying.items() if len(head)}
+
+    def _past_the_test(self, location: int, head: Ensemble, deposit: Deposit) -> Ensemble:
+        """Lets go of the rows that would leave at once. Kept, they would make a slow leak look like a fast one."""
+        leaving = np.zeros(len(head), bool)
+        for rule, mask in self._program.enabled(location, head.columns):
+            if not any(move.target in self._position for move in rule.moves):
+                leaving |= mask == 1
+        if not leaving.any():
+            return head
+        for _, move, part in steps.step(self._program, location, head.take(np.flatnonzero(leaving))):
+            steps.arrive(self._program, move.target, part, in_loop=True)
+            deposit(move.target, part)
+        return head.take(np.flatnonzero(~leaving))
 
     def _solve(self, heads: Heads, deposit: Deposit) -> None:
         for head in heads.values():

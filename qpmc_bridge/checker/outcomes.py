@@ -17,6 +17,7 @@ from qpmc_bridge.checker.inputs import Inputs
 from qpmc_bridge.checker.program import Exit, Program
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
+from qpmc_bridge.errors import printable
 
 LISTED = 1e-12  # outcomes that are less likely are rounding noise, or as good as
 
@@ -126,6 +127,15 @@ class Outcomes(Mapping[str, float]):
 class Ending(NamedTuple):
     outcomes: Outcomes
     failures: list[tuple[Failure, float]]  # each assertion that can fail, and how likely that is
+
+    def complaints(self) -> list[str]:
+        return [
+            printable(
+                f"{place}: assertion FAILS with probability {probability:.10g}, for {self.outcomes.inputs}: {cause}"
+            )
+            for (cause, place), probability in self.failures
+            if probability > LISTED
+        ]
 
 
 def ending(inputs: Inputs, tolerance: float) -> Ending:

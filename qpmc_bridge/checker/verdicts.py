@@ -18,6 +18,7 @@ from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.errors import BridgeError, LimitError, located
 
+_ALL_DECIMALS = 14  # of an input that the user gave; a witness has been rounded already
 _OPPOSITE = {">=": "<", ">": "<=", "<=": ">", "<": ">=", "=": "!="}
 
 
@@ -70,8 +71,6 @@ class _Checker(NamedTuple):
         value = cols.evaluate(query, values)
         covered = self.covered(numbers) if numbers and not decisions else self.inputs.describe()
         if not self.prop.is_claim:
-            if value != value:
-                raise BridgeError("this has no value: it divides by zero or leaves a function's domain")
             return Result(text, covered, value=float(value))
         lone = decisions[0].probability if len(decisions) == 1 and not numbers else None
         if value:
@@ -84,7 +83,9 @@ class _Checker(NamedTuple):
             return Result(text, covered, False, lone, self.counterexample(decisions[0]))
         found = ", ".join(f"{atom} is {values[atom]:.10g}" for atom in atoms) or "it is false in any state"
         probability = values[numbers[0]] if numbers else 0.0
-        start = labels.spell(self.one_input.with_free_in({"0" * len(self.one_input.free): 1}).ket)
+        start = labels.spell(
+            self.one_input.with_free_in({"0" * len(self.one_input.free): 1}).ket, _ALL_DECIMALS
+        )
         return Result(text, covered, False, None, Counterexample(start, probability, text, found))
 
     def covered(self, queries: list[qctl.Probability] | list[qctl.Image]) -> str:
@@ -130,7 +131,7 @@ class _Checker(NamedTuple):
         elif bound is not self.prop.query:
             explanation += f" for {bound}"
         run = None if decision.holds else self.failing_run(decision, worst)
-        return Counterexample(labels.spell(worst.ket), probability, needed, explanation, run)
+        return Counterexample(labels.spell(worst.ket, _ALL_DECIMALS), probability, needed, explanation, run)
 
     def failing_run(self, decision: _Decision, worst: Inputs) -> Run | None:
         """Too little probability is the fault of runs that break the path formula; too much, of those that keep it."""

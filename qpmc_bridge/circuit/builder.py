@@ -57,12 +57,12 @@ class Builder:
         self.variables.append(Variable(fresh_name(name, self._names), low, high, initial))
         return self.variables[-1]
 
-    def register(self, name: str, width: int, place: Place, order: Order = "little") -> list[Variable]:
-        """The bits `name[0]`, ..., and `name` for their value, in which `order` says what bit 0 is worth."""
+    def register(self, name: str, width: int, place: Place) -> list[Variable]:
+        """The bits `name[0]`, ..., and `name` for their value, in which bit 0 is worth 1."""
         limits.require("bits", width, f"'{name}' has {width:,} bits", place)
         name = fresh_name(name, self._names)
         bits = [self.variable(f"{name}[{at}]") for at in range(width)]
-        self.registers[name] = ex.from_bits(bits if order == "little" else reversed(bits))
+        self.registers[name] = ex.from_bits(bits)
         return bits
 
     def add(self, node: Node) -> None:

@@ -5,6 +5,7 @@ value lies in. The constructors fold constants, and equal expressions are one ob
 Overflow is not built in: `integers.wrap` states it.
 """
 
+import contextlib
 import math
 import operator
 from collections.abc import Callable, Iterable, Mapping
@@ -249,9 +250,10 @@ REAL_FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 
 def function(name: str, *args: Expr) -> Expr:
-    """One of `REAL_FUNCTIONS`. On constants it may raise ArithmeticError or ValueError."""
+    """One of `REAL_FUNCTIONS`. Outside its domain it stays as it is, since a guard may keep it from counting."""
     if all(arg.op == "const" for arg in args):
-        return const(REAL_FUNCTIONS[name](*(arg.low for arg in args)))
+        with contextlib.suppress(ArithmeticError, ValueError):
+            return const(REAL_FUNCTIONS[name](*(arg.low for arg in args)))
     if name in ("min", "max") and all(arg.is_integer for arg in args):
         return make(name, args, *(REAL_FUNCTIONS[name](map(end, args)) for end in _ENDS))
     if name in ("floor", "ceil"):

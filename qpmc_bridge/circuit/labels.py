@@ -52,11 +52,13 @@ def parse(text: str) -> Ket:
     return ket
 
 
-def spell(ket: Ket) -> str:
-    """With six decimals, in the form that `parse` reads."""
+def spell(ket: Ket, decimals: int = 6) -> str:
+    """In the form that `parse` reads."""
     terms = []
     for label, amplitude in ket.items():
-        real, imaginary = (f"{part:.6f}".rstrip("0").rstrip(".") for part in (amplitude.real, amplitude.imag))
+        real, imaginary = (
+            f"{part:.{decimals}f}".rstrip("0").rstrip(".") for part in (amplitude.real, amplitude.imag)
+        )
         if float(real) and float(imaginary):
             terms.append(f"({real}{'+' * (amplitude.imag > 0)}{imaginary}i)|{label}>")
         elif float(real) or float(imaginary):

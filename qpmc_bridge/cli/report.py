@@ -8,7 +8,7 @@ from typing import Any
 from qpmc_bridge.api.subject import Subject
 from qpmc_bridge.backend.qctl import Property
 from qpmc_bridge.checker.outcomes import LISTED, Ending, Outcomes
-from qpmc_bridge.errors import LimitError, printable, warn
+from qpmc_bridge.errors import LimitError, listed, printable, warn
 
 _SHOWN = 16  # outcomes
 _BAR = 30  # characters
@@ -17,7 +17,7 @@ _BAR = 30  # characters
 def check(subject: Subject, properties: list[Property], as_json: bool) -> tuple[str, bool]:
     """The report, and whether all is well."""
     results = [subject.decide(prop) for prop in properties]
-    broken = subject.broken_assertions()
+    broken = subject.broken_assertions
     passed = broken is None and all(result.holds is not False for result in results)
     if as_json:
         named = [
@@ -35,13 +35,7 @@ def check(subject: Subject, properties: list[Property], as_json: bool) -> tuple[
         for p, result in zip(properties, results, strict=True)
     ]
     if broken:
-        lines += [
-            printable(
-                f"{place}: assertion FAILS with probability {probability:.10g}, for {broken.outcomes.inputs}: {cause}"
-            )
-            for (cause, place), probability in broken.failures
-            if probability > LISTED
-        ]
+        lines += broken.complaints()
     elif subject.qmc.failures:
         lines.append(printable(f"all assertions hold, for {subject.inputs.describe()}"))
     return "\n".join([*lines, f"order: {_order(subject)}"]), passed
@@ -84,8 +78,7 @@ def _bars(outcomes: Outcomes) -> Iterator[str]:
     if outcomes.bits:
         block = "█" if (getattr(sys.stdout, "encoding", None) or "").lower().startswith("utf") else "#"
         shown = outcomes.likeliest(_SHOWN)
-        bits = outcomes.bits if len(outcomes.bits) <= 12 else [*outcomes.bits[:4], "...", *outcomes.bits[-4:]]
-        yield printable(f"outcomes of {' '.join(bits)}, for {outcomes.inputs}")
+        yield printable(f"outcomes of {listed(outcomes.bits, 12, ' ')}, for {outcomes.inputs}")
         for key, probability in shown.items():
             yield f"  {key}  {probability:<15.10g} {block * round(_BAR * probability / max(shown.values()))}".rstrip()
         if rest := len(outcomes) - len(shown):

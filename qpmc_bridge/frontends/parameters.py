@@ -40,11 +40,13 @@ def number(name: str, value: object, place: Place) -> int | float:
         result = _arithmetic(ast.parse(value.strip(), mode="eval").body) if isinstance(value, str) else value
         if isinstance(result, numbers.Integral):
             return int(result)
-        if math.isfinite(real := float(result)):  # type: ignore[arg-type]
-            return real
+        if not (whole := complex(result)).imag and math.isfinite(whole.real):
+            return whole.real
     except (SyntaxError, ValueError, TypeError, KeyError, ArithmeticError):
         pass
-    raise BridgeError(f"parameter '{name}' must be a finite number such as 3 or pi/4, not {value!r}", place)
+    raise BridgeError(
+        f"parameter '{name}' must be a finite real number such as 3 or pi/4, not {value!r}", place
+    )
 
 
 def unbound(name: str, place: Place) -> BridgeError:

@@ -42,10 +42,15 @@ def options(source: Source) -> dict[str, Any]:
         ):
             forms = ", ".join(f"//@ {key} {form}".strip() for key, form in _OPTIONS.items())
             raise BridgeError(f"this is not an option; write one of {forms}", source.place(line.start(1)))
+        key = name.replace("-", "_")
         if name == "param":
-            found.setdefault(name, {}).update([map(str.strip, value.split("=", 1))])
+            found.setdefault(key, {}).update([map(str.strip, value.split("=", 1))])
+        elif name == "input" and key in found:
+            raise BridgeError(
+                "the input is given twice; it applies to the whole file", source.place(line.start(1))
+            )
         else:
-            found[name.replace("-", "_")] = value or True
+            found[key] = f"{found[key]},{value}" if key in found and value else value or True
     return found
 
 

@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any, NamedTuple
 
-from qpmc_bridge.backend.qmc import QMC
+from qpmc_bridge.backend.qmc import BUILT_IN, QMC
 from qpmc_bridge.circuit.dag import Order, Qubit, Termination
 from qpmc_bridge.errors import BridgeError, Place, printable
 from qpmc_bridge.qpmc.names import Names
@@ -60,6 +60,11 @@ def read(text: str, name: str) -> Header | None:
     except (ValueError, LookupError, TypeError, AttributeError):
         raise damaged(place) from None
     return Header("little" if opening[2] == "little" else "big", qubits, alive, results)
+
+
+def shadowed(text: str) -> dict[str, str]:
+    """The new names of the program's own variables that were named like the chain's."""
+    return dict(re.findall(rf"// Renamed: ({'|'.join(BUILT_IN)}) is (\w+) here", text))
 
 
 def damaged(place: Place) -> BridgeError:

@@ -153,8 +153,8 @@ class Interpreter:
         number = ex.substitute(value, self.bindings)
         if number.variables:
             raise DependsOn(min(number.variables, key=lambda variable: variable.name))
-        if isinstance(number.low, float) and not math.isfinite(number.low):
-            raise BridgeError("this number is not finite")
+        if number.op != "const" or (isinstance(number.low, float) and not math.isfinite(number.low)):
+            raise BridgeError("this cannot be computed: it is too large, or outside a function's domain")
         return number.low  # type: ignore[no-any-return]
 
     def scalar(self, value: Value) -> complex:
@@ -189,7 +189,9 @@ class Interpreter:
         return self.evaluate(then if self.real(test) else otherwise)
 
     def _implies(self, *parts: Tree) -> Expr:
-        return functools.reduce(lambda a, b: ex.any_of(ex.negate(a), b), map(self.condition, parts))
+        if len(parts) > 2:
+            raise BridgeError("tools disagree on how a => b => c groups; add brackets")
+        return ex.any_of(ex.negate(self.condition(parts[0])), self.condition(parts[1]))
 
     def _iff(self, *parts: Tree) -> Expr:
         return functools.reduce(ex.equal, map(self.condition, parts))
@@ -362,7 +364,9 @@ def _arithmetic(name: str, args: list[Expr]) -> Expr:
         and first.args[1].low > 0
     ):
         return ex.divide(*first.args)
-    return ex.function(name, *args)
+    result = ex.function(name, *args)
+    whole = name == "pow" and result.op == "const" and abs(result.low) < 2**53 and result.low % 1 == 0
+    return ex.const(int(result.low)) if whole else result
 
 
 def _brakets_apart(token: str) -> list[str]:

@@ -40,13 +40,13 @@ class Weights:
     def _label(self, way: Terms, padding: float) -> Transition:
         if all(matrix is None for _, matrix in way.terms):
             return Transition(0, IDENTITY, (), float(sum(weight for weight, _ in way.terms)))
-        common = way.terms[0][0]
         kraus = []
         for weight, matrix in way.terms:
             local = Local(self.width) if matrix is None else self._on_qubits(matrix, padding)
-            scaled = local if weight == common else algebra.scale(math.sqrt(weight / common), local)
-            kraus.append(self._on_qubits(scaled, 0).factors)
-        return Transition(0, tuple(kraus), (), float(common))
+            kraus.append(
+                self._on_qubits(local if weight == 1 else algebra.scale(math.sqrt(weight), local), 0).factors
+            )
+        return Transition(0, tuple(kraus))
 
     def _on_qubits(self, matrix: AnyMatrix, padding: float) -> Local:
         """A size that is no power of two is filled up, so that the command keeps the trace there too."""

@@ -97,7 +97,9 @@ def _rules(scope: Interpreter, command: Any, case: Expr = ex.TRUE) -> Iterator[_
     place = scope.place(guard_tree)
     try:
         guard = scope.condition(guard_tree)
-        if ex.substitute(guard, scope.bindings) is not ex.FALSE:
+        if ex.substitute(guard, scope.bindings) is ex.FALSE:
+            yield _Rule(action, ex.FALSE, [(Terms(((1.0, None),)), ())], place)  # it still blocks its action
+        else:
             yield _Rule(action, ex.all_of(case, guard), [_way(scope, *way.children) for way in ways], place)
     except DependsOn as error:
         variable, outer = error.variable, scope.bindings
@@ -227,13 +229,10 @@ def _commands(
         if not pinned and location.high - location.low >= limits.value("cases"):
             return None
         for here in pinned[:1] or range(location.low, location.high + 1):
-            try:
-                guard = ex.substitute(rule.guard, {location: here})
-                if guard is ex.FALSE:
-                    continue
-                ways = [{v: ex.substitute(new, {location: here}) for v, new in way} for _, way in rule.ways]
-            except (ArithmeticError, ValueError):
-                return None  # it may never be reached, so leave it to run time
+            guard = ex.substitute(rule.guard, {location: here})
+            if guard is ex.FALSE:
+                continue
+            ways = [{v: ex.substitute(new, {location: here}) for v, new in way} for _, way in rule.ways]
             transitions = []
             for label, updates in zip(labels, ways, strict=True):
                 target = updates.pop(location, ex.const(here)).constant

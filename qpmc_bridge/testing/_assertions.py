@@ -103,6 +103,7 @@ def assert_implements(
     """
     options = defaults | options
     with limits.applied(options.pop("limit", None)):
+        target = _as_circuit_if_it_must(target)
         if described := _as_side(target, has_inputs=inputs is None or bool(items_of(inputs))):
             subject, (wanted, order) = Subject(source, **options), described
         else:
@@ -125,16 +126,26 @@ def assert_implements(
         _require(equivalence.compare(side, wanted, claim, subject.tolerance))
 
 
+def _as_circuit_if_it_must(target: Any) -> Any:
+    """A Cirq operation's qubits count, and a Qiskit instruction may have no matrix."""
+    cirq, qiskit = sys.modules.get("cirq"), sys.modules.get("qiskit.circuit")
+    if cirq and isinstance(target, cirq.Operation):
+        return cirq.Circuit(target)
+    if qiskit and isinstance(target, qiskit.Instruction | qiskit.AnnotatedOperation):
+        circuit = qiskit.QuantumCircuit(target.num_qubits, target.num_clbits)
+        circuit.append(target, circuit.qubits, circuit.clbits)
+        return circuit
+    return target
+
+
 def _as_side(target: Any, has_inputs: bool) -> tuple[matching.Side, Order | None] | None:
     """The target, and its order if it is a framework's object. None for a program."""
     if isinstance(target, str):
         is_state = target.rstrip().endswith((">", "⟩")) or (target and set(target) <= {*labels.STATES, " "})
         return (matching.preparing(target), None) if is_state else None
     cirq, qiskit = sys.modules.get("cirq"), sys.modules.get("qiskit.quantum_info")
-    order: Order | None = (
-        "little" if any(str(c.__module__).startswith("qiskit") for c in type(target).__mro__) else None
-    )
-    if cirq and isinstance(target, cirq.Gate | cirq.Operation):
+    order: Order | None = "little" if str(type(target).__module__).startswith("qiskit") else None
+    if cirq and isinstance(target, cirq.Gate):
         target, order = cirq.kraus(target, None), "big"
     elif qiskit and isinstance(target, qiskit.operators.channel.quantum_channel.QuantumChannel):
         target = qiskit.Kraus(target).data

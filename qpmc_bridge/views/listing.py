@@ -9,6 +9,7 @@ from qpmc_bridge.backend.strong_normal_form import Segment, StrongNormalForm
 from qpmc_bridge.circuit import dag
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Circuit, Dag, Measurement, Qubit
+from qpmc_bridge.errors import listed
 from qpmc_bridge.views import wording
 
 
@@ -64,7 +65,7 @@ def of_strong_normal_form(form: StrongNormalForm) -> Iterator[str]:
             continue
         names = [f"U{count + 1 + at}" for at in range(len(step.unitaries))]
         count += len(names)
-        yield f"  <{step.k}, [{', '.join(names if len(names) < 9 else [names[0], '...', names[-1]])}], {step.h}>"
+        yield f"  <{step.k}, [{listed(names)}], {step.h}>"
         for name, (swap, stack) in zip(names, step.unitaries, strict=True):
             parts = [
                 "".join("C" if on else "C0" for on in part.polarities) + f"({part.gate})" for part in stack

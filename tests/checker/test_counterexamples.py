@@ -66,3 +66,11 @@ def test_a_nested_bound_covers_every_state_of_the_qubits():
     assert check(program, "Q>=1 [F done & !b]")
     assert not check(program, "Q>=1 [X Q>=1 [F done & !b]]")
     assert check(program, "Q>=1 [!done U Q>=1 [G !b]]")
+
+
+def test_a_vector_input_replays_too():
+    program = qasm("qubit[2] q; bit[2] c; h q[0]; cx q[0], q[1]; c = measure q;")
+    found = check(program, "Q>=1 [F done & c = 0]", input=np.array([1, 2j, 3, 0.7]) * 1e-8).counterexample
+    assert check(program, "P=? [F done & c = 0]", input=found.input).value == pytest.approx(
+        found.probability, abs=1e-13
+    )

@@ -52,7 +52,8 @@ def mutants(circuit, rng, count):
             elif kind == "swap":
                 mutant.data[at] = step.replace(qubits=step.qubits[::-1])
             else:
-                mutant.data[at] = step.replace(params=[step.params[0] + 0.001, *step.params[1:]])
+                shifted = type(step.operation)(step.params[0] + 0.001, *step.params[1:])
+                mutant.data[at] = step.replace(operation=shifted)
             yield kind, mutant
 
 

@@ -33,7 +33,7 @@ def test_a_counter_that_is_read_in_a_slow_loop_is_refused_by_name():
 
 def test_mass_below_the_tolerance_may_be_left_at_the_limit_but_not_silently():
     with pytest.warns(BridgeWarning, match="left out"):
-        assert check(slow_loop(math.pi / 2, "tries += 1;"), "Q>=1 [F done & tries > 0]", limit={"states": 80})
+        assert check(slow_loop(math.pi / 2, "tries += 1;"), "Q>=1 [F done & tries > 0]", limit={"states": 40})
 
 
 def test_a_loop_too_slow_for_the_tolerance_is_refused_and_not_guessed():
@@ -106,3 +106,24 @@ def test_a_counted_loop_of_any_length(count):
 def test_rounding_over_very_many_rounds_is_reported():
     with pytest.warns(BridgeWarning, match="160,000,400 rounds"):
         assert outcomes(repeated(160_000_400))["1"] == pytest.approx(np.sin(160_000.4) ** 2, abs=1e-7)
+
+
+@pytest.mark.parametrize("angle", [1e-4, 1e-6, 5e-7, 3e-7, 1e-7])
+@pytest.mark.parametrize(
+    "body",
+    [
+        "while (!c) { cry(ANGLE) a, t; c = measure t; }",
+        "d = measure a; while (!c) { ry(ANGLE) t; if (d) ry(ANGLE) t; c = measure t; }",
+        "d = measure a; while (!c) { if (d) ry(ANGLE) t; c = measure t; }",
+    ],
+)
+def test_slow_modes_that_rounding_would_merge_are_refused(body, angle):
+    with pytest.raises(BridgeError, match="too many to solve"):
+        outcomes(qasm(f"qubit a; qubit t; bit c; bit d; h a; {body.replace('ANGLE', str(angle))}"))
+
+
+def test_an_endless_branch_that_stirs_many_qubits():
+    program = qasm("""qubit f; qubit[7] q; bit c; bit[7] r; h f; c = measure f;
+        while (c) { for int i in [0:5] { crx(1 + i) f, q[i]; ccx f, q[i], q[i + 1]; } c = measure f; }
+        r = measure q;""")
+    assert outcomes(program) == {"0000000 0": pytest.approx(0.5)}

@@ -185,3 +185,49 @@ def test_a_properties_file_is_split_at_semicolons_and_finished_lines():
         (4, "", "Q>0 [F x] & Q<1 [F x] | true"),
         (6, "", "qeval(Q=? [X x], [1, 0; 0, 0])"),
     ]
+
+
+@pytest.mark.parametrize(
+    "noise", ["0.9*<<ID(2)>> + 0.1*<<PX>>", "0.1*<<3*ID(2), PX>>", "mf2so(0.9*ID(4) + 0.1*kron(PX, PX))"]
+)
+def test_a_weighted_sum_is_one_channel(noise):
+    commands = f"[] s = 0 -> <<PZ>> : (s' = 1); [] s = 1 -> {noise} : (s' = 2);"
+    commands += "[] s = 2 -> <<M0>> : (s' = 3) + <<M1>> : true;"
+    text = model(commands, variables="s: [0..3];")
+    assert [check(text, f"P=? [F s = {n}]").value for n in (2, 3)] == pytest.approx([1, 0.9])
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "P=? [F count = 2] / P=? [F count = 3] >= 0.99",
+        "P=? [F done] / P=? [F false] <= 0.1",
+        "P=? [F done & sqrt(count - 1) >= 0]",
+        "P=? [F 1 / s < 0]",
+    ],
+)
+def test_an_undefined_number_is_an_error_and_not_a_verdict(formula):
+    with pytest.raises(BridgeError, match="has no value"):
+        check(COIN, formula)
+
+
+def test_a_condition_may_guard_an_undefined_number():
+    assert check(
+        COIN, "P=? [F done & count > 0 & 1 / count >= 1 & mod(count, pow(2, 1)) = 1]"
+    ).value == pytest.approx(0.5)
+
+
+def test_a_command_that_is_never_enabled_still_blocks_its_action():
+    text = "qmc module a x: [0..1]; [go] x = 0 -> (x' = 1); endmodule module b [go] false -> true; endmodule"
+    assert check(text, "P=? [F x = 1]").value == 0
+
+
+def test_options_in_a_properties_file_add_up():
+    assert entries.options(Source.of("//@ for-all a\n//@ for-all b")) == {"for_all": "a,b"}
+    with pytest.raises(BridgeError, match="2:5: the input is given twice"):
+        entries.options(Source.of("//@ input 0\n//@ input 1"))
+
+
+def test_a_model_read_back_warns_of_a_shadowed_name_too():
+    with pytest.warns(BridgeWarning, match="own 's' is called s_"):
+        check(to_qpmc(qasm("qubit[2] q; bit[2] s = measure q;")), "Q>=1 [F s = 3]")

@@ -1,6 +1,6 @@
 """Our models on the real QPMC: live where the variable QPMC names one, and else by its recorded output.
 
-To record again, run this file as a module with QPMC set.
+To record again, run this file as a module with QPMC set, and optionally the names of some models.
 """
 
 import json
@@ -176,7 +176,7 @@ def record():
         return output
 
     external.run = results
-    for name in MODELS:
+    for name in sys.argv[1:] or MODELS:
         model, queries = written(name)
         (DATA / f"{name}.prism").write_text(model)
         (DATA / f"{name}.props").write_text("\n".join(queries) + "\n")

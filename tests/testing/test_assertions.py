@@ -2,7 +2,7 @@ import cirq
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import CXGate
+from qiskit.circuit.library import CXGate, MCXGate
 from qiskit.quantum_info import DensityMatrix, Kraus, Operator, Statevector
 
 from qpmc_bridge import BridgeError
@@ -118,3 +118,18 @@ def test_termination_for_every_input():
 def test_a_query_is_no_assertion():
     with pytest.raises(BridgeError, match="no verdict"):
         assert_holds(BELL, "P=? [F done]")
+
+
+def test_an_operations_qubits_count_and_a_gate_needs_no_matrix():
+    a, b = cirq.LineQubit.range(2)
+    assert_implements(CIRQ_CX, cirq.CX(a, b))
+    with pytest.raises(AssertionError):
+        assert_implements(CIRQ_CX, cirq.CX(b, a))
+    assert_implements(qasm("qubit[4] q; ctrl(3) @ x q[0], q[1], q[2], q[3];"), MCXGate(3))
+
+
+def test_qubits_and_bits_by_the_frameworks_own_objects():
+    circuit = cx_circuit()
+    assert_terminates(circuit, for_all=circuit.qregs[0])
+    numbered = cirq.Circuit(cirq.measure(*cirq.LineQubit.range(2), key="0"))
+    assert_equivalent(numbered, numbered)

@@ -55,6 +55,10 @@ def test_options_in_the_properties_file(pytester):
         ({"a.qasm": COIN, "a.props": "Q>=1 [F dnoe]"}, "*a.props:1:9: unknown name*"),
         ({"a.qasm": COIN + "foo q;", "a.props": "Q>=1 [F done]"}, "*a.qasm:3:1: *"),
         ({"a.qasm": COIN, "a.props": "//@ forall q\nQ>=1 [F done]"}, "*a.props:1:5: this is not an option*"),
+        (
+            {"a.quip": "Inputs: none\nQInit1(0)\nQTerm0(0)\nOutputs: none", "a.props": "Q<=0 [F done]"},
+            "*a.quip:3:1: assertion FAILS*",
+        ),
         ({"a.qasm": COIN, "a.props": "// nothing"}, "*has no property*"),
         (
             {"ab.qasm": COIN, "ab.props": "Q>=1 [F done]", "a.props": "Q>=1 [F done]"},

@@ -14,7 +14,7 @@ from cirq.protocols.json_serialization import ObjectHook
 from qpmc_bridge import limits
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source
-from qpmc_bridge.frontends.cirq.failures import reported
+from qpmc_bridge.frontends.failures import guarded
 
 _HINT = "write the file with cirq.to_json(circuit, path)"
 _NUMERIC_FIELD = re.compile(
@@ -28,7 +28,7 @@ _BOOLEAN_FORMULA = re.compile(r"[\s(~]*\w+[\s)]*([&|^][\s(~]*\w+[\s)]*)*+")
 def parse(source: Source) -> cirq.AbstractCircuit:
     place = Place(source.name)
     construct = ObjectHook(cirq.DEFAULT_RESOLVERS)
-    with reported("load this JSON", f"{_HINT}, and install the package of any custom gate", lambda: place):
+    with guarded(place, "Cirq cannot load this JSON", f"{_HINT}, and install the package of any custom gate"):
         try:
             found = json.loads(source.text, object_hook=lambda fields: construct(_checked(fields, place)))
         except json.JSONDecodeError as error:

@@ -14,12 +14,12 @@ from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.dag import Channel, Controls, Unitary, fresh_name
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.circuit.gates import Gate
-from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.errors import BridgeError, Place, listed
 from qpmc_bridge.frontends.cirq import conditions, matrices, measurements
 from qpmc_bridge.frontends.cirq.context import UNCONTROLLED, Context
 from qpmc_bridge.frontends.cirq.records import Plan, Records
 from qpmc_bridge.frontends.cirq.scope import Scope
-from qpmc_bridge.frontends.cirq.wording import label, listed
+from qpmc_bridge.frontends.cirq.wording import label
 
 
 class Operations(abc.ABC):

@@ -9,11 +9,11 @@ from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Assignment, Circuit, Dag, Node
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.frontends.cirq.context import Context
-from qpmc_bridge.frontends.cirq.failures import reported
 from qpmc_bridge.frontends.cirq.operations import Operations, require_qubit
 from qpmc_bridge.frontends.cirq.records import MOST_RECORDS, Plan
 from qpmc_bridge.frontends.cirq.scope import Bindings, Scope
 from qpmc_bridge.frontends.cirq.wording import label
+from qpmc_bridge.frontends.failures import guarded
 from qpmc_bridge.frontends.parameters import Parameters
 
 _MOST_UNROLLED = 1000  # nodes; repetitions that come to more are a counted loop
@@ -22,7 +22,7 @@ _MOST_UNROLLED = 1000  # nodes; repetitions that come to more are a counted loop
 def translate(circuit: cirq.AbstractCircuit, parameters: Parameters, name: str) -> Circuit:
     bindings = Bindings(parameters)
     translator = _Translator(name, {})
-    with reported("work this out", "correct or replace the operation", lambda: translator.place):
+    with guarded(lambda: translator.place, "Cirq cannot work this out", "correct or replace the operation"):
         translator.run(circuit, bindings)
         translator.place = Place(name)
         bindings.require_known(circuit, translator.place)

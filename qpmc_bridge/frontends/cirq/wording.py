@@ -1,12 +1,10 @@
 """How places word Cirq's gates and lists of names."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import cirq
 
 _LONGEST_LABEL = 40
-_MOST_NAMES = 8
 
 
 def label(subject: Any) -> str:
@@ -16,7 +14,3 @@ def label(subject: Any) -> str:
     text = "" if isinstance(subject, cirq.MatrixGate | cirq.Operation) else str(subject).removeprefix("cirq.")
     usable = 0 < len(text) <= _LONGEST_LABEL and "\n" not in text and " at 0x" not in text
     return text if usable else type(subject).__name__
-
-
-def listed(names: Sequence[str]) -> str:
-    return ", ".join(names if len(names) <= _MOST_NAMES else [*names[:3], "...", names[-1]])

@@ -7,11 +7,11 @@ from qiskit.circuit import QuantumCircuit
 from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.dag import Circuit
 from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.frontends.failures import guarded
 from qpmc_bridge.frontends.parameters import Parameters
 from qpmc_bridge.frontends.qiskit import qpy, wires
 from qpmc_bridge.frontends.qiskit.bindings import bind
 from qpmc_bridge.frontends.qiskit.control_flow import Program
-from qpmc_bridge.frontends.qiskit.failures import guarded
 from qpmc_bridge.frontends.qiskit.scope import Scope
 from qpmc_bridge.frontends.qiskit.wording import without_counter
 

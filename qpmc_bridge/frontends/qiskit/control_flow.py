@@ -26,14 +26,14 @@ from qpmc_bridge.circuit import integers
 from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.dag import Node
 from qpmc_bridge.circuit.expressions import Operand
-from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.errors import BridgeError, Place, listed
+from qpmc_bridge.frontends.failures import guarded
 from qpmc_bridge.frontends.qiskit import kinds, qpy, sizes
 from qpmc_bridge.frontends.qiskit.bindings import angle
 from qpmc_bridge.frontends.qiskit.classical import Evaluator, Variables
-from qpmc_bridge.frontends.qiskit.failures import guarded
 from qpmc_bridge.frontends.qiskit.operations import Operations
 from qpmc_bridge.frontends.qiskit.scope import Scope
-from qpmc_bridge.frontends.qiskit.wording import listed, subject, without_counter
+from qpmc_bridge.frontends.qiskit.wording import subject, without_counter
 
 
 class Program(Operations):

@@ -9,8 +9,8 @@ from qiskit.circuit.library import StatePreparation, UniformSuperpositionGate
 
 from qpmc_bridge import limits
 from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.frontends.failures import guarded
 from qpmc_bridge.frontends.qiskit import kinds
-from qpmc_bridge.frontends.qiskit.failures import guarded
 
 _FILE_HEADER = struct.Struct("!6s4BQ")  # the mark, the QPY version, the Qiskit version, how many circuits
 _CIRCUIT_HEADER = struct.Struct("!HcHII")  # ends in the numbers of qubits and clbits

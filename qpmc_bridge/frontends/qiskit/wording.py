@@ -1,13 +1,14 @@
 """How places and messages word Qiskit's names, operands and classical code."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from qiskit.circuit import Clbit, ForLoopOp, IfElseOp, Store, SwitchCaseOp, WhileLoopOp
 from qiskit.circuit.classical import expr, types
 
 from qpmc_bridge.circuit.expressions import Variable
+from qpmc_bridge.errors import listed
 
 SYMBOLS = {
     "EQUAL": "==",
@@ -32,17 +33,11 @@ SYMBOLS = {
     "NEGATE": "-",
 }
 _COUNTER = re.compile(r"(?<=\w)(-\d+)+(?=_|$)")
-_LISTED = 6
 
 
 def without_counter(name: str) -> str:
     """Qiskit numbers unnamed and bound circuits, as in "circuit-42", by how many the process has made."""
     return _COUNTER.sub("", name) if "-" in name else name
-
-
-def listed(words: Sequence[str]) -> str:
-    """Short, since every part of a wide gate repeats its wording."""
-    return ", ".join(words if len(words) <= _LISTED else [*words[: _LISTED - 2], "...", words[-1]])
 
 
 def subject(operation: Any, clbits: Mapping[Clbit, Variable]) -> str:
