@@ -20,7 +20,7 @@ DEFAULTS = {
     "rounds": 10**9,  # of one counted loop
     "cases": 4096,  # values that a run-time angle or index is split into
     "matrix_qubits": 10,  # the width of a dense matrix that translation builds
-    "states": 200_000,  # classical states that the checker meets in loops
+    "states": 2**17,  # classical states that the checker meets in loops
     "memory": 0,  # bytes for the checker's arrays; 0 is 80% of what the machine gives this process
 }
 _SUFFIXES = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}

@@ -103,7 +103,12 @@ def test_refusals(tmp_path, name):
         ("bits", qasm("bit[20] c;")),
         ("file_size", qasm("")),
         ("operations", qasm("qubit[20] q; h q;")),
-        ("nesting", qasm(f"qubit q; rx({'(' * 12}1{')' * 12}) q;")),
+        (
+            "nesting",
+            qasm(
+                "qubit[12] q; bit[12] c = measure q;" + "".join(f"if (c[{n}]) " for n in range(12)) + "x q;"
+            ),
+        ),
     ],
 )
 def test_a_limit_can_be_moved_both_ways(limit, program):

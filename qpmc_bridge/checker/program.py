@@ -110,6 +110,10 @@ class Program:
         rules = self.rules[location]
         if len(rules) == 1 and rules[0].guard is ex.TRUE:
             return [(rules[0], 1)]
+        if len(rules) == 2 and rules[1].guard.args == (rules[0].guard,) and rules[1].guard.op == "not":
+            first = cols.evaluate(rules[0].guard, columns)
+            if isinstance(first, int):
+                return [(rules[1 - first], 1)]
         masks = [cols.settled(cols.evaluate(rule.guard, columns)) for rule in rules]
         count = sum(masks)
         if count != 1 if isinstance(count, int) else (count != 1).any():

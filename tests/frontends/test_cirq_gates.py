@@ -280,7 +280,7 @@ def fails(*_):
         (cirq.X(a) ** t, {}, "moment 1 (X**t(q(0))): parameter 't' has no value"),
         (cirq.X(a) ** t, {"t": 1, "tt": 2}, "no parameter 'tt'; did you mean 't'?"),
         (cirq.X(a) ** t, {"t": s, "s": t + 1}, "in terms of itself"),
-        (cirq.X(a) ** t, {"t": "half"}, "must be a finite number"),
+        (cirq.X(a) ** t, {"t": "half"}, "must be a finite real number"),
         (cirq.X(a) ** math.inf, {}, "finite"),
         (sub(cirq.X(a), repetitions=t), {"t": 1.5}, "whole number"),
         (sub(cirq.reset(a), repetitions=t), {"t": -1}, "only a unitary can be inverted"),

@@ -296,7 +296,7 @@ def test_a_controlled_gate_follows_a_substituted_parameter():
         ({"v": [1, 2]}, r"instruction 0 \(ry q\[0\]\): parameter 'θ' has no value; bind it with --param θ="),
         ({"v": [1]}, "needs 2 values, not 1"),
         ({"v[2]": 1}, "no parameter 'v\\[2\\]'; did you mean"),
-        ({"θ": "many"}, "must be a finite number"),
+        ({"θ": "many"}, "must be a finite real number"),
     ],
 )
 def test_bad_bindings_are_refused(given, message):
