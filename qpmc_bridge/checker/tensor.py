@@ -126,7 +126,9 @@ class Tensor:
         self.array, self._spare = target, source
 
     def _phases(self, factors: list[Factor]) -> None:
-        widest = min(max(len(self.labels) - _LONG_RUN, _BLOCK), 14)
+        widest = min(
+            max(len(self.labels) - _LONG_RUN - 3, _BLOCK), 14
+        )  # a table stays an eighth of the array
         batches: list[tuple[set[int], list[Factor]]] = []
         for factor in factors:
             qubits = set(dense.support([factor]))

@@ -7,6 +7,7 @@ on `kron` of a real matrix and on arithmetic between matrices of two types, so o
 import functools
 import math
 from fractions import Fraction
+from typing import Literal
 
 import numpy as np
 
@@ -53,8 +54,8 @@ def _times_i(size: str, negative: bool) -> str:
     return f"-{size}*i" if negative else "i" if size == "1" else f"{size}*i"
 
 
-def matrix(value: Matrix, *, for_arithmetic: bool = False) -> str:
-    """A literal of type complex, or of type int where that is exact and the matrix is only placed by kron."""
+def matrix(value: Matrix, use: Literal["alone", "kron", "arithmetic"]) -> str:
+    """A literal of a type that is safe for this use: kron takes int or complex, and arithmetic only complex."""
     if value.size > 64:
         distinct, index = np.unique(value, return_inverse=True)
         rows = np.array([number(entry) for entry in distinct.tolist()], object)[
@@ -63,7 +64,11 @@ def matrix(value: Matrix, *, for_arithmetic: bool = False) -> str:
     else:
         rows = [[number(entry) if entry else "0" for entry in row] for row in value.tolist()]
     text = "; ".join(map(", ".join, rows))
-    if "i" not in text and (for_arithmetic or "." in text or "/" in text or "sqrt" in text):
+    if (
+        use != "alone"
+        and "i" not in text
+        and (use == "arithmetic" or "." in text or "/" in text or "sqrt" in text)
+    ):
         rows[-1][-1] = number(complex(value[-1, -1]), as_complex=True)
         text = "; ".join(map(", ".join, rows))
     return f"[{text}]"

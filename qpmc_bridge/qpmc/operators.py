@@ -98,7 +98,7 @@ class Operators:
         key = gate.name, gate.matrix.tobytes()
         name = self._gates.get(key)
         if name is None:
-            text = literals.matrix(gate.matrix, for_arithmetic=len(gate.matrix) > 2)
+            text = literals.matrix(gate.matrix, "arithmetic" if len(gate.matrix) > 2 else "kron")
             wanted, note = gate.name, ""
             if gate.parameters:
                 count = self._counts[wanted] = self._counts.get(wanted, 0) + 1

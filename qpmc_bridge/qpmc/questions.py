@@ -74,5 +74,5 @@ def _density(qmc: QMC, ket: labels.Ket) -> str:
         return f"|{index}>_{1 << width} <{index}|_{1 << width}"
     vectors = [labels.superposition(whole)] if others else [labels.STATES[character] for character in first]
     return literals.kron(
-        [literals.matrix(np.outer(v, v.conj()) / np.vdot(v, v), for_arithmetic=True) for v in vectors]
+        [literals.matrix(np.outer(v, v.conj()) / np.vdot(v, v), "arithmetic") for v in vectors]
     )

@@ -26,7 +26,9 @@ def paper(qmc: QMC) -> str:
 
     def declare(operator: Operator) -> str:
         name = names.fresh(f"A{len(declarations) + 1}")
-        declarations.append(f"const matrix {name} = {literals.matrix(dense.product(operator, qubits))};")
+        declarations.append(
+            f"const matrix {name} = {literals.matrix(dense.product(operator, qubits), 'alone')};"
+        )
         return name
 
     finals = [f"//   s = {state}: {key}" for state, key in final_outcomes(qmc).items() if key]
