@@ -65,10 +65,12 @@ def growth() -> Iterator[Row]:
     }
     for name, make in formats.items():
         sources = [make(workloads.flat_gates(count)) for count in (9, 10_000, 100_000)]
-        small, large = (measure(contenders.translation, source, sources[0]) for source in sources[1:])
+        # Ten small runs are timed as one: the best of short runs would catch the machine's luckiest moment.
+        small = measure(contenders.translation, sources[1], sources[0], "compact", 10)
+        large = measure(contenders.translation, sources[2], sources[0])
         agree((small.answer[0], large.answer[0]) == (10_000, 100_000), "the number of gates")
         heaps = [measure(contenders.translation_heap, source, sources[0]).answer for source in sources[1:]]
-        time, memory = large.seconds / small.seconds, heaps[1] / heaps[0]
+        time, memory = 10 * large.seconds / small.seconds, heaps[1] / heaps[0]
         yield (
             f"{name}, 10,000 to 100,000 gates",
             f"{time:.1f}x the time, {memory:.1f}x the peak memory",

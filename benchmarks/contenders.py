@@ -17,11 +17,12 @@ def _probes(width: int) -> list[int]:
     return [0, *random.Random(0).sample(range(2**width), 20)]
 
 
-def translation(source: Any, small: Any, style: str = "compact") -> Work:
+def translation(source: Any, small: Any, style: str = "compact", times: int = 1) -> Work:
     qpmc_bridge.to_qpmc(small)
 
     def work() -> tuple[int, int]:
-        text = qpmc_bridge.to_qpmc(source, style=style)
+        for _ in range(times):
+            text = qpmc_bridge.to_qpmc(source, style=style)
         return text.count("<<"), len(text)
 
     return work

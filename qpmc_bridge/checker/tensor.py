@@ -50,12 +50,15 @@ class Tensor:
     def __init__(self, array: Matrix, labels: list[int]) -> None:
         self.array = np.ascontiguousarray(array)
         self.labels = labels
-        self._spare: Matrix | None = None
+        # Two flat buffers take turns to hold the array. Each is made once, at the size that the array will reach.
+        self._buffers = self.array.reshape(-1), np.empty(0, complex)
+        self._final_size = self.array.size
 
     def apply(self, factors: list[Factor], fresh: dict[int, Matrix] | None = None) -> None:
         """`fresh` holds the states of qubits that have no axis yet. Each gets one as late as possible."""
         fresh = dict(fresh or {})
-        if self.array.size << len(fresh) <= _SMALL:
+        self._final_size = self.array.size << len(fresh)
+        if self._final_size <= _SMALL:
             self._grow(fresh, list(fresh))
             for factor in factors:
                 self._in_place(factor)
@@ -74,31 +77,36 @@ class Tensor:
             done += len(group)
             progress.report(f"gates on {len(self.labels)} axes", done / len(factors))
         self._grow(fresh, list(fresh))
-        self._spare = None
 
     def arrange(self, labels: list[int]) -> Matrix:
         if labels != self.labels:
             order = [self.labels.index(label) for label in labels]
-            target = self._buffer()
+            view = self._split().transpose([0, *(1 + axis for axis in order)])
+            source, target = self._turn()
             if len(labels) > _GATHERED and labels[-_LONG_RUN:] != self.labels[-_LONG_RUN:]:
-                _gather(self.array, order, target)
+                _gather(source, order, target)
             else:
-                view = self._split().transpose([0, *(1 + axis for axis in order)])
                 np.copyto(target.reshape(view.shape), view)
-            self.array, self._spare, self.labels = target, self.array, labels
+            self.labels = labels
         return self.array
 
     def _split(self) -> Matrix:
         return self.array.reshape([len(self.array)] + [2] * len(self.labels))
 
-    def _buffer(self) -> Matrix:
-        return np.empty_like(self.array) if self._spare is None else self._spare
+    def _turn(self, growth: int = 1) -> tuple[Matrix, Matrix]:
+        """The array as it is, and the array to be, in the other buffer, for the caller to fill."""
+        source, (used, spare) = self.array, self._buffers
+        if spare.size < source.size * growth:
+            spare = np.empty(self._final_size, complex)
+        self._buffers = spare, used
+        self.array = spare[: source.size * growth].reshape(len(source), source.shape[1] * growth)
+        return source, self.array
 
     def _grow(self, fresh: dict[int, Matrix], wanted: list[int]) -> None:
         if new := [label for label in wanted if label in fresh]:
-            self._spare = None
             vector = functools.reduce(np.multiply.outer, map(fresh.pop, new)).reshape(-1, 1)
-            self.array = (self.array[:, None, :] * vector).reshape(len(self.array), -1)
+            source, target = self._turn(len(vector))
+            np.multiply(source[:, None, :], vector, out=target.reshape(len(source), len(vector), -1))
             self.labels = new + self.labels
 
     def _in_place(self, factor: Factor) -> None:
@@ -109,8 +117,8 @@ class Tensor:
     def _multiply(self, matrix: Matrix, qubits: list[int]) -> None:
         others = [label for label in self.labels if label not in qubits]
         at_the_back = len(others) < _LONG_RUN or others[-_LONG_RUN:] != self.labels[-_LONG_RUN:]
-        source = self.arrange(others + qubits if at_the_back else qubits + others)
-        target = self._buffer()
+        self.arrange(others + qubits if at_the_back else qubits + others)
+        source, target = self._turn()
         if at_the_back:
             np.matmul(source.reshape(-1, len(matrix)), matrix.T, out=target.reshape(-1, len(matrix)))
         else:
@@ -123,12 +131,10 @@ class Tensor:
                     source.view(float).reshape(shape),
                     out=target.view(float).reshape(shape),
                 )
-        self.array, self._spare = target, source
 
     def _phases(self, factors: list[Factor]) -> None:
-        widest = min(
-            max(len(self.labels) - _LONG_RUN - 3, _BLOCK), 14
-        )  # a table stays an eighth of the array
+        # A table, once widened over the last axes, stays an eighth of the array.
+        widest = min(max(len(self.labels) - _LONG_RUN - 3, _BLOCK), 14)
         batches: list[tuple[set[int], list[Factor]]] = []
         for factor in factors:
             qubits = set(dense.support([factor]))

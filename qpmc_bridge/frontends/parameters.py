@@ -34,7 +34,7 @@ def by_name(given: Any) -> dict[str, Any]:
     return {str(getattr(key, "name", key)): value for key, value in mapping.items()}
 
 
-def number(name: str, value: object, place: Place) -> int | float:
+def number(name: str, value: Any, place: Place) -> int | float:
     """A finite number, given as one or as text such as "3", "0b101", "true" or "-pi/4"."""
     try:
         result = _arithmetic(ast.parse(value.strip(), mode="eval").body) if isinstance(value, str) else value
