@@ -72,9 +72,11 @@ class _Formulas(Interpreter):
             raise BridgeError(
                 f"expected a constant, but this depends on '{error.variable}'", entry.place
             ) from None
-        if isinstance(value, Local):
-            with self.at(tree):
+        if isinstance(value, Local | np.ndarray):
+            with self.at(tree), np.errstate(all="ignore"):
                 value = algebra.as_dense(value)
+                if not (np.abs(value) < 1e100).all():
+                    raise BridgeError("this matrix has entries that are too large to compute with")
         if isinstance(value, Terms | complex):
             raise BridgeError(
                 "this is a constant, not a property; write something like Q>=1 [F done]", entry.place

@@ -1,3 +1,4 @@
+import functools
 import json
 import os
 import pty
@@ -199,7 +200,10 @@ def test_long_work_shows_progress_on_a_terminal_and_ctrl_c_stops_it(tmp_path):
     path.write_text(qasm("qubit q; bit c; uint n; while (n < 120000) { h q; c = measure q; n += 1; }"))
     ours, theirs = pty.openpty()
     words = [sys.executable, "-m", "qpmc_bridge", "check", path]
-    with subprocess.Popen(words, stderr=theirs, env=os.environ | {"TERM": "xterm"}) as process:
+    listen = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
+    with subprocess.Popen(
+        words, stderr=theirs, env={"TERM": "xterm", "LANG": "C.UTF-8"}, preexec_fn=listen
+    ) as process:
         os.close(theirs)
         shown = b""
         while b"of a loop" not in shown:

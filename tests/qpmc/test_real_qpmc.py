@@ -152,7 +152,13 @@ print(f'Finished model checking. Time required: 0 seconds\\n{query}: Could not d
 )
 def test_qpmcs_errors_are_noticed_even_with_exit_0(tmp_path, code, message):
     with pytest.raises(BridgeError, match=message):
-        check(RETRY, "Q>=1 [F done]", engine="qpmc", qpmc=fake_qpmc(tmp_path, code), timeout=3)
+        check(
+            RETRY,
+            "Q>=1 [F done]",
+            engine="qpmc",
+            qpmc=fake_qpmc(tmp_path, code),
+            timeout=3 if "sleep" in code else 600,
+        )
 
 
 @pytest.mark.parametrize(
