@@ -5,6 +5,7 @@ two buffers. Diagonal gates commute, so those that fit no block wait, and then g
 """
 
 import functools
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -19,6 +20,7 @@ from qpmc_bridge.circuit.gates import Gate, Matrix
 _BLOCK = 5  # qubits: up to here the product costs less than the pass over memory
 _SMALL = 2**12  # amplitudes: below this, building a block costs more than it saves
 _GATHERED = 13  # axes that one table of offsets covers
+_SLAB = 2**12  # rows
 _LOOK_AHEAD = 600  # gates
 _LONG_RUN = 6  # axes: numpy is slow where its inner loop is shorter than this many
 
@@ -120,7 +122,9 @@ class Tensor:
         self.arrange(others + qubits if at_the_back else qubits + others)
         source, target = self._turn()
         if at_the_back:
-            np.matmul(source.reshape(-1, len(matrix)), matrix.T, out=target.reshape(-1, len(matrix)))
+            # In slabs, because BLAS would copy all of one tall matrix into a workspace of its own.
+            shape = -1, math.gcd(source.size // len(matrix), _SLAB), len(matrix)
+            np.matmul(source.reshape(shape), matrix.T, out=target.reshape(shape))
         else:
             shape = len(source), len(matrix), -1
             if matrix.imag.any():
