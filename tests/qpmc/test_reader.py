@@ -95,6 +95,7 @@ def test_natural_formulas(formula):
         ("Q>=1 [F count]", "expected a condition"),
         ("Q>=1 [done]", "put F, G or X before"),
         ("Q>=1 [F done", "ends too early"),
+        ("false => true => false", "add brackets"),
         ("Q>=2 [F done]", "between 0 and 1"),
         ("Q>=1 [F “done”]", "typographic quote"),
         ("qeval(Q=? [F done], ID(4))", "needs 2 by 2"),
