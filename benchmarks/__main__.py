@@ -17,7 +17,7 @@ import numpy as np
 import qpmc_bridge
 from benchmarks import contenders, workloads
 from benchmarks.measuring import Measured, measure
-from qpmc_bridge.qpmc import external
+from qpmc_bridge.qpmc.running import external
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 MB = 2**20

@@ -13,7 +13,7 @@ import pytest
 from qpmc_bridge import limits
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source
-from qpmc_bridge.qpmc import entries
+from qpmc_bridge.qpmc.reading import entries
 
 if TYPE_CHECKING:
     from qpmc_bridge.api.subject import Subject

@@ -7,7 +7,7 @@ import pytest
 import qpmc_bridge
 from qpmc_bridge import BridgeError
 from qpmc_bridge.files import Source
-from qpmc_bridge.qpmc import entries
+from qpmc_bridge.qpmc.reading import entries
 from tests.support import EXAMPLES, qasm
 
 VARIANTS = {

@@ -21,10 +21,11 @@ from qpmc_bridge.checker.paths import Paths, restricted
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.errors import BridgeError, Place, warn
-from qpmc_bridge.qpmc import external, questions, writer
-from qpmc_bridge.qpmc.classical import Classical, Printer
 from qpmc_bridge.qpmc.names import Names
-from qpmc_bridge.qpmc.reader import Model
+from qpmc_bridge.qpmc.reading.reader import Model
+from qpmc_bridge.qpmc.running import external
+from qpmc_bridge.qpmc.writing import questions, writer
+from qpmc_bridge.qpmc.writing.classical import Classical, Printer
 
 
 class RealQpmc(Paths):

@@ -18,7 +18,7 @@ from qpmc_bridge.circuit.gates import TOLERANCE
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source
 from qpmc_bridge.frontends import formats, parameters
-from qpmc_bridge.qpmc.entries import Entry
+from qpmc_bridge.qpmc.reading.entries import Entry
 
 
 class Subject:
@@ -46,7 +46,7 @@ class Subject:
         self.model = None
         with bulk_allocation():
             if isinstance(document, formats.Document) and document.format == "qpmc":
-                from qpmc_bridge.qpmc import reader
+                from qpmc_bridge.qpmc.reading import reader
 
                 self.model = reader.read(document.content, tolerance)
                 self.qmc = self.model.qmc
@@ -72,7 +72,8 @@ class Subject:
             self.paths = RealQpmc(self.qmc, tolerance, self.model, qpmc, timeout)
 
     def properties(self, source: Source, only: Entry | None = None) -> list[qctl.Property]:
-        from qpmc_bridge.qpmc import header, properties
+        from qpmc_bridge.qpmc import header
+        from qpmc_bridge.qpmc.reading import properties
 
         words = (
             properties.Vocabulary(self.model.names, header.shadowed(self.model.text))

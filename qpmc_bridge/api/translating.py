@@ -13,7 +13,7 @@ from qpmc_bridge.backend.binary_tree import binary_tree
 from qpmc_bridge.circuit.dag import Circuit, Order
 from qpmc_bridge.errors import BridgeError
 from qpmc_bridge.frontends import formats
-from qpmc_bridge.qpmc import questions, writer
+from qpmc_bridge.qpmc.writing import questions, writer
 
 Style = Literal["compact", "paper"]
 Limits = Mapping[str, int | str] | None

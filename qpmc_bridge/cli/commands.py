@@ -126,7 +126,7 @@ def check(
     with terminal.guarded(limit):
         from qpmc_bridge.api.subject import Subject
         from qpmc_bridge.cli import report
-        from qpmc_bridge.qpmc import entries
+        from qpmc_bridge.qpmc.reading import entries
 
         sources = [Source.of(text, "<formula>") for text in formulas] + (
             [Source.read(props)] if props else []

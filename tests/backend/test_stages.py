@@ -16,7 +16,7 @@ from qpmc_bridge.circuit import gates
 from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.errors import Place
 from qpmc_bridge.files import Source
-from qpmc_bridge.qpmc import reader
+from qpmc_bridge.qpmc.reading import reader
 from tests import oracle, random_cirq, random_qiskit
 from tests.support import EXAMPLES, qasm
 

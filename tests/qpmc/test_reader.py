@@ -5,7 +5,8 @@ import pytest
 
 from qpmc_bridge import BridgeError, BridgeWarning, check, outcomes, to_qpmc
 from qpmc_bridge.files import Source
-from qpmc_bridge.qpmc import entries, external
+from qpmc_bridge.qpmc.reading import entries
+from qpmc_bridge.qpmc.running import external
 from tests.support import EXAMPLES, SHARED, needs_shared, qasm
 
 COIN = qasm("qubit q; bit[2] count; h q; count[0] = measure q;")

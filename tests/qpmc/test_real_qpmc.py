@@ -18,7 +18,8 @@ from qpmc_bridge import BridgeError, BridgeWarning, check
 from qpmc_bridge.api import translating
 from qpmc_bridge.api.subject import Subject
 from qpmc_bridge.files import Source
-from qpmc_bridge.qpmc import entries, external
+from qpmc_bridge.qpmc.reading import entries
+from qpmc_bridge.qpmc.running import external
 from tests.support import EXAMPLES, assert_same_distribution, needs_qpmc, qasm
 
 DATA = Path(__file__).parent / "recorded"

@@ -5,7 +5,7 @@ import pytest
 import qpmc_bridge
 from qpmc_bridge import BridgeError
 from qpmc_bridge.circuit import expressions as ex
-from qpmc_bridge.qpmc.limbs import BASE, Limbs, fits
+from qpmc_bridge.qpmc.writing.limbs import BASE, Limbs, fits
 from tests import oracle
 from tests.random_expressions import random_case
 from tests.support import assert_same_distribution, qasm

@@ -9,7 +9,9 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 import qpmc_bridge
 from qpmc_bridge import BridgeError, BridgeWarning
 from qpmc_bridge.files import Source
-from qpmc_bridge.qpmc import literals, names, reader
+from qpmc_bridge.qpmc import names
+from qpmc_bridge.qpmc.reading import reader
+from qpmc_bridge.qpmc.writing import literals
 from tests import oracle, random_cirq, random_qiskit
 from tests.support import EXAMPLES, SHARED, assert_same_distribution, needs_shared, qasm, reference_judge
 

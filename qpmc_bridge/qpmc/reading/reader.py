@@ -13,10 +13,11 @@ from qpmc_bridge.circuit.dag import Qubit, Termination
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source
-from qpmc_bridge.qpmc import algebra, header, syntax
-from qpmc_bridge.qpmc.algebra import Terms
-from qpmc_bridge.qpmc.interpreter import DependsOn, Interpreter, Value
-from qpmc_bridge.qpmc.kraus import Weights
+from qpmc_bridge.qpmc import header
+from qpmc_bridge.qpmc.reading import algebra, syntax
+from qpmc_bridge.qpmc.reading.algebra import Terms
+from qpmc_bridge.qpmc.reading.interpreter import DependsOn, Interpreter, Value
+from qpmc_bridge.qpmc.reading.kraus import Weights
 
 
 class Model(NamedTuple):

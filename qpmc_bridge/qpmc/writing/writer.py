@@ -6,10 +6,11 @@ from qpmc_bridge.backend.qmc import DONE, FAILED, IDENTITY, QMC, Command, Operat
 from qpmc_bridge.circuit import dense
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.errors import BridgeError, printable
-from qpmc_bridge.qpmc import header, literals
-from qpmc_bridge.qpmc.classical import Classical
+from qpmc_bridge.qpmc import header
 from qpmc_bridge.qpmc.names import Names
-from qpmc_bridge.qpmc.operators import Operators
+from qpmc_bridge.qpmc.writing import literals
+from qpmc_bridge.qpmc.writing.classical import Classical
+from qpmc_bridge.qpmc.writing.operators import Operators
 
 
 def compact(qmc: QMC) -> str:

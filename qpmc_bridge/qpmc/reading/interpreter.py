@@ -18,10 +18,10 @@ from qpmc_bridge.circuit import gates, labels
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.errors import BridgeError, Place, suggest
 from qpmc_bridge.files import Source
-from qpmc_bridge.qpmc import algebra
-from qpmc_bridge.qpmc.algebra import AnyMatrix, Local, Terms
 from qpmc_bridge.qpmc.names import plain
-from qpmc_bridge.qpmc.syntax import Tree, place_of
+from qpmc_bridge.qpmc.reading import algebra
+from qpmc_bridge.qpmc.reading.algebra import AnyMatrix, Local, Terms
+from qpmc_bridge.qpmc.reading.syntax import Tree, place_of
 
 Value = Any  # an Expr for a real number or a truth value, a complex, an AnyMatrix or Terms
 

@@ -12,11 +12,11 @@ from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import BridgeError, Place, warn
 from qpmc_bridge.files import Source
-from qpmc_bridge.qpmc import algebra, syntax
-from qpmc_bridge.qpmc.algebra import Local, Terms
-from qpmc_bridge.qpmc.entries import Entry, entries
-from qpmc_bridge.qpmc.interpreter import DependsOn, Interpreter, Value
 from qpmc_bridge.qpmc.names import Names
+from qpmc_bridge.qpmc.reading import algebra, syntax
+from qpmc_bridge.qpmc.reading.algebra import Local, Terms
+from qpmc_bridge.qpmc.reading.entries import Entry, entries
+from qpmc_bridge.qpmc.reading.interpreter import DependsOn, Interpreter, Value
 
 
 class Vocabulary(NamedTuple):

@@ -5,9 +5,9 @@ from collections import Counter
 from qpmc_bridge.backend.qmc import QMC
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr, Variable
-from qpmc_bridge.qpmc import literals
-from qpmc_bridge.qpmc.limbs import Limbs
 from qpmc_bridge.qpmc.names import Names
+from qpmc_bridge.qpmc.writing import literals
+from qpmc_bridge.qpmc.writing.limbs import Limbs
 
 _WORTH_A_NAME = 40  # characters
 _LARGEST_DOUBLE = 2**1000

@@ -8,8 +8,8 @@ from qpmc_bridge.backend.qmc import IDENTITY, Factor, Operator, Transition
 from qpmc_bridge.circuit import dense
 from qpmc_bridge.circuit.gates import Gate
 from qpmc_bridge.errors import BridgeError, Place, located
-from qpmc_bridge.qpmc import algebra
-from qpmc_bridge.qpmc.algebra import AnyMatrix, Local, Terms
+from qpmc_bridge.qpmc.reading import algebra
+from qpmc_bridge.qpmc.reading.algebra import AnyMatrix, Local, Terms
 
 
 class Weights:

@@ -10,10 +10,10 @@ from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import Place
-from qpmc_bridge.qpmc import literals
-from qpmc_bridge.qpmc.classical import Classical
 from qpmc_bridge.qpmc.names import Names
-from qpmc_bridge.qpmc.writer import final_outcomes
+from qpmc_bridge.qpmc.writing import literals
+from qpmc_bridge.qpmc.writing.classical import Classical
+from qpmc_bridge.qpmc.writing.writer import final_outcomes
 
 
 def possible_outcomes(qmc: QMC) -> dict[tuple[int, ...], Expr]:

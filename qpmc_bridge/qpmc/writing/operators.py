@@ -6,8 +6,8 @@ from qpmc_bridge.backend.qmc import QMC, Factor, Operator
 from qpmc_bridge.circuit import gates
 from qpmc_bridge.circuit.gates import Gate
 from qpmc_bridge.errors import printable
-from qpmc_bridge.qpmc import literals
 from qpmc_bridge.qpmc.names import Names
+from qpmc_bridge.qpmc.writing import literals
 
 _LARGEST_ID = 10  # in qubits; wider identities are built from these, as 2^31 is no QPMC integer
 _RAISE = Gate("raise", gates.RESET[1].matrix.T)

@@ -1,0 +1,1 @@
+"""QPMC text as a QMC, and QCTL formulas."""

@@ -1,0 +1,1 @@
+"""Running an installed QPMC."""

@@ -1,0 +1,1 @@
+"""A QMC as QPMC text."""
