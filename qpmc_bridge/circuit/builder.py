@@ -45,11 +45,13 @@ class Builder:
         self._room = limits.value("operations")
         self._depth = 0
 
-    def declare_qubits(self, names: Iterable[str], count: int, place: Place, is_input: bool = True) -> range:
+    def declare_qubits(
+        self, names: Iterable[str], count: int, place: Place, is_input: bool = True, is_identity: bool = False
+    ) -> range:
         """`count` comes apart from the names so that an absurd register is refused before it is named."""
         start = len(self.qubits)
         limits.require("qubits", start + count, f"the program has {start + count:,} qubits", place)
-        self.qubits += [Qubit(name, is_input) for name in names]
+        self.qubits += [Qubit(name, is_input, is_identity) for name in names]
         return range(start, len(self.qubits))
 
     def variable(self, name: str, low: int = 0, high: int = 1, initial: int = 0) -> Variable:

@@ -19,10 +19,14 @@ Wire = int | Variable
 
 
 class Qubit(NamedTuple):
-    """Where a wire starts. One that is not an input is an ancilla, which its front end resets before use."""
+    """Where a wire starts. One that is not an input is an ancilla, which its front end resets before use.
+
+    With `is_identity` the name tells the qubit in any program, and is no position in a declared register.
+    """
 
     name: str
     is_input: bool = True
+    is_identity: bool = False
 
 
 class Termination(NamedTuple):

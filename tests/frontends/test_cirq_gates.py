@@ -174,7 +174,7 @@ def test_ancillas_of_decompositions_are_reset_and_shared():
 
     gate = custom(1, decompose_with_context=phase_by_ancilla)
     circuit = converted(cirq.H(a), [gate(a)] * 3, cirq.H(a))
-    assert circuit.qubits == (dag.Qubit("q(0)"), dag.Qubit("ancilla", False))
+    assert circuit.qubits == (dag.Qubit("q(0)", is_identity=True), dag.Qubit("ancilla", False))
     assert oracle.outcomes(circuit, True, np.diag([0, 1, 0, 0j])) == pytest.approx({"1": 1})
 
 

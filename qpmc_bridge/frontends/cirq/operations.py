@@ -36,8 +36,9 @@ class Operations(abc.ABC):
     def subcircuit(self, call: cirq.CircuitOperation, context: Context) -> None: ...
 
     def declare(self, names: Sequence[str], is_input: bool = True) -> range:
+        """The inputs are the circuit's own qubits, which Cirq tells apart by name and not by position."""
         fresh = (fresh_name(name, self._names) for name in names)
-        return self.builder.declare_qubits(fresh, len(names), self.place, is_input)
+        return self.builder.declare_qubits(fresh, len(names), self.place, is_input, is_identity=is_input)
 
     def names(self, qubits: Sequence[int]) -> str:
         return listed([self.builder.qubits[qubit].name for qubit in qubits])
