@@ -107,12 +107,13 @@ class Subject:
 
 
 def both_subjects(a: object, b: object, param: Any, **options: Any) -> list[Subject]:
-    """A parameter need only belong to one of the two."""
+    """A parameter need only belong to one of the two. A sequence is in the order of the first Qiskit circuit."""
+    documents = [source if isinstance(source, Circuit) else formats.open_source(source) for source in (a, b)]
+    given = formats.shared_values([d for d in documents if isinstance(d, formats.Document)], param)
     subjects = []
     unknown: set[str] = set()
-    for source in (a, b):
-        document = source if isinstance(source, Circuit) else formats.open_source(source)
-        values = parameters.by_name(param)
+    for document in documents:
+        values = given
         while True:
             try:
                 subjects.append(Subject(document, param=values, **options))
@@ -121,5 +122,5 @@ def both_subjects(a: object, b: object, param: Any, **options: Any) -> list[Subj
                 if error.name in unknown:
                     raise
                 unknown.add(error.name)
-                del values[error.name]
+                values = {name: value for name, value in values.items() if name != error.name}
     return subjects

@@ -5,6 +5,7 @@ import importlib
 import os
 import re
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal, NamedTuple, cast
@@ -94,8 +95,25 @@ def _identified(content: str | bytes, name: str, path: Path | None, expected: Fo
     return Document(chosen, name, body)
 
 
+def shared_values(documents: Sequence[Document], given: Any) -> parameters.Parameters:
+    """Whatever `param` takes, by name. A sequence takes its names from the first Qiskit circuit."""
+    if isinstance(given, parameters.RandomValues):
+        return given
+    if not parameters.is_sequence(given):
+        return parameters.by_name(given)
+    for kind, name, content in documents:
+        if kind == "qiskit":
+            names = _adapter(kind, name).parameter_names(content, name)
+            return parameters.in_order(given, names, Place(name))
+    raise BridgeError(
+        "only a Qiskit circuit has an order of parameters for a sequence to follow; "
+        "give them by name, as in param={'theta': 0.5}",
+        Place(documents[0].name) if documents else None,
+    )
+
+
 def to_circuit(document: Document, given: Any) -> Circuit:
-    values = parameters.by_name(given)
+    values = shared_values([document], given)
     kind, name, content = document
     if kind == "qpmc":
         raise BridgeError(

@@ -4,10 +4,14 @@ import ast
 import math
 import numbers
 import operator
-from collections.abc import Callable, Iterable, Mapping
+import random
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from qpmc_bridge.errors import BridgeError, Place, suggest
+import numpy as np
+
+from qpmc_bridge import limits
+from qpmc_bridge.errors import BridgeError, Place, listed, suggest
 
 Parameters = Mapping[str, Any]  # by name; the command line gives each value as text
 
@@ -26,8 +30,67 @@ class UnknownParameterError(BridgeError):
     name: str
 
 
+class RandomValues(Mapping[str, float]):
+    """A value for whichever real parameter is asked for. It lists no names, so a program lacks none of them.
+
+    A value depends only on the seed and the name, so two programs agree on the parameters that they share.
+    `given` holds the values that were asked for.
+    """
+
+    def __init__(self, seed: int) -> None:
+        self.seed = seed
+        self.given: dict[str, float] = {}
+
+    def __getitem__(self, name: str) -> float:
+        if name not in self.given:
+            # A controlled rotation repeats only after 4 pi. Python seeds alike from text in every process.
+            share = random.Random(f"{self.seed} {name}").random()
+            self.given[name] = (2 * share - 1) * math.tau
+        return self.given[name]
+
+    def of_shape(self, name: str, shape: Sequence[int], place: Place) -> Any:
+        """An array's values, as nested lists. They are those of the names `name[0]`, `name[1]`, ..."""
+        if not shape:
+            return self[name]
+        limits.require("bits", max(math.prod(shape), *shape), f"'{name}' has too many elements", place)
+        return [self.of_shape(f"{name}[{at}]", shape[1:], place) for at in range(shape[0])]
+
+    def __contains__(self, name: object) -> bool:
+        return True
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(())
+
+    def __len__(self) -> int:
+        return 0
+
+    def __repr__(self) -> str:
+        return f"RandomValues({self.seed})"
+
+
+def is_sequence(given: object) -> bool:
+    return isinstance(given, Sequence | np.ndarray) and not isinstance(given, str | bytes)
+
+
+def in_order(values: Any, names: Sequence[str], place: Place) -> dict[str, Any]:
+    """From a sequence that has one value for each of the names."""
+    if isinstance(values, np.ndarray) and values.ndim != 1:
+        raise BridgeError(f"param must be one row of values, not an array of shape {values.shape}", place)
+    if len(values) != len(names):
+        has = f"{len(names):,}: {listed(names)}" if names else "none"
+        raise BridgeError(
+            f"param needs one value for each parameter, not {len(values):,}; the circuit has {has}", place
+        )
+    return dict(zip(names, values, strict=True))
+
+
 def by_name(given: Any) -> dict[str, Any]:
     """From a mapping whose keys are names or a framework's parameters, or from a Cirq resolver."""
+    if isinstance(given, str) and given == "random":
+        raise BridgeError(
+            'param="random" is only for comparing two circuits, with `equivalent` or `qpmc-bridge equiv`; '
+            "here, give each parameter a value"
+        )
     mapping = getattr(given, "param_dict", {} if given is None else given)
     if not isinstance(mapping, Mapping):
         raise BridgeError(f"param must map names to values, not be a {type(given).__name__}")
@@ -51,7 +114,14 @@ def number(name: str, value: Any, place: Place) -> int | float:
 
 def unbound(name: str, place: Place) -> BridgeError:
     how = f"--param {name}=VALUE, or param={{'{name}': VALUE}} in Python"
-    return BridgeError(f"parameter '{name}' has no value; bind it with {how}", place)
+    free = 'equivalent(..., param="random") or --param random compares circuits with free parameters'
+    return BridgeError(f"parameter '{name}' has no value; bind it with {how}; {free}", place)
+
+
+def not_real(name: str, place: Place) -> BridgeError:
+    """Circuits that agree at a few random angles agree at almost all. The same is not true of integers."""
+    cause = f"parameter '{name}' is not a real number, so a few random values would say little"
+    return BridgeError(f"{cause}; give each parameter a value", place)
 
 
 def require_known(given: Parameters, declared: Iterable[str], place: Place) -> None:

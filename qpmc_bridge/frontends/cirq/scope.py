@@ -44,6 +44,10 @@ class Bindings:
             raise BridgeError(f"parameter '{name}' is given in terms of itself; give it a number", place)
         return self._values[name]
 
+    @property
+    def are_random(self) -> bool:
+        return isinstance(self._given, parameters.RandomValues)
+
     def require_known(self, circuit: cirq.AbstractCircuit, place: Place) -> None:
         if len(self._values) < len(self._given):  # otherwise all were used, and Cirq need not search
             mentioned = cirq.parameter_names([circuit, *map(self._definition, self._given)])

@@ -14,7 +14,7 @@ from qpmc_bridge.frontends.cirq.records import MOST_RECORDS, Plan
 from qpmc_bridge.frontends.cirq.scope import Bindings, Scope
 from qpmc_bridge.frontends.cirq.wording import label
 from qpmc_bridge.frontends.failures import guarded
-from qpmc_bridge.frontends.parameters import Parameters
+from qpmc_bridge.frontends.parameters import Parameters, not_real
 
 _MOST_UNROLLED = 1000  # nodes; repetitions that come to more are a counted loop
 
@@ -56,7 +56,10 @@ class _Translator(Operations):
         place = self.place = context.placed(f"CircuitOperation({self.names([*qubits.values()])})")
         self.builder.require_distinct([*qubits.values()], place)
         self.builder.expect(self._size(call, place), place)
-        if not (repetitions := _whole(context.scope.resolved(call.repetitions, place), place)):
+        count = context.scope.resolved(call.repetitions, place)
+        if context.scope.bindings.are_random and cirq.is_parameterized(call.repetitions) and count % 1:
+            raise not_real(str(call.repetitions), place)
+        if not (repetitions := _whole(count, place)):
             return
         inner = context._replace(qubits=qubits, place=place, inverted=context.inverted ^ (repetitions < 0))
         rounds, ids = abs(repetitions), call.repetition_ids if call.use_repetition_ids else None

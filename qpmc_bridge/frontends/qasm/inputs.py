@@ -15,7 +15,12 @@ from qpmc_bridge.frontends.qasm.values import ARRAY, BIT, DURATION, FLOAT, INTEG
 def value(name: str, given: Parameters, element: Type, shape: tuple[int, ...], place: Place) -> Value:
     if name not in given:
         raise parameters.unbound(name, place)
-    supplied = given[name]
+    if isinstance(given, parameters.RandomValues):
+        if element.kind not in ("float", "angle", "duration"):
+            raise parameters.not_real(name, place)
+        supplied = given.of_shape(name, shape, place)
+    else:
+        supplied = given[name]
     if element == BIT and shape:
         is_string = isinstance(supplied, str) and re.fullmatch(f"[01]{{{shape[0]}}}", supplied)
         return _scalar(name, int(supplied, 2) if is_string else supplied, Type("bits", shape[0]), place)

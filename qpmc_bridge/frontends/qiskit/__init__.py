@@ -15,7 +15,7 @@ from qpmc_bridge.frontends.qiskit.control_flow import Program
 from qpmc_bridge.frontends.qiskit.scope import Scope
 from qpmc_bridge.frontends.qiskit.wording import without_counter
 
-__all__ = ["convert", "read"]
+__all__ = ["convert", "parameter_names", "read"]
 
 
 def convert(circuit: QuantumCircuit, parameters: Parameters) -> Circuit:
@@ -29,6 +29,14 @@ def read(data: bytes, name: str, parameters: Parameters) -> Circuit:
     return _convert(qpy.load(data, Place(name)), name, parameters, from_file=True)
 
 
+def parameter_names(source: QuantumCircuit | bytes, name: str) -> list[str]:
+    """Of a circuit or a QPY file, in the order of `circuit.parameters`."""
+    place = Place(name)
+    with guarded(place):
+        found = qpy.parameters(qpy.load(source, place)) if isinstance(source, bytes) else source.parameters
+        return [parameter.name for parameter in found]
+
+
 def _convert(circuit: QuantumCircuit, name: str, parameters: Parameters, from_file: bool) -> Circuit:
     builder, place = Builder(name, "little"), Place(name)
     with guarded(place):
@@ -36,7 +44,8 @@ def _convert(circuit: QuantumCircuit, name: str, parameters: Parameters, from_fi
             raise BridgeError("this is the body of a control-flow operation; pass the whole circuit", place)
         clbits, results = wires.declare_clbits(builder, circuit, place)
         qubits = wires.declare_qubits(builder, circuit, place)
-        angles, inputs = bind(circuit, parameters, place)
+        free = qpy.parameters(circuit) if from_file else list(circuit.parameters)
+        angles, inputs = bind(free, list(circuit.iter_input_vars()), parameters, place)
         program = Program(builder, qubits.labels, from_file)
         program.run(circuit, Scope(qubits.wires, clbits, angles), inputs)
         dag = builder.finish([*results, builder.alive()])

@@ -4,25 +4,33 @@ import cmath
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from qiskit.circuit import Parameter, ParameterExpression, ParameterVectorElement, QuantumCircuit
+from qiskit.circuit import Parameter, ParameterExpression, ParameterVectorElement
 from qiskit.circuit.classical import expr, types
 
 from qpmc_bridge.circuit.gates import TOLERANCE
 from qpmc_bridge.errors import BridgeError, Place
-from qpmc_bridge.frontends.parameters import Parameters, number, require_known, unbound
+from qpmc_bridge.frontends.parameters import (
+    Parameters,
+    RandomValues,
+    not_real,
+    number,
+    require_known,
+    unbound,
+)
 
 
 def bind(
-    circuit: QuantumCircuit, given: Parameters, place: Place
+    parameters: list[Parameter], inputs: list[expr.Var], given: Parameters, place: Place
 ) -> tuple[dict[Parameter, float], dict[expr.Var, float]]:
     """A parameter with no value is refused only where it is used, since the message then has a place."""
-    parameters = list(circuit.parameters) if given else []
-    inputs = list(circuit.iter_input_vars())
-    given = _spread_vectors(given, parameters, place)
+    if given:
+        given = _spread_vectors(given, parameters, place)
     require_known(given, [named.name for named in (*parameters, *inputs)], place)
     for var in inputs:
         if var.name not in given and var.type.kind is not types.Duration:
             raise unbound(var.name, place)
+        if isinstance(given, RandomValues) and var.type.kind in (types.Bool, types.Uint):
+            raise not_real(var.name, place)
     return (
         {p: number(p.name, given[p.name], place) for p in parameters if p.name in given},
         {v: number(v.name, given[v.name], place) for v in inputs if v.type.kind is not types.Duration},
@@ -40,7 +48,9 @@ def _spread_vectors(given: Parameters, parameters: list[Parameter], place: Place
         values = list(parts) if isinstance(parts, Iterable) else [parts]
         if len(values) != len(vector):
             raise BridgeError(f"parameter '{name}' needs {len(vector)} values, not {len(values)}", place)
-        spread = {p.name: v for p, v in zip(vector, values, strict=True) if p.name in used} | spread
+        for element, value in zip(vector, values, strict=True):
+            if element.name in used:
+                spread.setdefault(element.name, value)
     return spread
 
 

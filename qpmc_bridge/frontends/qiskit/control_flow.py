@@ -1,5 +1,6 @@
 """The walk over a circuit's instructions, and its branches and loops."""
 
+from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any
 
@@ -171,7 +172,7 @@ class Program(Operations):
                 self.builder.assign([(self._variables.integers[index], wrapped)], place)
 
         if self._sizes.unrolls(loop, place):
-            angles = dict(scope.angles)
+            angles = ChainMap({}, scope.angles)  # a copy would cost a step for each parameter
             for value in values:
                 if isinstance(index, Parameter):
                     angles[index] = value

@@ -4,7 +4,16 @@ import io
 import struct
 
 from qiskit import __version__, qpy
-from qiskit.circuit import AnnotatedOperation, ControlledGate, Operation, QuantumCircuit
+from qiskit.circuit import (
+    AnnotatedOperation,
+    ControlFlowOp,
+    ControlledGate,
+    ForLoopOp,
+    Operation,
+    Parameter,
+    ParameterExpression,
+    QuantumCircuit,
+)
 from qiskit.circuit.library import StatePreparation, UniformSuperpositionGate
 
 from qpmc_bridge import limits
@@ -39,6 +48,28 @@ def load(data: bytes, place: Place) -> QuantumCircuit:
         if version >= _FIRST_CHECKED:
             _require_small(data, version, place)
         return qpy.load(io.BytesIO(data))[0]
+
+
+def parameters(circuit: QuantumCircuit) -> list[Parameter]:
+    """`circuit.parameters` as it was when saved. Once read, that lacks those of annotated operations."""
+    holder = QuantumCircuit(1)  # so that the order is Qiskit's own
+    for parameter in {*circuit.parameters, *_annotated_parameters(circuit)}:
+        holder.rz(parameter, 0)
+    return list(holder.parameters)
+
+
+def _annotated_parameters(circuit: QuantumCircuit) -> set[Parameter]:
+    found: set[Parameter] = set()
+    for instruction in circuit.data:
+        if instruction.is_standard_gate():
+            continue
+        operation = instruction.operation
+        if isinstance(operation, AnnotatedOperation):
+            found.update(*(p.parameters for p in operation.params if isinstance(p, ParameterExpression)))
+        elif isinstance(operation, ControlFlowOp):
+            index = [operation.params[1]] if isinstance(operation, ForLoopOp) else []
+            found.update(*(_annotated_parameters(body).difference(index) for body in operation.blocks))
+    return found
 
 
 def as_saved(operation: Operation, label: str | None, place: Place) -> Operation:

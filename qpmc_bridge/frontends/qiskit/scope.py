@@ -1,6 +1,6 @@
 """Where an instruction stands: what its bits and parameters mean."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, MutableMapping, Sequence
 from typing import NamedTuple
 
 from qiskit.circuit import Clbit, Parameter, QuantumCircuit, Qubit
@@ -17,7 +17,7 @@ class Scope(NamedTuple):
 
     qubits: Mapping[Qubit, int]
     clbits: Mapping[Clbit, Variable]
-    angles: Mapping[Parameter, float]
+    angles: MutableMapping[Parameter, float]
     place: Place | None = None
     in_definition: bool = False
     loop: tuple[int, int] | None = None  # the labels that break and continue jump to
