@@ -20,7 +20,7 @@ from qpmc_bridge.circuit import dag
 from qpmc_bridge.errors import BridgeWarning
 from qpmc_bridge.files import Source
 from qpmc_bridge.frontends import qasm
-from qpmc_bridge.frontends.qasm import library
+from qpmc_bridge.frontends.qasm.dialects import standard
 from tests import oracle
 
 Q2 = 'OPENQASM 2.0; include "qelib1.inc";\n'
@@ -44,14 +44,14 @@ def call(name, gate):
 
 @pytest.mark.parametrize("name", [i.name for i in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if i.name != "delay"])
 def test_qelib1_has_qiskits_matrices(name):
-    text = Q2 + call(name, library.INCLUDES["qelib1.inc"][name])[1].replace("u0(0.3)", "u0(2)")
+    text = Q2 + call(name, standard.INCLUDES["qelib1.inc"][name])[1].replace("u0(0.3)", "u0(2)")
     expected = Operator(qasm2.loads(text, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS))
     assert np.allclose(matrix(text), expected.data)
 
 
-@pytest.mark.parametrize("name", library.INCLUDES["stdgates.inc"])
+@pytest.mark.parametrize("name", standard.INCLUDES["stdgates.inc"])
 def test_stdgates_has_the_specifications_matrices(name):
-    angles, text = call(name, library.INCLUDES["stdgates.inc"][name])
+    angles, text = call(name, standard.INCLUDES["stdgates.inc"][name])
     kind = type(get_standard_gate_name_mapping()[{"CX": "cx", "phase": "p", "cphase": "cp"}.get(name, name)])
     phase = np.exp(-0.5j * sum(angles[-2:])) if name in ("u2", "u3") else 1
     assert np.allclose(matrix(Q3 + text), phase * Operator(kind(*angles)).data)

@@ -13,7 +13,7 @@ from qpmc_bridge import limits
 from qpmc_bridge.errors import BridgeError, BridgeWarning, LimitError
 from qpmc_bridge.files import Source
 from qpmc_bridge.frontends import qasm
-from qpmc_bridge.frontends.qasm import plain, reference
+from qpmc_bridge.frontends.qasm.parsing import antlr_parser, fast_parser
 from tests import oracle
 from tests.frontends.test_qasm_gates import Q2, Q3, read
 
@@ -102,8 +102,8 @@ def parsed(parse):
 
 def check_both_parsers(text, version):
     source = Source.of(text)
-    fast = parsed(lambda: plain.parse(source, text, version))
-    assert fast == parsed(lambda: reference.parse(source, text, 1, 1, version)), text
+    fast = parsed(lambda: fast_parser.parse(source, text, version))
+    assert fast == parsed(lambda: antlr_parser.parse(source, text, 1, 1, version)), text
     return fast
 
 
@@ -114,8 +114,8 @@ def test_the_fast_path_gives_the_reference_parsers_statements_and_places(version
         text = plain_program(rng, version)
         assert check_both_parsers(text, version) != "refused"
         with monkeypatch.context() as patch:
-            patch.delattr(reference, "parse")
-            assert list(plain.parse(Source.of(text), text, version))
+            patch.delattr(antlr_parser, "parse")
+            assert list(fast_parser.parse(Source.of(text), text, version))
 
 
 @pytest.mark.parametrize("version", [2, 3])

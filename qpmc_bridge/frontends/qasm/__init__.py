@@ -1,7 +1,7 @@
 """OpenQASM 2 and 3.
 
-`program` gives the statements, parsed by `plain` or else by `reference`. `interpreter` runs them at compile
-time: `evaluator` and `memory` fold what `facts` knows, and `flow` puts the rest into the DAG.
+`parsing` gives the statements, and `interpreter` runs them at compile time. `classical` folds the values that
+are known, `gates` and `control_flow` expand calls and loops, and `run_time` puts the rest into the DAG.
 """
 
 from qpmc_bridge import limits
@@ -9,7 +9,7 @@ from qpmc_bridge.circuit.dag import Circuit
 from qpmc_bridge.files import Source
 from qpmc_bridge.frontends.parameters import Parameters
 from qpmc_bridge.frontends.qasm.interpreter import Interpreter
-from qpmc_bridge.frontends.qasm.program import Program
+from qpmc_bridge.frontends.qasm.parsing.program import Program
 
 __all__ = ["read"]
 

@@ -11,19 +11,21 @@ from qpmc_bridge.circuit.dag import Circuit
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.frontends import parameters
 from qpmc_bridge.frontends.parameters import Parameters
-from qpmc_bridge.frontends.qasm import inputs, late, syntax
-from qpmc_bridge.frontends.qasm.definitions import Defined, Definitions
-from qpmc_bridge.frontends.qasm.evaluator import Evaluator, Scope
-from qpmc_bridge.frontends.qasm.flow import Flow, UnreachableError
-from qpmc_bridge.frontends.qasm.late import Late, UndefinedError
-from qpmc_bridge.frontends.qasm.loops import Loops
-from qpmc_bridge.frontends.qasm.memory import Ref
-from qpmc_bridge.frontends.qasm.program import Program
-from qpmc_bridge.frontends.qasm.pruning import pruned
-from qpmc_bridge.frontends.qasm.subroutines import Subroutines
-from qpmc_bridge.frontends.qasm.syntax import Body, Op, Statement
-from qpmc_bridge.frontends.qasm.unitaries import Unitaries
-from qpmc_bridge.frontends.qasm.values import ARRAY, BIT, DURATION, QUBIT, REALS, Value
+from qpmc_bridge.frontends.qasm.classical import inputs
+from qpmc_bridge.frontends.qasm.classical.evaluator import Evaluator, Scope
+from qpmc_bridge.frontends.qasm.classical.memory import Reference
+from qpmc_bridge.frontends.qasm.classical.values import ARRAY, BIT, DURATION, QUBIT, REALS, Value
+from qpmc_bridge.frontends.qasm.control_flow.loops import Loops
+from qpmc_bridge.frontends.qasm.control_flow.subroutines import Subroutines
+from qpmc_bridge.frontends.qasm.gates.calls import GateCalls
+from qpmc_bridge.frontends.qasm.gates.definitions import Definition, Definitions
+from qpmc_bridge.frontends.qasm.parsing import syntax
+from qpmc_bridge.frontends.qasm.parsing.program import Program
+from qpmc_bridge.frontends.qasm.parsing.syntax import Body, Op, Statement
+from qpmc_bridge.frontends.qasm.run_time import cases
+from qpmc_bridge.frontends.qasm.run_time.cases import RunTimeValue, UndefinedError
+from qpmc_bridge.frontends.qasm.run_time.dead_variables import without_dead_variables
+from qpmc_bridge.frontends.qasm.run_time.flow import Flow, UnreachableError
 
 _DECLARATIONS = ("qubits", "declare", "const", "input", "let", "gate", "def", "include")
 
@@ -34,7 +36,7 @@ class Interpreter(Evaluator):
         others = tuple(statement for statement in program.statements if statement.kind != "apply")
         super().__init__(Flow(Builder(name, "little")), program.version, {s.name for s in others})
         self.definitions = Definitions(self)
-        self.unitaries = Unitaries(self, self.definitions, self._expand)
+        self.gate_calls = GateCalls(self, self.definitions, self._expand)
         self.subroutines = Subroutines(self, self.definitions, self._expand)
         self.loops = Loops(self, self._scoped)
         self.assigned = syntax.assigned(others)
@@ -44,7 +46,7 @@ class Interpreter(Evaluator):
         declared = [statement.name for statement in others if statement.kind == "input"]
         parameters.require_known(given, declared, self.flow.place)
         self._handlers: dict[str, Callable[[Statement], object]] = {
-            "apply": self.unitaries.apply,
+            "apply": self.gate_calls.apply,
             "assign": self._assign,
             "const": self._const,
             "declare": self._declare,
@@ -71,7 +73,9 @@ class Interpreter(Evaluator):
         if self.program.has_physical_qubits:
             self._declare_physical_qubits()
         self.flow.block("end", self._main)
-        return pruned(self.builder.finish([*self.results, self.builder.alive()]), self.memory.private)
+        return without_dead_variables(
+            self.builder.finish([*self.results, self.builder.alive()]), self.memory.private
+        )
 
     def _declare_physical_qubits(self) -> None:
         active = [s for s in syntax.walk(self.program.statements) if s.kind != "idle"]
@@ -80,11 +84,11 @@ class Interpreter(Evaluator):
             *(s.terms for s in active if s.kind != "apply"),
         )
         names = {name for name in syntax.names(terms) if name.startswith("$")}
-        qubits: dict[str, Ref] = {}
+        qubits: dict[str, Reference] = {}
         for name in sorted(names, key=lambda name: (len(digits := name.lstrip("$0")), digits)):
             plain = "$" + (name.lstrip("$0") or "0")
             if plain not in qubits:
-                qubits[plain] = Ref(QUBIT, (), self.builder.declare_qubits([plain], 1, self.flow.place))
+                qubits[plain] = Reference(QUBIT, (), self.builder.declare_qubits([plain], 1, self.flow.place))
             self.shared[name] = qubits[plain]
 
     def _main(self) -> None:
@@ -114,7 +118,7 @@ class Interpreter(Evaluator):
         flow.steps += 1
         if flow.steps > flow.deadline:
             flow.expect(0)
-        if statement.kind == "apply" and self.unitaries.quickly(statement):
+        if statement.kind == "apply" and self.gate_calls.apply_simple(statement):
             return
         try:
             try:
@@ -135,7 +139,7 @@ class Interpreter(Evaluator):
                 self.bind(name, self.variable(name, value, name in self.assigned))
             self._run(body)
 
-    def _expand(self, callee: Defined, scope: Scope) -> None:
+    def _expand(self, callee: Definition, scope: Scope) -> None:
         outer, self.definitions.gates = self.definitions.gates, callee.gates
         try:
             with self.builder.nested(self.flow.place), self.scope(scope, isolated=True):
@@ -143,7 +147,7 @@ class Interpreter(Evaluator):
         finally:
             self.definitions.gates = outer
 
-    def call(self, call: Op, into: Ref | None = None) -> Value:
+    def call(self, call: Op, into: Reference | None = None) -> Value:
         return self.subroutines.call(call, into)
 
     @property
@@ -154,7 +158,7 @@ class Interpreter(Evaluator):
         if name in self.scopes[-1] or (name in ("pi", "π") and self._is_global):
             raise self.flow.error(f"'{name}' is already declared; choose another name")
 
-    def bind(self, name: str, meaning: Ref | Value, shared: bool = False) -> None:
+    def bind(self, name: str, meaning: Reference | Value, shared: bool = False) -> None:
         self._require_new(name)
         self.scopes[-1][name] = meaning
         if shared and self._is_global:
@@ -167,7 +171,7 @@ class Interpreter(Evaluator):
             raise self.flow.error("a size cannot be negative")
         labels = [name] if size is None else (f"{name}[{at}]" for at in range(count))
         qubits = self.builder.declare_qubits(labels, count, statement.place)
-        self.bind(name, Ref(QUBIT, () if size is None else (count,), qubits), shared=True)
+        self.bind(name, Reference(QUBIT, () if size is None else (count,), qubits), shared=True)
 
     def _const(self, statement: Statement) -> None:
         if statement.terms[0].op == "array":
@@ -191,7 +195,7 @@ class Interpreter(Evaluator):
         if value.type == ARRAY:
             for element in value.data:
                 self._require_constant(name, element)
-        elif isinstance(value.data, Late) or (isinstance(value.data, Expr) and value.data.variables):
+        elif isinstance(value.data, RunTimeValue) or (isinstance(value.data, Expr) and value.data.variables):
             raise self.flow.error(f"'{name}' is known only at run time; remove 'const'")
 
     def _declare(self, statement: Statement) -> None:
@@ -207,7 +211,7 @@ class Interpreter(Evaluator):
             given = Value(DURATION, math.nan)
         if element.kind in REALS and not shape and name not in self.assigned and (given or start is not None):
             value = self.operators.cast(given or self.value(start), element)
-            self.bind(name, self.held(value, name), shared=statement.kind == "input")
+            self.bind(name, self.snapshot(value, name), shared=statement.kind == "input")
             return
         ref = self.memory.declare(name, element, shape, self._is_global)
         if self._is_global and element == BIT:
@@ -223,7 +227,7 @@ class Interpreter(Evaluator):
         finally:
             self.bind(name, ref)
 
-    def _add_result(self, ref: Ref) -> None:
+    def _add_result(self, ref: Reference) -> None:
         if ref.shape or not self.results or self.results[-1] is not self._loose_bits:
             self.results.append([])
             if not ref.shape:
@@ -233,25 +237,31 @@ class Interpreter(Evaluator):
     def _let(self, statement: Statement) -> None:
         found = self.resolve(statement.terms[0])
         if isinstance(found, Value):
-            self.bind(statement.name, self.held(found, statement.name))
+            self.bind(statement.name, self.snapshot(found, statement.name))
             return
-        if not isinstance(found.items, Late) and len(set(found.items)) < len(found.items) and found.writable:
+        if (
+            not isinstance(found.items, RunTimeValue)
+            and len(set(found.items)) < len(found.items)
+            and found.writable
+        ):
             raise self.flow.error(f"'{statement.name}' would name one element twice; use distinct ones")
-        items = self.memory.held(found.items, statement.name)
+        items = self.memory.snapshot(found.items, statement.name)
         self.bind(
-            statement.name, found._replace(items=items), found.type == QUBIT and not isinstance(items, Late)
+            statement.name,
+            found._replace(items=items),
+            found.type == QUBIT and not isinstance(items, RunTimeValue),
         )
 
     def _assign(self, statement: Statement) -> None:
         target, source = statement.terms
         ref = self.target(target)
         if self.calls_can_write:
-            ref = ref._replace(items=self.memory.held(ref.items, "index"))
+            ref = ref._replace(items=self.memory.snapshot(ref.items, "index"))
         if not statement.name:
             self.put(ref, source, self.memory.store)
             return
         old = self.memory.load(ref)
-        old = self.held(old, "operand") if self.calls_can_write else old
+        old = self.snapshot(old, "operand") if self.calls_can_write else old
         self.memory.store(ref, self.operators.binary(statement.name, old, self.value(source)))
 
     def _do(self, statement: Statement) -> None:
@@ -305,6 +315,6 @@ class Interpreter(Evaluator):
             half = (first + stop) // 2
             if half == first:
                 return statement.bodies[first]
-            return late.Fork(ex.any_of(*tests[first:half]), tree(first, half), tree(half, stop))
+            return cases.Fork(ex.any_of(*tests[first:half]), tree(first, half), tree(half, stop))
 
         self.flow.follow(tree(0, len(statement.bodies)), self._scoped)

@@ -6,26 +6,26 @@ from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr, Variable
 
 # An interval, or a set for the variables that number a float's values. None says nothing.
-Fact = tuple[int, int] | frozenset[int] | None
-Changes = dict[Variable, Fact]
+Range = tuple[int, int] | frozenset[int] | None
+Changes = dict[Variable, Range]
 
 _STAGES = (0, 15, 255)  # where a growing interval rests before it is given up
 
 
-class Facts:
+class Ranges:
     """Changes are logged, so that a branch costs what it changes and not what the program declares."""
 
     def __init__(self) -> None:
         self._known: Changes = {}
-        self._log: list[tuple[Variable, Fact]] = []
+        self._log: list[tuple[Variable, Range]] = []
 
-    def __getitem__(self, variable: Variable) -> Fact:
+    def __getitem__(self, variable: Variable) -> Range:
         return self._known.get(variable)
 
-    def __setitem__(self, variable: Variable, fact: Fact) -> None:
-        if fact != (old := self[variable]):
+    def __setitem__(self, variable: Variable, known: Range) -> None:
+        if known != (old := self[variable]):
             self._log.append((variable, old))
-            self._known[variable] = fact
+            self._known[variable] = known
 
     def mark(self) -> int:
         return len(self._log)
@@ -45,36 +45,38 @@ class Facts:
         """Keeps what holds after any one of these ways."""
         for variable in {variable: None for way in ways for variable in way}:
             old = self[variable]
-            fact = ways[0].get(variable, old)
+            known = ways[0].get(variable, old)
             for way in ways[1:]:
-                fact = _union(fact, way.get(variable, old))
-            self[variable] = fact
+                known = _union(known, way.get(variable, old))
+            self[variable] = known
 
     def widen(self, changes: Changes) -> Changes:
-        """Makes the facts hold after these changes too, in few steps. Returns those that had to give."""
+        """Makes the ranges hold after these changes too, in few steps. Returns those that had to give."""
         weakened: Changes = {}
         for variable, new in changes.items():
             old = self[variable]
-            if (fact := _union(old, new)) == old:
+            if (known := _union(old, new)) == old:
                 continue
-            if isinstance(fact, tuple) and isinstance(old, tuple):
+            if isinstance(known, tuple) and isinstance(old, tuple):
                 low = (
                     old[0]
-                    if fact[0] == old[0]
-                    else next((-s for s in _STAGES if -s <= fact[0]), variable.low)
+                    if known[0] == old[0]
+                    else next((-s for s in _STAGES if -s <= known[0]), variable.low)
                 )
                 high = (
-                    old[1] if fact[1] == old[1] else next((s for s in _STAGES if s >= fact[1]), variable.high)
+                    old[1]
+                    if known[1] == old[1]
+                    else next((s for s in _STAGES if s >= known[1]), variable.high)
                 )
-                fact = max(low, variable.low), min(high, variable.high)
-            self[variable] = weakened[variable] = fact
+                known = max(low, variable.low), min(high, variable.high)
+            self[variable] = weakened[variable] = known
         return weakened
 
     def interval(self, variable: Variable) -> tuple[int, int]:
-        fact = self[variable]
-        if isinstance(fact, frozenset):
-            return min(fact), max(fact)
-        return fact or (variable.low, variable.high)
+        known = self[variable]
+        if isinstance(known, frozenset):
+            return min(known), max(known)
+        return known or (variable.low, variable.high)
 
     def read(self, variable: Variable) -> Expr:
         low, high = self.interval(variable)
@@ -92,7 +94,7 @@ class Facts:
         return narrowed.low, narrowed.high
 
     def settle(self, test: Expr) -> Expr:
-        """The test, as a constant if the facts decide it."""
+        """The test, as a constant if the ranges decide it."""
         low, high = self.bounds(test)
         return ex.const(low) if low == high else test
 
@@ -123,7 +125,7 @@ class Facts:
                 self[value] = max(low, least), min(high, most)
 
 
-def _union(a: Fact, b: Fact) -> Fact:
+def _union(a: Range, b: Range) -> Range:
     if isinstance(a, tuple) and isinstance(b, tuple):
         return min(a[0], b[0]), max(a[1], b[1])
     return a | b if isinstance(a, frozenset) and isinstance(b, frozenset) else None

@@ -1,6 +1,6 @@
-"""The fast path: parses plain statements, and hands each of the others to `reference`.
+"""The fast path: parses common statements, and hands each of the others to `antlr_parser`.
 
-It never reports a syntax error. Whatever it does not fully recognise is not plain.
+It never reports a syntax error. Whatever it does not fully recognise is handed on.
 """
 
 import re
@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from qpmc_bridge import limits
 from qpmc_bridge.errors import Place
 from qpmc_bridge.files import Source
-from qpmc_bridge.frontends.qasm.syntax import (
+from qpmc_bridge.frontends.qasm.parsing.syntax import (
     KEYWORDS_NEW_IN_3,
     KEYWORDS_OF_2,
     Body,
@@ -55,7 +55,7 @@ _SIGN = 6
 _DEEPEST = 30
 
 
-class _NotPlainError(Exception):
+class _UnrecognisedError(Exception):
     pass
 
 
@@ -78,7 +78,7 @@ class _Scanner:
             before = self.at, self.counted, self.line, self.line_start
             try:
                 yield self.statement(0, False)
-            except _NotPlainError:
+            except _UnrecognisedError:
                 self.at, self.counted, self.line, self.line_start = before
                 if not self.peek():
                     return
@@ -98,10 +98,10 @@ class _Scanner:
             if depth <= 0 and (ended or (mark[0] == "}" and _GATE.match(self.text, mark.end()))):
                 self.at = mark.end()
                 break
-        from qpmc_bridge.frontends.qasm import reference
+        from qpmc_bridge.frontends.qasm.parsing import antlr_parser
 
         try:
-            return reference.parse(
+            return antlr_parser.parse(
                 self.source, self.text[start : self.at], place.line, place.column, self.version
             )
         except RecursionError:
@@ -140,7 +140,7 @@ class _Scanner:
                     break
                 self.at = found.end()
                 return Statement(*self.simple(kind, found), (), self.place(found.start(), found[0][:-1]))
-        raise _NotPlainError
+        raise _UnrecognisedError
 
     def simple(self, kind: str, found: re.Match[str]) -> tuple[str, str, tuple[Term, ...]]:
         match kind:
@@ -161,11 +161,11 @@ class _Scanner:
                 return "reset", "", (self.operand(found["qubit"]),)
             case "barrier":
                 return "idle", "", (self.operands(found["qubits"]) if found["qubits"] else (), None)
-        raise _NotPlainError
+        raise _UnrecognisedError
 
     def conditional(self, heading: re.Match[str], depth: int) -> Statement:
         if heading[1] not in self.keywords or len(terms := self.arguments(heading[2])) != 1:
-            raise _NotPlainError
+            raise _UnrecognisedError
         place, self.at = self.place(self.at, heading[0]), heading.end()
         bodies = [self.body(depth + 1, False)]
         if heading[1] == "if":
@@ -174,7 +174,7 @@ class _Scanner:
                 self.at = found.end()
                 bodies[1] = self.body(depth + 1, False)
             elif self.version == 3 and self.peek() == "e" and self.text.startswith("else", self.at):
-                raise _NotPlainError
+                raise _UnrecognisedError
         return Statement(heading[1], "", terms, tuple(bodies), place)
 
     def definition(self, heading: re.Match[str]) -> Statement:
@@ -185,7 +185,7 @@ class _Scanner:
         )
         place, self.at = self.place(self.at, heading[0]), heading.end()
         if kind not in self.keywords or not terms[1] or self.peek() != ("{" if kind == "gate" else ";"):
-            raise _NotPlainError
+            raise _UnrecognisedError
         self.at += kind == "opaque"
         return Statement(
             "gate", self.name(name), terms, (self.body(1, True),) if kind == "gate" else (), place
@@ -203,7 +203,7 @@ class _Scanner:
 
     def name(self, word: str) -> str:
         if word in self.keywords or not re.fullmatch(_NAME, word):
-            raise _NotPlainError
+            raise _UnrecognisedError
         return word
 
     def operands(self, text: str) -> tuple[Term, ...]:
@@ -215,7 +215,7 @@ class _Scanner:
             return known[0]
         found = _OPERAND.fullmatch(text)
         if not found or found[1] in self.keywords:
-            raise _NotPlainError
+            raise _UnrecognisedError
         term = found[3] or (Op("index", (found[1], int(found[2]))) if found[2] else found[1])
         self.operand_lists[text] = (term,)
         return term
@@ -230,7 +230,7 @@ class _Scanner:
         while (token := tokens.pop()) == ",":
             terms.append(self.expression(tokens, 0, 0))
         if token:
-            raise _NotPlainError
+            raise _UnrecognisedError
         self.argument_lists[text] = tuple(terms)
         return self.argument_lists[text]
 
@@ -247,7 +247,7 @@ class _Scanner:
     def atom(self, tokens: list[str], depth: int) -> Term:
         token = tokens.pop()
         if not token or depth > _DEEPEST:
-            raise _NotPlainError
+            raise _UnrecognisedError
         if token in ("-", "!"):
             return Op(token, (self.expression(tokens, _SIGN, depth),))
         if token == "+" and self.version == 2:
@@ -266,5 +266,5 @@ class _Scanner:
     def closed(self, tokens: list[str], bracket: str, depth: int) -> Term:
         term = self.expression(tokens, 0, depth)
         if tokens.pop() != bracket:
-            raise _NotPlainError
+            raise _UnrecognisedError
         return term

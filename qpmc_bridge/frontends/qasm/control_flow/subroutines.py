@@ -4,25 +4,25 @@ import math
 from collections.abc import Callable, Sequence
 
 from qpmc_bridge.circuit import expressions as ex
-from qpmc_bridge.frontends.qasm import late
-from qpmc_bridge.frontends.qasm.definitions import Defined, Definitions
-from qpmc_bridge.frontends.qasm.evaluator import Evaluator, Scope
-from qpmc_bridge.frontends.qasm.flow import UnreachableError
-from qpmc_bridge.frontends.qasm.late import UndefinedError
-from qpmc_bridge.frontends.qasm.memory import Ref
-from qpmc_bridge.frontends.qasm.syntax import Op, Statement, Term
-from qpmc_bridge.frontends.qasm.values import BIT, INTEGER, QUBIT, VOID, Value
+from qpmc_bridge.frontends.qasm.classical.evaluator import Evaluator, Scope
+from qpmc_bridge.frontends.qasm.classical.memory import Reference
+from qpmc_bridge.frontends.qasm.classical.values import BIT, INTEGER, QUBIT, VOID, Value
+from qpmc_bridge.frontends.qasm.gates.definitions import Definition, Definitions
+from qpmc_bridge.frontends.qasm.parsing.syntax import Op, Statement, Term
+from qpmc_bridge.frontends.qasm.run_time import cases
+from qpmc_bridge.frontends.qasm.run_time.cases import UndefinedError
+from qpmc_bridge.frontends.qasm.run_time.flow import UnreachableError
 
 
 class Subroutines:
     def __init__(
-        self, evaluator: Evaluator, definitions: Definitions, run: Callable[[Defined, Scope], None]
+        self, evaluator: Evaluator, definitions: Definitions, run: Callable[[Definition, Scope], None]
     ) -> None:
         self.evaluator, self.definitions, self.run = evaluator, definitions, run
         self.flow, self.memory = evaluator.flow, evaluator.memory
-        self._result: Ref | None = None
+        self._result: Reference | None = None
 
-    def call(self, call: Op, into: Ref | None) -> Value:
+    def call(self, call: Op, into: Reference | None) -> Value:
         """The result goes straight `into` storage of its own type, so that a measurement needs no copy."""
         self.definitions.require_function(call)
         if callee := self.definitions.subroutines.get(call.name):
@@ -33,24 +33,28 @@ class Subroutines:
 
     def _size(self, array: Term, dimension: Term = 0) -> Value:
         found, level = self.evaluator.resolve(array), self.evaluator.constant(dimension, "a dimension")
-        if not isinstance(found, Ref) or not 0 <= level < len(found.shape):
+        if not isinstance(found, Reference) or not 0 <= level < len(found.shape):
             raise self.flow.error("sizeof needs an array, and one of its dimensions counted from 0")
         return Value(INTEGER, ex.const(found.shape[level]))
 
-    def _expand(self, callee: Defined, call: Op, into: Ref | None) -> Value:
+    def _expand(self, callee: Definition, call: Op, into: Reference | None) -> Value:
         labels, kinds, returns = callee.statement.terms
         self.flow.expect(callee.size)
         scope: Scope = {
             label: self._argument(label, kind, term, label in callee.assigned)
             for label, kind, term in zip(labels, kinds, call.args, strict=True)
         }
-        qubits = [found.items for found in scope.values() if isinstance(found, Ref) and found.type == QUBIT]
-        self.flow.cases(late.combine(_require_distinct, *qubits))
+        qubits = [
+            found.items for found in scope.values() if isinstance(found, Reference) and found.type == QUBIT
+        ]
+        self.flow.cases(cases.combine(_require_distinct, *qubits))
         result = None
         if returns:
             with self.evaluator.scope({}, isolated=True):
                 layout = self.evaluator.storage(returns)
-            fits = into and (into.type, into.shape) == layout and not isinstance(into.items, late.Late)
+            fits = (
+                into and (into.type, into.shape) == layout and not isinstance(into.items, cases.RunTimeValue)
+            )
             result = into if fits else self.memory.declare(call.name, *layout)
 
         def body() -> None:
@@ -68,23 +72,23 @@ class Subroutines:
             raise UnreachableError
         return self.memory.load(result) if result else Value(VOID, None)
 
-    def _argument(self, label: str, kind: Op, term: Term, changes: bool) -> Ref | Value:
+    def _argument(self, label: str, kind: Op, term: Term, changes: bool) -> Reference | Value:
         evaluator = self.evaluator
         if kind.op not in ("qubit", "readonly", "mutable"):
             value = evaluator.value(term)
             with evaluator.scope({}, isolated=True):
                 value = evaluator.operators.cast(value, evaluator.scalar_type(kind))
-            value = evaluator.held(value, label) if evaluator.calls_can_write and not changes else value
+            value = evaluator.snapshot(value, label) if evaluator.calls_can_write and not changes else value
             return evaluator.variable(label, value, changes)
         find = {"qubit": evaluator.qubits, "mutable": evaluator.target}.get(kind.op, evaluator.resolve)
         found = find(term)
         with evaluator.scope({}, isolated=True):
-            if not isinstance(found, Ref) or (shape := self._shape(kind, found)) is None:
+            if not isinstance(found, Reference) or (shape := self._shape(kind, found)) is None:
                 raise self.flow.error(f"the argument for '{label}' has the wrong type or size; see the 'def'")
-        items = self.memory.held(found.items, label) if evaluator.calls_can_write else found.items
-        return Ref(found.type, shape, items, kind.op != "readonly")
+        items = self.memory.snapshot(found.items, label) if evaluator.calls_can_write else found.items
+        return Reference(found.type, shape, items, kind.op != "readonly")
 
-    def _shape(self, kind: Op, found: Ref) -> tuple[int, ...] | None:
+    def _shape(self, kind: Op, found: Reference) -> tuple[int, ...] | None:
         """The shape under which the subroutine sees a reference, or None if it does not fit."""
         size = self.evaluator.size
         if kind.op == "qubit":

@@ -12,8 +12,8 @@ from openqasm3 import parser as openqasm
 
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source
-from qpmc_bridge.frontends.qasm import conversion
-from qpmc_bridge.frontends.qasm.syntax import KEYWORDS_NEW_IN_3, Body, Statement, wording
+from qpmc_bridge.frontends.qasm.parsing import antlr_tree
+from qpmc_bridge.frontends.qasm.parsing.syntax import KEYWORDS_NEW_IN_3, Body, Statement, wording
 
 _Lexer: Any = openqasm.qasm3Lexer  # type: ignore[attr-defined]
 _Parser: Any = openqasm.qasm3Parser  # type: ignore[attr-defined]
@@ -144,15 +144,15 @@ class _Piece(ErrorListener):  # type: ignore[misc]
 
     def statement(self, node: Any) -> Statement:
         try:
-            kind, name, terms, *bodies = conversion.fields(node)
-            converted = conversion.term(terms)
+            kind, name, terms, *bodies = antlr_tree.fields(node)
+            converted = antlr_tree.term(terms)
         except BridgeError as error:
             raise BridgeError(error.cause, self.place(node)) from None
         if kind == "declare" and (node.span.start_line, node.span.start_column) in self.constant_arrays:
             kind = "const"
         place = self.heading(node, bodies[0]) if bodies else self.place(node)
         return Statement(
-            kind, conversion.term(name), converted, tuple([self.body(body) for body in bodies]), place
+            kind, antlr_tree.term(name), converted, tuple([self.body(body) for body in bodies]), place
         )
 
 

@@ -12,13 +12,9 @@ from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import BridgeError, suggest
-from qpmc_bridge.frontends.qasm import late, syntax
-from qpmc_bridge.frontends.qasm.flow import Flow
-from qpmc_bridge.frontends.qasm.late import Late, UndefinedError
-from qpmc_bridge.frontends.qasm.memory import Memory, Ref
-from qpmc_bridge.frontends.qasm.operators import ARITHMETIC, Operators
-from qpmc_bridge.frontends.qasm.syntax import Op, Term
-from qpmc_bridge.frontends.qasm.values import (
+from qpmc_bridge.frontends.qasm.classical.memory import Memory, Reference
+from qpmc_bridge.frontends.qasm.classical.operators import ARITHMETIC, Operators
+from qpmc_bridge.frontends.qasm.classical.values import (
     ARRAY,
     BIT,
     BOOL,
@@ -31,8 +27,13 @@ from qpmc_bridge.frontends.qasm.values import (
     Type,
     Value,
 )
+from qpmc_bridge.frontends.qasm.parsing import syntax
+from qpmc_bridge.frontends.qasm.parsing.syntax import Op, Term
+from qpmc_bridge.frontends.qasm.run_time import cases
+from qpmc_bridge.frontends.qasm.run_time.cases import RunTimeValue, UndefinedError
+from qpmc_bridge.frontends.qasm.run_time.flow import Flow
 
-Scope = dict[str, Ref | Value]
+Scope = dict[str, Reference | Value]
 
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "τ": math.tau, "euler": math.e, "ℇ": math.e}
 _LITERALS = {bool: BOOL, int: INTEGER, float: FLOAT, complex: COMPLEX}
@@ -51,7 +52,7 @@ class Evaluator(abc.ABC):
         self._operands: dict[int, tuple[int, ...]] = {}  # the parser makes one list for each spelling
 
     @abc.abstractmethod
-    def call(self, call: Op, into: Ref | None = None) -> Value: ...
+    def call(self, call: Op, into: Reference | None = None) -> Value: ...
 
     @contextlib.contextmanager
     def scope(self, names: Scope, isolated: bool = False) -> Iterator[None]:
@@ -62,10 +63,10 @@ class Evaluator(abc.ABC):
         finally:
             self.scopes = outer
 
-    def lookup(self, name: str) -> Ref | Value:
+    def lookup(self, name: str) -> Reference | Value:
         for scope in reversed(self.scopes):
             if name in scope:
-                found: Ref | Value = scope[name]
+                found: Reference | Value = scope[name]
                 return found
         raise self.undeclared(name)
 
@@ -111,17 +112,17 @@ class Evaluator(abc.ABC):
     def values(self, terms: Sequence[Term]) -> list[Value]:
         """From left to right, so a later call must not change an earlier value."""
         if self.calls_can_write and syntax.operators(tuple(terms[1:]), "call"):
-            return [self.held(self.value(term), "operand") for term in terms]
+            return [self.snapshot(self.value(term), "operand") for term in terms]
         return [self.value(term) for term in terms]
 
-    def held(self, value: Value, name: str) -> Value:
-        return value._replace(data=self.memory.held(value.data, name))
+    def snapshot(self, value: Value, name: str) -> Value:
+        return value._replace(data=self.memory.snapshot(value.data, name))
 
     def condition(self, term: Term) -> Expr:
         return self.operators.truth(self.value(term))
 
     def real(self, term: Term) -> Any:
-        """A gate's parameter: a float, or a Late."""
+        """A gate's parameter: a float, or a RunTimeValue."""
         quick = self.arithmetic(term)
         return quick if type(quick) is float else self.operators.real(self.value(term))
 
@@ -153,11 +154,11 @@ class Evaluator(abc.ABC):
     def _short_circuit(self, op: str, left: Term, right: Term) -> Expr:
         first, second = self.condition(left), [ex.FALSE]
         if self.calls_can_write and syntax.operators(right, "call"):
-            first = self.memory.held(first, "operand")
+            first = self.memory.snapshot(first, "operand")
         self.flow.branch(
             first if op == "&&" else ex.negate(first), lambda: second.append(self.condition(right))
         )
-        return self.flow.facts.settle((ex.all_of if op == "&&" else ex.any_of)(first, second[-1]))
+        return self.flow.ranges.settle((ex.all_of if op == "&&" else ex.any_of)(first, second[-1]))
 
     def _cast(self, target: Op, value: Value) -> Value:
         if target.op == "array":
@@ -188,9 +189,9 @@ class Evaluator(abc.ABC):
         scalar = self.scalar_type(term)
         return (BIT, (scalar.width,)) if scalar.kind == "bits" else (scalar, ())
 
-    def qubits(self, term: Term) -> Ref:
+    def qubits(self, term: Term) -> Reference:
         found = self.resolve(term)
-        if not isinstance(found, Ref) or found.type != QUBIT:
+        if not isinstance(found, Reference) or found.type != QUBIT:
             raise self.flow.error(f"a qubit is needed here, but '{syntax.root(term) or 'this'}' is classical")
         return found
 
@@ -202,7 +203,7 @@ class Evaluator(abc.ABC):
         for term in operands:
             name, *index = (term,) if type(term) is str else term.args
             found = (scope.get(name) or self.lookup(name)) if type(name) is str else None
-            if type(found) is not Ref or found.type is not QUBIT or type(found.items) is Late:
+            if type(found) is not Reference or found.type is not QUBIT or type(found.items) is RunTimeValue:
                 return None
             if len(index) != len(found.shape) or (
                 index and (type(index[0]) is not int or index[0] >= found.shape[0])
@@ -215,16 +216,16 @@ class Evaluator(abc.ABC):
             self._operands[id(operands)] = tuple(qubits)
         return tuple(qubits)
 
-    def variable(self, name: str, value: Value, changes: bool) -> Ref | Value:
+    def variable(self, name: str, value: Value, changes: bool) -> Reference | Value:
         """A loop's variable or a subroutine's argument. It needs storage only if something assigns to it."""
-        if not changes or self.flow.site:
+        if not changes or self.flow.call_site:
             return value
         is_register = value.type.kind == "bits"
         ref = self.memory.declare(name, BIT if is_register else value.type, (value.type.width,) * is_register)
         self.memory.store(ref, value)
         return ref
 
-    def put(self, ref: Ref, term: Term, store: Callable[[Ref, Value], None]) -> None:
+    def put(self, ref: Reference, term: Term, store: Callable[[Reference, Value], None]) -> None:
         """Assigns. A measurement goes straight into its bits."""
         op = term.op if isinstance(term, Op) else ""
         if op == "measure" and ref.type == BIT:
@@ -240,13 +241,13 @@ class Evaluator(abc.ABC):
         else:
             store(ref, self.value(term))
 
-    def target(self, term: Term) -> Ref:
+    def target(self, term: Term) -> Reference:
         found = self.resolve(term)
-        if not isinstance(found, Ref) or not found.writable or found.type == QUBIT:
+        if not isinstance(found, Reference) or not found.writable or found.type == QUBIT:
             raise self.flow.error(f"'{syntax.root(term)}' cannot be assigned to; use a classical variable")
         return found
 
-    def resolve(self, term: Term) -> Ref | Value:
+    def resolve(self, term: Term) -> Reference | Value:
         """What a term refers to, or else its value."""
         if isinstance(term, str):
             return self.lookup(term)
@@ -256,20 +257,20 @@ class Evaluator(abc.ABC):
         if term.op == "++":
             return self.memory.joined(self._register(base), self._register(self.resolve(term.args[1])))
         at = term.args[1]
-        if isinstance(base, Ref) and len(base.shape) == len(term.args) - 1 == 1 and type(at) is int:  # noqa: SIM102
-            if at < base.shape[0] and not isinstance(base.items, Late):  # the usual case, made quick
-                return Ref(base.type, (), (base.items[at],), base.writable)
+        if isinstance(base, Reference) and len(base.shape) == len(term.args) - 1 == 1 and type(at) is int:  # noqa: SIM102
+            if at < base.shape[0] and not isinstance(base.items, RunTimeValue):  # the usual case, made quick
+                return Reference(base.type, (), (base.items[at],), base.writable)
         return self._indexed(base, term)
 
-    def _register(self, found: Ref | Value) -> Ref:
-        if isinstance(found, Ref):
+    def _register(self, found: Reference | Value) -> Reference:
+        if isinstance(found, Reference):
             return found
         bits = self.operators.bits(found)
-        return Ref(BIT, (len(bits),), bits, writable=False)
+        return Reference(BIT, (len(bits),), bits, writable=False)
 
-    def _indexed(self, found: Ref | Value, term: Op) -> Ref:
+    def _indexed(self, found: Reference | Value, term: Op) -> Reference:
         name, selectors = syntax.root(term) or "the value", term.args[1:]
-        if found.type.kind in ("int", "uint", "angle") and isinstance(found, Ref) and not found.shape:
+        if found.type.kind in ("int", "uint", "angle") and isinstance(found, Reference) and not found.shape:
             found = self.memory.bits_of(found)
         base = self._register(found)
         if len(selectors) > len(base.shape):
@@ -295,7 +296,7 @@ class Evaluator(abc.ABC):
         def pick(items: Sequence[Any], *starts: int) -> list[Any]:
             return [item for start in starts for item in items[start * step : (start + 1) * step]]
 
-        return Ref(base.type, (*shape, *rest), late.combine(pick, base.items, *offsets), base.writable)
+        return Reference(base.type, (*shape, *rest), cases.combine(pick, base.items, *offsets), base.writable)
 
     def _positions(self, selector: Term, size: int, name: str) -> Sequence[Any]:
         def position(term: Term) -> Any:
@@ -311,7 +312,7 @@ class Evaluator(abc.ABC):
             raise self.flow.error("the step of a slice cannot be 0")
         first = position((0 if step > 0 else -1) if start is None else start)
         stop = ex.const(-1 if step > 0 else 0) if end is None else self.operators.integer(self.value(end))
-        if stop.op == "const" and not isinstance(first, Late):
+        if stop.op == "const" and not isinstance(first, RunTimeValue):
             positions = range(first, stop.low + size * (stop.low < 0) + (1 if step > 0 else -1), step)
             if not positions:
                 raise UndefinedError(
@@ -319,16 +320,16 @@ class Evaluator(abc.ABC):
                 )
             self._position(ex.const(positions[-1] if positions[-1] >= 0 else -size - 1), size, name)
             return positions
-        spans = late.combine(lambda a, b: (b - a) // step + 1, first, self._position(stop, size, name))
-        lengths = {length for length in late.leaves(self.flow.cases(spans)) if length > 0}
+        spans = cases.combine(lambda a, b: (b - a) // step + 1, first, self._position(stop, size, name))
+        lengths = {length for length in cases.leaves(self.flow.cases(spans)) if length > 0}
         if len(lengths) != 1:
             raise self.flow.error(f"the length of this slice of '{name}' varies at run time; use a loop")
-        self.flow.require(self.operators.tabulate(late.combine(lambda n: n > 0, spans)), "a slice is empty")
-        return [late.combine(_within, first, at * step, size) for at in range(lengths.pop())]
+        self.flow.require(self.operators.tabulate(cases.combine(lambda n: n > 0, spans)), "a slice is empty")
+        return [cases.combine(_within, first, at * step, size) for at in range(lengths.pop())]
 
     def _position(self, index: Expr, size: int, name: str) -> Any:
-        """From the start, as an int or a Late."""
-        low, high = self.flow.facts.bounds(index)
+        """From the start, as an int or a RunTimeValue."""
+        low, high = self.flow.ranges.bounds(index)
         if high < -size or low >= size or not size:
             shown = f"index {low}" if low == high and abs(low) < 2**64 else "the index"
             raise UndefinedError(f"{shown} is out of range for '{name}', whose size is {size}")
@@ -336,12 +337,14 @@ class Evaluator(abc.ABC):
             return low % size
         inside = ex.all_of(ex.compare(">=", index, -size), ex.less(index, size))
         self.flow.require(inside, f"the index is out of range for '{name}', whose size is {size}")
-        return late.combine(operator.mod, Late.of(index, range(max(low, -size), min(high + 1, size))), size)
+        return cases.combine(
+            operator.mod, RunTimeValue.of(index, range(max(low, -size), min(high + 1, size))), size
+        )
 
 
 def _offset(outer: Any, size: int, inner: Any) -> Any:
-    if isinstance(outer, Late) or isinstance(inner, Late):
-        return late.combine(lambda a, b: a * size + b, outer, inner)
+    if isinstance(outer, RunTimeValue) or isinstance(inner, RunTimeValue):
+        return cases.combine(lambda a, b: a * size + b, outer, inner)
     return outer * size + inner
 
 

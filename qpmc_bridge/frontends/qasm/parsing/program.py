@@ -6,11 +6,13 @@ from pathlib import Path
 from qpmc_bridge import limits
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source, reason
-from qpmc_bridge.frontends.qasm import library, plain
-from qpmc_bridge.frontends.qasm.syntax import Body, Statement
+from qpmc_bridge.frontends.qasm.dialects import standard
+from qpmc_bridge.frontends.qasm.parsing import fast_parser
+from qpmc_bridge.frontends.qasm.parsing.syntax import Body, Statement
 
 _COMMENT = re.compile(
-    rf"(?=[\"'/#p@])(?:\"[^\"\n]*\"|'[^'\n]*'|{plain.LINE_DIRECTIVE}|(//[^\n]*|/\*.*?\*/)|(/\*))", re.DOTALL
+    rf"(?=[\"'/#p@])(?:\"[^\"\n]*\"|'[^'\n]*'|{fast_parser.LINE_DIRECTIVE}|(//[^\n]*|/\*.*?\*/)|(/\*))",
+    re.DOTALL,
 )
 _VERSION = re.compile(r"\s*OPENQASM\s+([0-9]+)")
 _SIGN_OF_3 = re.compile(
@@ -36,10 +38,10 @@ class Program:
     def _parse(self, source: Source, text: str) -> Body:
         self.has_physical_qubits |= "$" in text
         statements: list[Statement] = []
-        for number, statement in enumerate(plain.parse(source, text, self.version)):
+        for number, statement in enumerate(fast_parser.parse(source, text, self.version)):
             if statement.kind == "version":
                 self._check_version(statement, number)
-            elif statement.kind == "include" and statement.name not in library.INCLUDES:
+            elif statement.kind == "include" and statement.name not in standard.INCLUDES:
                 statements += self._include(statement, source)
                 limits.require("operations", len(statements), "the includes are too long", statement.place)
             else:
@@ -81,7 +83,7 @@ class Program:
             cause = "it is not a regular file" if real.exists() else "there is no such file"
         except (OSError, ValueError, RuntimeError) as error:  # the last is a loop of links
             cause = reason(error)
-        built_in = " and ".join(library.INCLUDES)
+        built_in = " and ".join(standard.INCLUDES)
         raise BridgeError(f"cannot include '{name}': {cause}; only {built_in} are built in", place)
 
 

@@ -8,11 +8,12 @@ from collections.abc import Callable, Iterable, Sequence
 from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
-from qpmc_bridge.frontends.qasm import late, syntax
-from qpmc_bridge.frontends.qasm.evaluator import Evaluator
-from qpmc_bridge.frontends.qasm.memory import Ref
-from qpmc_bridge.frontends.qasm.syntax import Body, Op, Statement, Term
-from qpmc_bridge.frontends.qasm.values import ARRAY, BIT, INTEGER, Type, Value
+from qpmc_bridge.frontends.qasm.classical.evaluator import Evaluator
+from qpmc_bridge.frontends.qasm.classical.memory import Reference
+from qpmc_bridge.frontends.qasm.classical.values import ARRAY, BIT, INTEGER, Type, Value
+from qpmc_bridge.frontends.qasm.parsing import syntax
+from qpmc_bridge.frontends.qasm.parsing.syntax import Body, Op, Statement, Term
+from qpmc_bridge.frontends.qasm.run_time import cases
 
 # The statements that a loop may be unrolled to.
 _SHORT = 2000  # any loop
@@ -44,18 +45,18 @@ class Loops:
             jumps = flow.jumps
             for number in itertools.count(1):
                 with self.memory.lifetime():
-                    test = flow.facts.settle(self.evaluator.condition(condition))
+                    test = flow.ranges.settle(self.evaluator.condition(condition))
                     if test is ex.FALSE:
                         return
                     if test is not ex.TRUE and not writes_reals:
                         flow.give_up()
                     flow.branch(ex.negate(test), lambda: flow.jump("break"))
-                mark = flow.facts.mark()
+                mark = flow.ranges.mark()
                 self._round(loop)
                 if not flow.alive:
                     return
                 most = _MOST_EXITS if writes_reals or syntax.names(condition) else 0
-                if flow.facts.mark() == mark or (flow.jumps > jumps and number > most):
+                if flow.ranges.mark() == mark or (flow.jumps > jumps and number > most):
                     flow.give_up()
                 flow.tidy()
 
@@ -74,8 +75,8 @@ class Loops:
             if before and flow.alive:  # the condition does something, so it is tested inside the loop
                 flow.branch(ex.negate(tests[0]), lambda: flow.jump("break"))
             elif flow.alive:
-                guard[0] = flow.facts.settle(tests[0])
-                flow.facts.assume(guard[0])
+                guard[0] = flow.ranges.settle(tests[0])
+                flow.ranges.assume(guard[0])
             if flow.alive and guard[0] is not ex.FALSE:
                 body()
 
@@ -83,7 +84,7 @@ class Loops:
             nodes = flow.rounds(id(loop), one_round)
             if guard[0] is not ex.FALSE:
                 self.builder.loop(guard[0], nodes, loop.place)
-            flow.facts.assume(guard[0], holds=False)
+            flow.ranges.assume(guard[0], holds=False)
             flow.alive = guard[0] is not ex.TRUE
 
         flow.block("break", whole)
@@ -91,7 +92,7 @@ class Loops:
     def for_loop(self, loop: Statement) -> None:
         element, source = self.evaluator.scalar_type(loop.terms[0]), loop.terms[1]
         if not isinstance(source, Op) or source.op != "range":
-            values = [self.evaluator.held(value, loop.name) for value in self._elements(source)]
+            values = [self.evaluator.snapshot(value, loop.name) for value in self._elements(source)]
             self._unroll(loop, element, values, len(values))
             return
         if source.args[0] is None or source.args[2] is None:
@@ -103,13 +104,13 @@ class Loops:
             self._counted(loop, element, start, step, end)
             return
         numbers = range(start.low, end.low + (1 if step.low > 0 else -1), step.low)
-        count = late.count(numbers)
+        count = cases.count(numbers)
         shown = f"{count:,}" if count < 10**30 else "countless"
         limits.require("rounds", count, f"the loop has {shown} rounds", loop.place)
         lazy = (Value(INTEGER, ex.const(number)) for number in numbers)
         unroll = functools.partial(self._unroll, loop, element, lazy, count)
         budget = max(self._budget(loop), _MEDIUM + count * len(loop.bodies[0]) if count <= _FEW else 0)
-        if self.flow.site or count < 2:
+        if self.flow.call_site or count < 2:
             unroll()
         elif not self.flow.attempt(id(loop), budget, unroll):
             if _merely_repeats(loop):
@@ -146,22 +147,22 @@ class Loops:
 
     def _counted(self, loop: Statement, element: Type, start: Expr, step: Expr, end: Expr) -> None:
         """A run-time loop over a range. The range is fixed on entry, whatever the body does."""
-        if self.flow.site:
+        if self.flow.call_site:
             raise self.flow.error("the range of a loop in a gate must be constant; use 'def' instead")
-        facts, memory = self.flow.facts, self.memory
-        ends = [*facts.bounds(start), *facts.bounds(end)]
-        low, high, reach = min(ends), max(ends), facts.bounds(step)
-        step, end = memory.held(step, "step"), memory.held(end, "last")
+        ranges, memory = self.flow.ranges, self.memory
+        ends = [*ranges.bounds(start), *ranges.bounds(end)]
+        low, high, reach = min(ends), max(ends), ranges.bounds(step)
+        step, end = memory.snapshot(step, "step"), memory.snapshot(end, "last")
         counter = memory.counter(loop.name, low + min(reach[0], 0), high + max(reach[1], 0), start)
         rising = ex.less(0, step)
 
         def body() -> None:
-            facts[counter] = low, high
+            ranges[counter] = low, high
             self._round(loop, self.evaluator.operators.cast(Value(INTEGER, counter), element))
             if self.flow.alive:
                 memory.update({counter: ex.add(counter, step)})
 
-        facts[counter] = counter.low, counter.high
+        ranges[counter] = counter.low, counter.high
         within = ex.choose(rising, ex.compare("<=", counter, end), ex.compare(">=", counter, end))
         self._run_time(loop, lambda: within, body)
 
@@ -169,7 +170,7 @@ class Loops:
         found = (
             scope.get(name) for name in syntax.assigned(loop.bodies[0]) for scope in self.evaluator.scopes
         )
-        return any(isinstance(ref, Ref) and ref.type.kind in ("float", "complex") for ref in found)
+        return any(isinstance(ref, Reference) and ref.type.kind in ("float", "complex") for ref in found)
 
     def _budget(self, loop: Statement) -> int:
         """How many statements unrolling is worth, judged by what depends on values that change each round."""

@@ -8,8 +8,17 @@ from qpmc_bridge.circuit import integers
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.frontends import parameters
 from qpmc_bridge.frontends.parameters import Parameters
-from qpmc_bridge.frontends.qasm import late
-from qpmc_bridge.frontends.qasm.values import ARRAY, BIT, DURATION, FLOAT, INTEGER, REALS, Type, Value
+from qpmc_bridge.frontends.qasm.classical.values import (
+    ARRAY,
+    BIT,
+    DURATION,
+    FLOAT,
+    INTEGER,
+    REALS,
+    Type,
+    Value,
+)
+from qpmc_bridge.frontends.qasm.run_time import cases
 
 
 def value(name: str, given: Parameters, element: Type, shape: tuple[int, ...], place: Place) -> Value:
@@ -43,7 +52,7 @@ def _flat(supplied: object) -> list[object]:
 def _scalar(name: str, supplied: object, element: Type, place: Place) -> Value:
     number = parameters.number(name, supplied, place)
     if element.kind in (*REALS, "angle"):
-        return Value(DURATION if element == DURATION else FLOAT, late.defined(float, number))
+        return Value(DURATION if element == DURATION else FLOAT, cases.defined(float, number))
     low, high = integers.bounds(element.width, element.kind == "int")
     if number != int(number) or not low <= number <= high:
         raise BridgeError(f"parameter '{name}' must be a whole number that fits {element}", place)

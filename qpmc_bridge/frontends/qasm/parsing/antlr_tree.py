@@ -5,7 +5,7 @@ from typing import Any
 from openqasm3 import ast
 
 from qpmc_bridge.errors import BridgeError
-from qpmc_bridge.frontends.qasm.syntax import Op, Term
+from qpmc_bridge.frontends.qasm.parsing.syntax import Op, Term
 
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0}
 

@@ -31,7 +31,7 @@ class Op(NamedTuple):
 
 
 class Statement(NamedTuple):
-    """`name` is what the statement declares or applies. `conversion` shows the terms of each kind."""
+    """`name` is what the statement declares or applies. `antlr_tree` shows the terms of each kind."""
 
     kind: str
     name: str

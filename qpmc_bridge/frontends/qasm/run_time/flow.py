@@ -1,4 +1,4 @@
-"""Run-time control flow: adds branches, loops and jumps to the DAG, and keeps the facts true across them."""
+"""Run-time control flow: adds branches, loops and jumps to the DAG, and keeps the ranges true across them."""
 
 import contextlib
 import math
@@ -13,9 +13,9 @@ from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.dag import END, Block, Branch, Dag, Jump, Node
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import BridgeError, Place, warn
-from qpmc_bridge.frontends.qasm import late
-from qpmc_bridge.frontends.qasm.facts import Changes, Facts
-from qpmc_bridge.frontends.qasm.late import Fork, Late, UndefinedError
+from qpmc_bridge.frontends.qasm.run_time import cases
+from qpmc_bridge.frontends.qasm.run_time.cases import Fork, RunTimeValue, UndefinedError
+from qpmc_bridge.frontends.qasm.run_time.ranges import Changes, Ranges
 
 Action = Callable[[], object]
 
@@ -41,9 +41,9 @@ class Exit:
 class Flow:
     def __init__(self, builder: Builder) -> None:
         self.builder = builder
-        self.facts = Facts()
+        self.ranges = Ranges()
         self.place = Place(builder.name)
-        self.site: Place | None = None  # the outermost call, while a user's gate is expanded
+        self.call_site: Place | None = None  # the outermost call, while a user's gate is expanded
         self.alive = True  # whether any run comes here
         self.steps = 0  # statements worked through, which may be many more than the nodes they leave
         self.deadline = self._most_steps = limits.value("operations")
@@ -79,10 +79,10 @@ class Flow:
             raise limits.exceeded("operations", "the program expands to too many operations", self.place)
 
     def require(self, condition: Expr, cause: str) -> None:
-        if (test := self.facts.settle(condition)) is ex.FALSE:
+        if (test := self.ranges.settle(condition)) is ex.FALSE:
             self.fail(cause)
         self.builder.assertion(test, cause, self.place)
-        self.facts.assume(test)
+        self.ranges.assume(test)
 
     def fail(self, cause: str) -> NoReturn:
         """A fault of each run that comes here. It is bad input if they all do."""
@@ -93,7 +93,7 @@ class Flow:
         raise UnreachableError
 
     def branch(self, condition: Expr, then: Action, otherwise: Action = lambda: None) -> None:
-        test, place = self.facts.settle(condition), self.place
+        test, place = self.ranges.settle(condition), self.place
         if test.op == "const":
             (then if test.low else otherwise)()
             return
@@ -103,19 +103,19 @@ class Flow:
 
     def _arm(self, condition: Expr, action: Action) -> tuple[list[Node], list[Changes]]:
         """The nodes of an action that only some runs take, and its changes if any run gets through."""
-        mark = self.facts.mark()
-        self.facts.assume(condition)
+        mark = self.ranges.mark()
+        self.ranges.assume(condition)
         self._depth += 1
         nodes = self.capture(action)
         self._depth -= 1
-        ways = [self.facts.since(mark)] * self.alive
-        self.facts.rewind(mark)
+        ways = [self.ranges.since(mark)] * self.alive
+        self.ranges.rewind(mark)
         self.alive = True
         return nodes, ways
 
     def _meet(self, ways: list[Changes]) -> None:
         self.alive = bool(ways)
-        self.facts.merge(ways)
+        self.ranges.merge(ways)
 
     def capture(self, action: Action) -> list[Node]:
         place = self.place
@@ -132,11 +132,11 @@ class Flow:
         self.builder.branch(ex.TRUE, nodes, (), self.place)
 
     def cases(self, value: Any) -> Any:
-        """The tree of the cases of a value that may be Late. Runs that meet an undefined one stop."""
-        if not isinstance(value, Late):
+        """The tree of the cases of a value that may be RunTimeValue. Runs that meet an undefined one stop."""
+        if not isinstance(value, RunTimeValue):
             return value
-        tree = late.decide(value, self.facts.values, self.place)
-        every = list(late.leaves(tree))
+        tree = cases.decide(value, self.ranges.values, self.place)
+        every = list(cases.leaves(tree))
         self.steps += len(every)
         for cause in dict.fromkeys(str(leaf) for leaf in every if isinstance(leaf, UndefinedError)):
             self.require(_avoids(tree, cause), cause)
@@ -160,7 +160,7 @@ class Flow:
 
     def digits(self, value: Expr) -> list[tuple[Expr, int]]:
         """Tests, and weights whose sum over the tests that hold is the value."""
-        low, high = self.facts.bounds(value)
+        low, high = self.ranges.bounds(value)
         width = max(max(high, 0).bit_length(), max(~low, 0).bit_length())
         self.steps += width
         digits = [(integers.bit(value, at), 1 << at) for at in range(width)]
@@ -168,13 +168,13 @@ class Flow:
 
     def block(self, kind: str, action: Action) -> None:
         """Does the action, which `jump(kind)` leaves."""
-        end = Exit(kind, END if kind == "end" else self.builder.label(), self.facts.mark())
+        end = Exit(kind, END if kind == "end" else self.builder.label(), self.ranges.mark())
         self._exits.append(end)
         nodes = self.capture(action)
         self._exits.pop()
         if end.arrivals:
-            ways = end.arrivals + [self.facts.since(end.mark)] * self.alive
-            self.facts.rewind(end.mark)
+            ways = end.arrivals + [self.ranges.since(end.mark)] * self.alive
+            self.ranges.rewind(end.mark)
             self._meet(ways)
         if len(end.arrivals) > _drop_last_jumps(nodes, end.label):
             self.builder.add(Block(end.label, Dag(tuple(nodes)), self.place))
@@ -183,22 +183,22 @@ class Flow:
 
     def jump(self, kind: str) -> None:
         end = next(end for end in reversed(self._exits) if end.kind == kind)
-        end.arrivals.append({} if kind == "end" else self.facts.since(end.mark))
+        end.arrivals.append({} if kind == "end" else self.ranges.since(end.mark))
         self.builder.add(Jump(end.label, self.place))
         self.alive = False
 
     def tidy(self) -> None:
         """Between the rounds of an unrolled loop, so that a jump does not pay for all earlier ones."""
         if self.jumps:
-            self.facts.compact(self._exits[-1].mark)
+            self.ranges.compact(self._exits[-1].mark)
 
     def _checkpoint(self) -> Action:
         """A way back to this point, for when what follows is thrown away."""
-        mark, depth, place = self.facts.mark(), self._depth, self.place
+        mark, depth, place = self.ranges.mark(), self._depth, self.place
         exits = [(end, len(end.arrivals)) for end in self._exits]
 
         def restore() -> None:
-            self.facts.rewind(mark)
+            self.ranges.rewind(mark)
             self._depth, self.place, self.alive = depth, place, True
             self._exits = [end for end, _ in exits]
             for end, count in exits:
@@ -229,20 +229,20 @@ class Flow:
         raise _TooLongError(math.inf)
 
     def rounds(self, key: object, action: Action) -> list[Node]:
-        """The body of a run-time loop, made under facts that hold before each round and after the last."""
-        self.facts.widen(self._invariants.setdefault(key, {}))
+        """The body of a run-time loop, made under ranges that hold before each round and after the last."""
+        self.ranges.widen(self._invariants.setdefault(key, {}))
         growths = 0
         while True:
             restore = self._checkpoint()
             nodes, ways = self._arm(ex.TRUE, action)
-            mark = self.facts.mark()
-            if not (weakened := self.facts.widen(ways[0] if ways else {})):
+            mark = self.ranges.mark()
+            if not (weakened := self.ranges.widen(ways[0] if ways else {})):
                 return nodes
-            self.facts.rewind(mark)
+            self.ranges.rewind(mark)
             restore()
-            self.facts.widen(weakened)
+            self.ranges.widen(weakened)
             self._invariants[key] |= weakened
-            if growing := [v for v, fact in weakened.items() if isinstance(fact, frozenset)]:
+            if growing := [v for v, known in weakened.items() if isinstance(known, frozenset)]:
                 growths += 1
                 if growths**2 > limits.value("cases"):  # each pass costs as much as the values found so far
                     name = growing[0].name.partition(" ")[0]
@@ -251,7 +251,7 @@ class Flow:
 
 
 def _avoids(tree: Any, cause: str) -> Expr:
-    return late.expression(tree, lambda leaf: not (isinstance(leaf, UndefinedError) and str(leaf) == cause))
+    return cases.expression(tree, lambda leaf: not (isinstance(leaf, UndefinedError) and str(leaf) == cause))
 
 
 def _defined(tree: Any) -> Any:

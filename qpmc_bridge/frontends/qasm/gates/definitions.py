@@ -4,19 +4,20 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from qpmc_bridge.errors import suggest
-from qpmc_bridge.frontends.qasm import library, syntax
-from qpmc_bridge.frontends.qasm.evaluator import Evaluator
-from qpmc_bridge.frontends.qasm.library import Standard
-from qpmc_bridge.frontends.qasm.memory import Ref
-from qpmc_bridge.frontends.qasm.operators import ARITIES
-from qpmc_bridge.frontends.qasm.syntax import Body, Op, Statement, Term
-from qpmc_bridge.frontends.qasm.values import QUBIT
+from qpmc_bridge.frontends.qasm.classical.evaluator import Evaluator
+from qpmc_bridge.frontends.qasm.classical.memory import Reference
+from qpmc_bridge.frontends.qasm.classical.operators import ARITIES
+from qpmc_bridge.frontends.qasm.classical.values import QUBIT
+from qpmc_bridge.frontends.qasm.dialects import standard
+from qpmc_bridge.frontends.qasm.dialects.standard import LibraryGate
+from qpmc_bridge.frontends.qasm.parsing import syntax
+from qpmc_bridge.frontends.qasm.parsing.syntax import Body, Op, Statement, Term
 
 _IN_GATES = ("apply", "idle", "for", "let", "const", "scope")
 _DECLARING = ("declare", "const", "let")
 
 
-class Defined(NamedTuple):
+class Definition(NamedTuple):
     """A user's gate or subroutine. `gates` are those it calls, as they stood where it was defined.
 
     `size` counts the statements of one call, without those under a condition or in a loop.
@@ -30,20 +31,22 @@ class Defined(NamedTuple):
     assigned: set[str]
 
 
-Gates = dict[str, Standard | Defined]
+Gates = dict[str, LibraryGate | Definition]
 
 
 class Definitions:
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator, self.flow = evaluator, evaluator.flow
-        self.gates: Gates = dict(library.BUILT_IN[evaluator.version])
-        self.subroutines: dict[str, Defined] = {}
+        self.gates: Gates = dict(standard.BUILT_IN[evaluator.version])
+        self.subroutines: dict[str, Definition] = {}
         self._own = set(self.gates)  # the names that cannot be defined again
         self._used: Gates = {}
         self._defining: Statement | None = None
 
     def include(self, name: str) -> None:
-        self.gates |= {gate: entry for gate, entry in library.INCLUDES[name].items() if gate not in self._own}
+        self.gates |= {
+            gate: entry for gate, entry in standard.INCLUDES[name].items() if gate not in self._own
+        }
 
     def define(self, statement: Statement) -> None:
         name, is_gate = statement.name, statement.kind == "gate"
@@ -59,12 +62,12 @@ class Definitions:
         self._defining = None
         counts = len(statement.terms[0]), len(statement.terms[1]) * is_gate
         size = min(1 + sum(map(self._size, body)), 2**64)
-        defined = Defined(*counts, statement, self._used, size, syntax.assigned(body))
+        defined = Definition(*counts, statement, self._used, size, syntax.assigned(body))
         self._own.add(name)
         if not is_gate:
             self.subroutines[name] = defined
         elif not statement.bodies and name == "delay" and counts == (1, 1):  # as Qiskit exports it
-            self.gates[name] = library.DELAY
+            self.gates[name] = standard.DELAY
         else:
             self.gates[name] = defined
 
@@ -73,11 +76,11 @@ class Definitions:
         own = self.gates[statement.name].size if statement.kind == "apply" else 1
         return own + sum(callee.size for callee in calls if callee)
 
-    def gate(self, name: str) -> Standard | Defined:
+    def gate(self, name: str) -> LibraryGate | Definition:
         if name in self.gates:
             return self.gates[name]
         version = self.evaluator.version
-        homes = [file for file, gates in library.INCLUDES.items() if name in gates]
+        homes = [file for file, gates in standard.INCLUDES.items() if name in gates]
         usual = "qelib1.inc" if version == 2 else "stdgates.inc"
         if name in self.subroutines:
             raise self.flow.error(f"'{name}' is a subroutine; call it with all of its arguments in brackets")
@@ -146,7 +149,7 @@ class Definitions:
             if isinstance(part, str):
                 if part not in local and not (idle and part.startswith("$")):
                     found = self.evaluator.lookup(part)
-                    if in_gate and isinstance(found, Ref) and found.type == QUBIT:
+                    if in_gate and isinstance(found, Reference) and found.type == QUBIT:
                         raise self.flow.error(f"a gate acts only on its own arguments; pass '{part}' as one")
             elif part.op == "call":
                 self._refuse_recursion(part.name)

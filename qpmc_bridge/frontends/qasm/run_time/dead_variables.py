@@ -18,7 +18,7 @@ from qpmc_bridge.circuit.dag import (
 from qpmc_bridge.circuit.expressions import Variable
 
 
-def pruned(circuit: Circuit, private: set[Variable]) -> Circuit:
+def without_dead_variables(circuit: Circuit, private: set[Variable]) -> Circuit:
     if not private:
         return circuit
     unread = _unread(circuit, private)

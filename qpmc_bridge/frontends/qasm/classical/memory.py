@@ -13,11 +13,11 @@ from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import integers
 from qpmc_bridge.circuit.dag import Measurement, fresh_name
 from qpmc_bridge.circuit.expressions import Expr, Variable
-from qpmc_bridge.frontends.qasm import late
-from qpmc_bridge.frontends.qasm.facts import Fact
-from qpmc_bridge.frontends.qasm.late import Late
-from qpmc_bridge.frontends.qasm.operators import Operators
-from qpmc_bridge.frontends.qasm.values import ARRAY, BIT, DURATION, REALS, Type, Value
+from qpmc_bridge.frontends.qasm.classical.operators import Operators
+from qpmc_bridge.frontends.qasm.classical.values import ARRAY, BIT, DURATION, REALS, Type, Value
+from qpmc_bridge.frontends.qasm.run_time import cases
+from qpmc_bridge.frontends.qasm.run_time.cases import RunTimeValue
+from qpmc_bridge.frontends.qasm.run_time.ranges import Range
 
 _LAST_NUMBER = 2**30  # a real variable holds the number of its value in one table
 
@@ -27,8 +27,8 @@ class BitOf(NamedTuple):
     at: int
 
 
-class Ref(NamedTuple):
-    """Qubits or storage, of this element type and shape. `items` lists them flat, and may be Late.
+class Reference(NamedTuple):
+    """Qubits or storage, of this element type and shape. `items` lists them flat, and may be RunTimeValue.
 
     An item is a qubit, a Variable or a BitOf. One that is not writable may be any Expr.
     """
@@ -40,7 +40,7 @@ class Ref(NamedTuple):
 
 
 class Memory:
-    """Every write goes into the DAG and into the facts. Reads use the facts, so constants fold."""
+    """Every write goes into the DAG and into the ranges. Reads use the ranges, so constants fold."""
 
     def __init__(self, operators: Operators, global_names: set[str]) -> None:
         self.operators, self.flow, self.builder = operators, operators.flow, operators.flow.builder
@@ -51,7 +51,7 @@ class Memory:
         self._free: dict[object, list[Variable]] = defaultdict(list)
         self._lent: list[tuple[object, Variable]] = []
 
-    def declare(self, name: str, element: Type, shape: tuple[int, ...], is_global: bool = False) -> Ref:
+    def declare(self, name: str, element: Type, shape: tuple[int, ...], is_global: bool = False) -> Reference:
         """New storage. That of a global is zero, and that of a local is unknown."""
         place, size = self.flow.place, math.prod(shape)
         limits.require("bits", max((size, *shape)), f"'{name}' has too many elements", place)
@@ -70,8 +70,8 @@ class Memory:
             ]
         if is_global and element.kind not in REALS:
             for variable in items:
-                self.flow.facts[variable] = (0, 0)
-        return Ref(element, shape, items)
+                self.flow.ranges[variable] = (0, 0)
+        return Reference(element, shape, items)
 
     def _borrow(self, name: str, low: int, high: int) -> Variable:
         if free := self._free[name, low, high]:
@@ -83,7 +83,7 @@ class Memory:
             variable = self.builder.variable(fresh_name(stem + bracket + index, self._taken), low, high)
             self.private.add(variable)
         self._lent.append(((name, low, high), variable))
-        self.flow.facts[variable] = None
+        self.flow.ranges[variable] = None
         return variable
 
     @contextlib.contextmanager
@@ -96,24 +96,24 @@ class Memory:
             while len(self._lent) > count:
                 key, variable = self._lent.pop()
                 self._free[key].append(variable)
-                self.flow.facts[variable] = None
+                self.flow.ranges[variable] = None
 
     def counter(self, name: str, low: int, high: int, value: Expr) -> Variable:
         variable = self._borrow(name, low, high)
         self.update({variable: value})
         return variable
 
-    def held(self, data: Any, name: str) -> Any:
-        """The data of a Value or the items of a Ref, safe from later writes to what they depend on."""
-        if self.flow.site:  # nothing is written during a gate
+    def snapshot(self, data: Any, name: str) -> Any:
+        """The data of a Value or the items of a Reference, safe from later writes to what they depend on."""
+        if self.flow.call_site:  # nothing is written during a gate
             return data
-        if isinstance(data, Late):
-            return data.renamed({key: self.held(key, name) for key in data.keys})
+        if isinstance(data, RunTimeValue):
+            return data.renamed({key: self.snapshot(key, name) for key in data.keys})
         if isinstance(data, Expr) and data.variables:
             return self.counter(name, data.low, data.high, data)
         return data
 
-    def load(self, ref: Ref) -> Value:
+    def load(self, ref: Reference) -> Value:
         if ref.type.kind == "qubit":
             raise self.flow.error("a qubit has no classical value; measure it into a bit first")
         values = [Value(ref.type, data) for data in self._read_all(ref)]
@@ -124,50 +124,54 @@ class Memory:
             values = [Value(ARRAY, tuple(values[row * size : (row + 1) * size])) for row in range(rows)]
         return values[0]
 
-    def _read_all(self, ref: Ref) -> list[Any]:
-        if not isinstance(ref.items, Late):
+    def _read_all(self, ref: Reference) -> list[Any]:
+        if not isinstance(ref.items, RunTimeValue):
             self.flow.steps += len(ref.items) // 16
             return [self._read(item, ref.type) for item in ref.items]
         tree, positions = self.flow.cases(ref.items), range(math.prod(ref.shape))
-        known = {item: self._read(item, ref.type) for items in late.leaves(tree) for item in items}
+        known = {item: self._read(item, ref.type) for items in cases.leaves(tree) for item in items}
         if ref.type.kind not in REALS:
-            return [late.expression(tree, lambda items, at=at: known[items[at]]) for at in positions]  # type: ignore[misc]
-        keys = late.keys_of(ref.items, *known.values())
+            return [cases.expression(tree, lambda items, at=at: known[items[at]]) for at in positions]  # type: ignore[misc]
+        keys = cases.keys_of(ref.items, *known.values())
 
-        def element(at: int) -> Late:
-            return Late(keys, lambda case: late.at(known.get(late.at(ref.items, case)[at], math.nan), case))
+        def element(at: int) -> RunTimeValue:
+            return RunTimeValue(
+                keys, lambda case: cases.at(known.get(cases.at(ref.items, case)[at], math.nan), case)
+            )
 
         return [element(at) for at in positions]
 
     def _read(self, item: Any, element: Type) -> Any:
         if isinstance(item, BitOf):
-            return integers.bit(self.flow.facts.read(item.variable), item.at)
+            return integers.bit(self.flow.ranges.read(item.variable), item.at)
         if element.kind not in REALS:
-            return self.flow.facts.read(item) if isinstance(item, Variable) else item
-        fact = self.flow.facts[item]
-        numbers = sorted(fact) if isinstance(fact, frozenset) else range(len(self._reals))
+            return self.flow.ranges.read(item) if isinstance(item, Variable) else item
+        known = self.flow.ranges[item]
+        numbers = sorted(known) if isinstance(known, frozenset) else range(len(self._reals))
         if len(numbers) == 1:
             return self._reals[numbers[0]]
         return (
-            math.nan if element == DURATION else Late({item: numbers}, lambda case: self._reals[case[item]])
+            math.nan
+            if element == DURATION
+            else RunTimeValue({item: numbers}, lambda case: self._reals[case[item]])
         )
 
-    def clear(self, ref: Ref) -> None:
+    def clear(self, ref: Reference) -> None:
         zero = 0.0 if ref.type.kind in REALS else ex.FALSE
         self._write(ref.type, ref.items, [zero] * len(ref.items))
 
-    def store(self, ref: Ref, value: Value) -> None:
+    def store(self, ref: Reference, value: Value) -> None:
         data = self._flattened(value, ref.type, ref.shape)
         self.flow.select(ref.items, lambda items: self._write(ref.type, items, data))
 
-    def initialise(self, ref: Ref, value: Value) -> None:
+    def initialise(self, ref: Reference, value: Value) -> None:
         """Gives a new global its value. A constant becomes the initial one, which takes no step."""
         data = self._flattened(value, ref.type, ref.shape)
         if ref.type.kind not in REALS and self.flow.certain:
             for variable, whole in zip(ref.items, data, strict=True):
                 if whole.op == "const":
                     variable.initial = whole.low
-                    self.flow.facts[variable] = (whole.low, whole.low)
+                    self.flow.ranges[variable] = (whole.low, whole.low)
         self._write(ref.type, ref.items, data)
 
     def _flattened(self, value: Value, element: Type, shape: Sequence[int]) -> list[Any]:
@@ -181,12 +185,12 @@ class Memory:
 
     def _write(self, element: Type, items: Sequence[Any], data: Sequence[Any]) -> None:
         updates: dict[Variable, Expr] = {}
-        sets: dict[Variable, Fact] = {}
+        sets: dict[Variable, Range] = {}
         self.flow.steps += len(items) // 16
         for item, value in zip(items, data, strict=True):
             if isinstance(item, BitOf):
                 variable = item.variable
-                old = self.flow.facts.read(variable)
+                old = self.flow.ranges.read(variable)
                 flip = ex.multiply(ex.subtract(value, integers.bit(old, item.at)), 1 << item.at)
                 width = (variable.high - variable.low).bit_length()
                 updates[variable] = integers.wrap(
@@ -194,8 +198,8 @@ class Memory:
                 )
             elif element.kind in REALS:
                 tree = self.flow.cases(value)
-                updates[item] = late.expression(tree, self._number)
-                sets[item] = frozenset(map(self._number, late.leaves(tree)))
+                updates[item] = cases.expression(tree, self._number)
+                sets[item] = frozenset(map(self._number, cases.leaves(tree)))
             else:
                 updates[item] = value
         self.update(updates, sets)
@@ -206,18 +210,18 @@ class Memory:
             self._reals.append(real)
         return number
 
-    def update(self, updates: dict[Variable, Expr], sets: dict[Variable, Fact] | None = None) -> None:
-        facts = self.flow.facts
-        changes = {variable: new for variable, new in updates.items() if facts.read(variable) is not new}
-        learnt: dict[Variable, Fact] = {}
+    def update(self, updates: dict[Variable, Expr], sets: dict[Variable, Range] | None = None) -> None:
+        ranges = self.flow.ranges
+        changes = {variable: new for variable, new in updates.items() if ranges.read(variable) is not new}
+        learnt: dict[Variable, Range] = {}
         for variable, new in changes.items():
-            low, high = facts.bounds(new)
+            low, high = ranges.bounds(new)
             learnt[variable] = max(low, variable.low), min(high, variable.high)
         self.builder.assign(changes.items(), self.flow.place)
-        for variable, fact in (learnt | (sets or {})).items():
-            facts[variable] = fact
+        for variable, known in (learnt | (sets or {})).items():
+            ranges[variable] = known
 
-    def measure(self, qubits: Ref, bits: Ref | None) -> None:
+    def measure(self, qubits: Reference, bits: Reference | None) -> None:
         """Into bits of the same number, or into nothing."""
 
         def each(pair: tuple[Sequence[int], Sequence[Any] | None]) -> None:
@@ -226,24 +230,24 @@ class Memory:
                 bit = self._borrow("measured", 0, 1) if isinstance(item, BitOf) else item
                 self.builder.add(Measurement(qubit, bit, self.flow.place))
                 if bit:
-                    self.flow.facts[bit] = (0, 1)
+                    self.flow.ranges[bit] = (0, 1)
                 if bit is not item:
                     self._write(BIT, [item], [bit])
 
-        self.flow.select(late.combine(lambda *pair: pair, qubits.items, bits and bits.items), each)
+        self.flow.select(cases.combine(lambda *pair: pair, qubits.items, bits and bits.items), each)
 
-    def bits_of(self, ref: Ref) -> Ref:
+    def bits_of(self, ref: Reference) -> Reference:
         """A scalar integer or angle, as a register."""
 
         def spread(items: Sequence[Variable]) -> list[BitOf]:
             return [BitOf(items[0], at) for at in range(ref.type.width)]
 
-        return Ref(BIT, (ref.type.width,), late.combine(spread, ref.items), ref.writable)
+        return Reference(BIT, (ref.type.width,), cases.combine(spread, ref.items), ref.writable)
 
-    def joined(self, a: Ref, b: Ref) -> Ref:
+    def joined(self, a: Reference, b: Reference) -> Reference:
         if a.type != b.type or a.shape[1:] != b.shape[1:]:
             raise self.flow.error("'++' joins registers or arrays of one type; these two differ")
         shape = (sum(ref.shape[0] if ref.shape else 1 for ref in (a, b)), *a.shape[1:])
         limits.require("bits", math.prod(shape), "the joined register is too long", self.flow.place)
-        items = late.combine(operator.add, late.combine(list, a.items), late.combine(list, b.items))
-        return Ref(a.type, shape, items, a.writable and b.writable)
+        items = cases.combine(operator.add, cases.combine(list, a.items), cases.combine(list, b.items))
+        return Reference(a.type, shape, items, a.writable and b.writable)

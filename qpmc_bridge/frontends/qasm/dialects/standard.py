@@ -21,21 +21,21 @@ class Step(NamedTuple):
     positions: tuple[int, ...] | None = None
 
 
-class Standard(NamedTuple):
+class LibraryGate(NamedTuple):
     parameters: int
     qubits: int
     steps: tuple[Step, ...]
     size: int = 1
 
 
-def _same(name: str) -> Standard:
+def _same(name: str) -> LibraryGate:
     gate, controls = gates.CONTROLLED.get(name, (name, 0))
     entry = gates.TABLE[gate]
-    return Standard(entry.parameters, controls + entry.targets, (Step(gate, controls),))
+    return LibraryGate(entry.parameters, controls + entry.targets, (Step(gate, controls),))
 
 
-def _single(parameters: int, gate: str, angles: Angles) -> Standard:
-    return Standard(parameters, 1, (Step(gate, 0, angles),))
+def _single(parameters: int, gate: str, angles: Angles) -> LibraryGate:
+    return LibraryGate(parameters, 1, (Step(gate, 0, angles),))
 
 
 def _u3(theta: Any, phi: Any, lam: Any) -> tuple[Any, ...]:
@@ -61,8 +61,8 @@ INCLUDES = {
         "u2": _single(2, "u", lambda phi, lam: (math.pi / 2, phi, lam)),
         "u3": _same("u"),
         "c3sqrtx": _same("c3sx"),
-        "rccx": Standard(0, 3, (Step("z", 1, None, (0, 2)), Step("iX", 2))),
-        "rc3x": Standard(0, 4, (Step("rz", 2, lambda: (-math.pi,), (0, 1, 3)), Step("iX", 3))),
+        "rccx": LibraryGate(0, 3, (Step("z", 1, None, (0, 2)), Step("iX", 2))),
+        "rc3x": LibraryGate(0, 4, (Step("rz", 2, lambda: (-math.pi,), (0, 1, 3)), Step("iX", 3))),
     },
     "stdgates.inc": {
         **_SHARED,

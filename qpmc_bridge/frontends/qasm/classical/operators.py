@@ -10,9 +10,7 @@ from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import integers
 from qpmc_bridge.circuit.expressions import Expr
-from qpmc_bridge.frontends.qasm import late
-from qpmc_bridge.frontends.qasm.late import Late
-from qpmc_bridge.frontends.qasm.values import (
+from qpmc_bridge.frontends.qasm.classical.values import (
     BOOL,
     COMPLEX,
     DURATION,
@@ -24,6 +22,8 @@ from qpmc_bridge.frontends.qasm.values import (
     Value,
     unit,
 )
+from qpmc_bridge.frontends.qasm.run_time import cases
+from qpmc_bridge.frontends.qasm.run_time.cases import RunTimeValue
 
 ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _RELATIONS = {
@@ -44,7 +44,7 @@ ARITIES |= dict.fromkeys([*_AS_OPERATORS, "rotl", "rotr"], 2)
 _PROMOTED = 32  # as in C, narrower integers take part in arithmetic as an int
 _PATTERNS = ("bits", "uint", "angle")
 _SEE_OVERFLOW = {*_RELATIONS, "/", ">>", "<<", "|", "^"}
-_WIDEST = 64  # the largest run-time exponent or shift, unless the facts bound it
+_WIDEST = 64  # the largest run-time exponent or shift, unless the ranges bound it
 
 
 class Operators(Casts):
@@ -59,7 +59,7 @@ class Operators(Casts):
             mask = (1 << value.type.width) - 1 if kind in _PATTERNS else -1
             return Value(value.type, ex.subtract(mask, whole))
         result = value.type if kind == "angle" else _common(value.type, INTEGER)
-        return self._wrapped(result, ex.multiply(-1, whole), value.doubt)
+        return self._wrapped(result, ex.multiply(-1, whole), value.warning)
 
     def binary(self, op: str, a: Value, b: Value) -> Value:
         kinds = {a.type.kind, b.type.kind}
@@ -86,7 +86,7 @@ class Operators(Casts):
             if "bits" in kinds:  # a register is never equal to a number that it cannot hold
                 x, y = a.data, b.data
             return Value(BOOL, ex.compare(op, x, y))
-        doubt = a.doubt or b.doubt
+        warning = a.warning or b.warning
         if op in ("/", "%"):
             self.flow.require(ex.truth(y), "division by zero")
             rest = integers.remainder(x, y)
@@ -96,21 +96,21 @@ class Operators(Casts):
                     if max(abs(x.low), abs(y.low)) < 2**64 and not x.variables | y.variables
                     else "'/'"
                 )
-                doubt = (
+                warning = (
                     f"{shown} divides two integers and drops the remainder; make one a float, as in 1.0 / 2"
                 )
-            return self._wrapped(common, integers.quotient(x, y) if op == "/" else rest, doubt)
+            return self._wrapped(common, integers.quotient(x, y) if op == "/" else rest, warning)
         whole = {"+": ex.add, "-": ex.subtract, "*": ex.multiply}[op](x, y)  # type: ignore[operator]
-        return self._wrapped(common, whole, doubt)._replace(narrow=_narrow(a, b))
+        return self._wrapped(common, whole, warning)._replace(narrow=_narrow(a, b))
 
-    def _wrapped(self, result: Type, whole: Expr, doubt: str = "") -> Value:
+    def _wrapped(self, result: Type, whole: Expr, warning: str = "") -> Value:
         """Signed overflow is undefined in C, so a signed result stays exact until it is stored."""
         if result.kind == "int":
             self._require_width(_size(whole))
-            return Value(result, whole, doubt)
+            return Value(result, whole, warning)
         if result.kind == "uint" and whole.high <= 0 > whole.low:
-            doubt = "a negative result wraps round to a huge one, as its type is uint; use int instead"
-        return Value(result, integers.wrap(whole, result.width, False), doubt)
+            warning = "a negative result wraps round to a huge one, as its type is uint; use int instead"
+        return Value(result, integers.wrap(whole, result.width, False), warning)
 
     def _require_width(self, bits: int) -> None:
         limits.require("bits", bits, "an integer here has too many bits", self.flow.place)
@@ -138,7 +138,7 @@ class Operators(Casts):
         return self._wrapped(result, integers.shift_left(whole, amount, most))
 
     def _largest(self, exponent: Expr, what: str) -> int:
-        low, high = self.flow.facts.bounds(exponent)
+        low, high = self.flow.ranges.bounds(exponent)
         if low < high > 4 * _WIDEST:
             self.flow.require(ex.less(exponent, _WIDEST), f"a run-time {what} of {_WIDEST} or more overflows")
             return _WIDEST - 1
@@ -146,7 +146,7 @@ class Operators(Casts):
 
     def _power(self, a: Value, b: Value) -> Value:
         base, exponent = self.integer(a), self.integer(b)
-        low, high = self.flow.facts.bounds(exponent)
+        low, high = self.flow.ranges.bounds(exponent)
         if low < 0 >= high:
             return self._inexact("**", self.number(a), self.number(b), FLOAT)
         self.flow.require(
@@ -161,18 +161,18 @@ class Operators(Casts):
             power = self._wrapped(
                 result, ex.multiply(power, ex.choose(integers.bit(exponent, at), base, 1))
             ).data
-        return Value(result, power, a.doubt or b.doubt)
+        return Value(result, power, a.warning or b.warning)
 
     def _inexact(self, op: str, x: Any, y: Any, result: Type) -> Value:
         if op in ARITHMETIC:
-            return Value(result, late.defined(ARITHMETIC[op], x, y))
+            return Value(result, cases.defined(ARITHMETIC[op], x, y))
         if op == "**":
-            return Value(result, late.combine(operator.pow if result == COMPLEX else math.pow, x, y))
+            return Value(result, cases.combine(operator.pow if result == COMPLEX else math.pow, x, y))
         if result == COMPLEX and op not in ("==", "!="):
             raise self.flow.error(f"'{op}' does not apply to complex numbers; take real() or imag() first")
         if op == "%":
-            return Value(result, late.combine(math.fmod, x, y))
-        return Value(BOOL, self.tabulate(late.combine(_RELATIONS[op], x, y)))
+            return Value(result, cases.combine(math.fmod, x, y))
+        return Value(BOOL, self.tabulate(cases.combine(_RELATIONS[op], x, y)))
 
     def _angular(self, op: str, a: Value, b: Value) -> Value | None:
         """None where the angle counts as a real number."""
@@ -185,10 +185,10 @@ class Operators(Casts):
             result = self.binary(op, x, y)
             if op in _RELATIONS:
                 return result
-            return self._wrapped(x.type if op == "/" else widest, result.data, result.doubt * (op == "/"))
-        if op in _RELATIONS and not isinstance(bound := self.real(other), Late):
-            steps = late.defined(operator.truediv, bound, unit(widest))
-            doubled = late.defined(math.floor, steps) + math.ceil(steps)  # odd if it lies between two steps
+            return self._wrapped(x.type if op == "/" else widest, result.data, result.warning * (op == "/"))
+        if op in _RELATIONS and not isinstance(bound := self.real(other), RunTimeValue):
+            steps = cases.defined(operator.truediv, bound, unit(widest))
+            doubled = cases.defined(math.floor, steps) + math.ceil(steps)  # odd if it lies between two steps
             left, right = (doubled if side is other else ex.multiply(2, side.data) for side in (a, b))
             return Value(BOOL, ex.compare(op, left, right))
         if other.type.kind not in REALS and (op in ("*", "&", "|", "^") or (op == "/" and other is b)):
@@ -201,11 +201,11 @@ class Operators(Casts):
         both = a.type == b.type
         x, y = (side.data if side.type == DURATION else self.real(side) for side in (a, b))
         if (both and op in ("+", "-")) or (not both and (op == "*" or (op == "/" and a.type == DURATION))):
-            unknown = isinstance(x, Late) or isinstance(y, Late)
-            return Value(DURATION, math.nan if unknown else late.defined(ARITHMETIC[op], x, y))
+            unknown = isinstance(x, RunTimeValue) or isinstance(y, RunTimeValue)
+            return Value(DURATION, math.nan if unknown else cases.defined(ARITHMETIC[op], x, y))
         if not both or (op != "/" and op not in _RELATIONS):
             raise self.flow.error(f"'{op}' does not apply to {a.type} and {b.type}")
-        if any(isinstance(side, Late) or math.isnan(side) for side in (x, y)):
+        if any(isinstance(side, RunTimeValue) or math.isnan(side) for side in (x, y)):
             raise self.flow.error(
                 "this duration is known only on the hardware; use constants in ns, us, ms or s"
             )
@@ -219,10 +219,10 @@ class Operators(Casts):
         if name == "popcount":
             return Value(Type("uint", _PROMOTED), ex.add(*self.bits(value)))
         if name in ("real", "imag"):
-            return Value(FLOAT, late.combine(operator.attrgetter(name), self.number(value)))
+            return Value(FLOAT, cases.combine(operator.attrgetter(name), self.number(value)))
         if value.type.kind == "complex" and name in _COMPLEX_FUNCTIONS:
-            return Value(COMPLEX, late.combine(_COMPLEX_FUNCTIONS[name], value.data))
-        return Value(FLOAT, late.combine(_REAL_FUNCTIONS[name], self.real(value)))
+            return Value(COMPLEX, cases.combine(_COMPLEX_FUNCTIONS[name], value.data))
+        return Value(FLOAT, cases.combine(_REAL_FUNCTIONS[name], self.real(value)))
 
     def bits(self, value: Value) -> list[Expr]:
         whole = value.data if value.type.kind == "angle" else self.integer(value)

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import integers
 from qpmc_bridge.circuit.expressions import Expr
-from qpmc_bridge.frontends.qasm import late
-from qpmc_bridge.frontends.qasm.flow import Flow
-from qpmc_bridge.frontends.qasm.late import Late, UndefinedError
+from qpmc_bridge.frontends.qasm.run_time import cases
+from qpmc_bridge.frontends.qasm.run_time.cases import RunTimeValue, UndefinedError
+from qpmc_bridge.frontends.qasm.run_time.flow import Flow
 
 DEFAULT_WIDTHS = {"int": 32, "uint": 32, "angle": 64, "float": 64, "complex": 64}
 REALS = ("float", "complex", "duration")
@@ -33,16 +33,16 @@ INTEGER, FLOAT, COMPLEX, DURATION = Type("int", 0), Type("float", 64), Type("com
 
 
 class Value(NamedTuple):
-    """`data` is a number or a Late for `REALS`, Values for an array, and otherwise an Expr.
+    """`data` is a number or a RunTimeValue for `REALS`, Values for an array, and otherwise an Expr.
 
     An angle is its bit pattern. A duration is in seconds, or NaN if only the hardware knows.
-    `doubt` is the warning to give if the value ends up as a real number.
+    `warning` is the warning to give if the value ends up as a real number.
     `narrow` is the width of the unsigned operands, if this is their sum, difference or product as an int.
     """
 
     type: Type
     data: Any
-    doubt: str = ""
+    warning: str = ""
     narrow: int = 0
 
 
@@ -63,13 +63,13 @@ class Casts:
         return number
 
     def number(self, value: Value) -> Any:
-        """The value as a float or complex number, which may be Late."""
+        """The value as a float or complex number, which may be RunTimeValue."""
         if value.type.kind in ("float", "complex"):
             return value.data
-        if value.doubt:
-            self.flow.warn(value.doubt)
+        if value.warning:
+            self.flow.warn(value.warning)
         whole = value.data if value.type.kind == "angle" else self.integer(self._scalar(value, FLOAT))
-        real = late.defined(float, whole.low) if whole.op == "const" else self.late(whole) * 1.0
+        real = cases.defined(float, whole.low) if whole.op == "const" else self.run_time_value(whole) * 1.0
         return real * unit(value.type) if value.type.kind == "angle" else real
 
     def real(self, value: Value) -> Any:
@@ -77,17 +77,17 @@ class Casts:
             raise self.flow.error("a real number is needed here; take real() or imag() of the complex one")
         return self.number(value)
 
-    def late(self, whole: Expr) -> Late:
-        return Late.of(whole, self.flow.facts.values(whole))
+    def run_time_value(self, whole: Expr) -> RunTimeValue:
+        return RunTimeValue.of(whole, self.flow.ranges.values(whole))
 
     def tabulate(self, whole: Any) -> Expr:
-        """An integer that may be Late, as an expression."""
-        return late.expression(self.flow.cases(whole), int)
+        """An integer that may be RunTimeValue, as an expression."""
+        return cases.expression(self.flow.cases(whole), int)
 
     def warn_of_overflow(self, value: Value) -> None:
         """Qiskit wraps at the operands' width, but exports no cast that says so."""
         if width := value.narrow:
-            low, high = self.flow.facts.bounds(value.data)
+            low, high = self.flow.ranges.bounds(value.data)
             if low < 0 or high >> width:
                 self.flow.warn(
                     f"arithmetic on {width}-bit values does not wrap here, although in Qiskit it does; "
@@ -97,7 +97,7 @@ class Casts:
     def truth(self, value: Value) -> Expr:
         self.warn_of_overflow(value)
         if value.type.kind == "float":
-            return self.tabulate(late.combine(bool, value.data))
+            return self.tabulate(cases.combine(bool, value.data))
         return ex.truth(value.data if value.type.kind == "angle" else self.integer(self._scalar(value, BOOL)))
 
     def cast(self, value: Value, target: Type, explicit: bool = False) -> Value:
@@ -128,9 +128,9 @@ class Casts:
             case "bit" | "bool", _:
                 return self.truth(value)
             case "complex", _:
-                return late.combine(complex, self.number(value))
+                return cases.combine(complex, self.number(value))
             case "float", _ if target.width in _FORMATS:
-                return late.combine(_rounded, self.real(value), _FORMATS[target.width])
+                return cases.combine(_rounded, self.real(value), _FORMATS[target.width])
             case "float", _:
                 return self.real(value)
             case "angle", "angle":
@@ -150,7 +150,7 @@ class Casts:
                     f"an angle cannot be cast to {target}; write uint[{size}](bit[{size}](a))"
                 )
             case "int" | "uint", "float":
-                value = Value(INTEGER, self.tabulate(late.combine(math.trunc, value.data)))
+                value = Value(INTEGER, self.tabulate(cases.combine(math.trunc, value.data)))
         return integers.wrap(self.integer(value), target.width, target.kind == "int")
 
     def _units(self, real: Any, angle: Type) -> Expr:
@@ -159,12 +159,12 @@ class Casts:
         def steps(radians: float) -> Fraction:
             return Fraction(radians / math.tau) * (1 << angle.width)
 
-        if isinstance(real, Late) and real.affine:
-            offset, weights = late.defined(steps, real.affine.offset), real.affine.weights
-            scales = {key: late.defined(steps, weight) for key, weight in weights.items()}
+        if isinstance(real, RunTimeValue) and real.affine:
+            offset, weights = cases.defined(steps, real.affine.offset), real.affine.weights
+            scales = {key: cases.defined(steps, weight) for key, weight in weights.items()}
             if offset.denominator != 2 and all(scale.denominator == 1 for scale in scales.values()):
                 return ex.add(*(ex.multiply(int(scale), key) for key, scale in scales.items()), round(offset))
-        return self.tabulate(late.combine(lambda radians: round(steps(radians)), real))
+        return self.tabulate(cases.combine(lambda radians: round(steps(radians)), real))
 
 
 def _rounded(real: float, code: str) -> float:

@@ -13,14 +13,14 @@ from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Assignment, Branch, Controls, Dag, Loop, Node, Unitary
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import Place
-from qpmc_bridge.frontends.qasm import late
-from qpmc_bridge.frontends.qasm.definitions import Defined, Definitions
-from qpmc_bridge.frontends.qasm.evaluator import Evaluator, Scope
-from qpmc_bridge.frontends.qasm.late import Late, UndefinedError
-from qpmc_bridge.frontends.qasm.library import Standard
-from qpmc_bridge.frontends.qasm.memory import Ref
-from qpmc_bridge.frontends.qasm.syntax import Op, Statement
-from qpmc_bridge.frontends.qasm.values import FLOAT, INTEGER, QUBIT, Value
+from qpmc_bridge.frontends.qasm.classical.evaluator import Evaluator, Scope
+from qpmc_bridge.frontends.qasm.classical.memory import Reference
+from qpmc_bridge.frontends.qasm.classical.values import FLOAT, INTEGER, QUBIT, Value
+from qpmc_bridge.frontends.qasm.dialects.standard import LibraryGate
+from qpmc_bridge.frontends.qasm.gates.definitions import Definition, Definitions
+from qpmc_bridge.frontends.qasm.parsing.syntax import Op, Statement
+from qpmc_bridge.frontends.qasm.run_time import cases
+from qpmc_bridge.frontends.qasm.run_time.cases import RunTimeValue, UndefinedError
 
 _ADDITIVE = ("gphase", "p", "rx", "ry", "rz", "rxx", "rzz")  # two of them in a row add their angles
 _FEW_COPIES = 16  # a higher whole power is one matrix, if it is narrow enough
@@ -29,22 +29,22 @@ _MOST_COPIES = 10_000  # gates that a whole power is written out to before it be
 _LONGEST_PERIOD = 10  # as a power of two
 
 
-class Unitaries:
+class GateCalls:
     def __init__(
-        self, evaluator: Evaluator, definitions: Definitions, run: Callable[[Defined, Scope], None]
+        self, evaluator: Evaluator, definitions: Definitions, run: Callable[[Definition, Scope], None]
     ) -> None:
         self.evaluator, self.definitions, self.run = evaluator, definitions, run
         self.flow, self.builder = evaluator.flow, evaluator.builder
 
     @property
     def place(self) -> Place:
-        return self.flow.site or self.flow.place
+        return self.flow.call_site or self.flow.place
 
-    def quickly(self, statement: Statement) -> bool:
+    def apply_simple(self, statement: Statement) -> bool:
         """Adds the usual call, a gate of the table on single qubits. False if it is anything else."""
         arguments, operands, changes = statement.terms
         gate = self.definitions.gates.get(statement.name)
-        if changes or type(gate) is not Standard or len(operands) != gate.qubits or len(gate.steps) > 1:
+        if changes or type(gate) is not LibraryGate or len(operands) != gate.qubits or len(gate.steps) > 1:
             return False
         qubits = self.evaluator.single_qubits(operands)
         angles = arguments and [self.evaluator.arithmetic(term) for term in arguments]
@@ -56,7 +56,7 @@ class Unitaries:
             if not math.isfinite(sum(angles)):
                 return False
         controls = tuple([(qubit, 1) for qubit in qubits[:count]]) if count else ()
-        place = self.flow.site or statement.place
+        place = self.flow.call_site or statement.place
         self.builder.add(Unitary(gates.standard(name, *angles), qubits[count:], controls, place))
         return True
 
@@ -78,7 +78,7 @@ class Unitaries:
         width = sizes.pop() if sizes else 1
         self.flow.expect(width * gate.size)
         self.flow.steps += max(width - 1, 0)
-        certain = not any(isinstance(ref.items, Late) for ref in refs)
+        certain = not any(isinstance(ref.items, RunTimeValue) for ref in refs)
 
         def each(registers: Sequence[Sequence[int]]) -> None:
             for at in range(width):
@@ -89,7 +89,7 @@ class Unitaries:
                 controls = tuple(zip(qubits, pattern, strict=False))
                 self._modified(name, gate, angles, qubits[len(pattern) :], controls, powers)
 
-        self.flow.select(late.combine(lambda *registers: registers, *(ref.items for ref in refs)), each)
+        self.flow.select(cases.combine(lambda *registers: registers, *(ref.items for ref in refs)), each)
 
     def _modifiers(self, terms: Sequence[Op]) -> tuple[list[int], list[Any]]:
         """The value on which each control fires, and the exponents from the innermost out.
@@ -104,8 +104,8 @@ class Unitaries:
             elif op == "pow":
                 value = self.evaluator.value(argument)
                 whole = value.type.kind in ("int", "uint", "bit", "bits", "bool")
-                if value.doubt:
-                    self.flow.warn(value.doubt)
+                if value.warning:
+                    self.flow.warn(value.warning)
                 powers.insert(0, value.data if whole else self.evaluator.operators.real(value))
             else:
                 pattern += [int(op == "ctrl")] * (1 if argument is None else self.evaluator.size(argument))
@@ -116,7 +116,7 @@ class Unitaries:
     def _modified(
         self,
         name: str,
-        gate: Standard | Defined,
+        gate: LibraryGate | Definition,
         angles: list[Any],
         qubits: list[int],
         controls: Controls,
@@ -125,9 +125,9 @@ class Unitaries:
         if not controls and not powers:
             self._expand(gate, angles, qubits)
             return
-        if isinstance(gate, Standard) and gate.parameters == 1 and gate.steps[0].gate in _ADDITIVE:
+        if isinstance(gate, LibraryGate) and gate.parameters == 1 and gate.steps[0].gate in _ADDITIVE:
             while powers and isinstance(powers[0], Expr):
-                if powers[0].variables and isinstance(angles[0], Late):
+                if powers[0].variables and isinstance(angles[0], RunTimeValue):
                     break
                 factor = self.evaluator.operators.real(Value(INTEGER, powers[0]))
                 angles, powers = [angles[0] * factor], powers[1:]
@@ -136,8 +136,8 @@ class Unitaries:
             nodes = self.flow.capture(functools.partial(self._power, name, nodes, exponent))
         self.flow.add(_controlled(nodes, controls))
 
-    def _expand(self, gate: Standard | Defined, angles: list[Any], qubits: list[int]) -> None:
-        if isinstance(gate, Standard):
+    def _expand(self, gate: LibraryGate | Definition, angles: list[Any], qubits: list[int]) -> None:
+        if isinstance(gate, LibraryGate):
             for name, count, convert, positions in gate.steps:
                 used = qubits[: gate.qubits] if positions is None else [qubits[at] for at in positions]
                 controls = tuple((qubit, 1) for qubit in used[:count])
@@ -148,12 +148,12 @@ class Unitaries:
             raise self.flow.error(cause)
         labels, wires = gate.statement.terms
         scope: Scope = {label: Value(FLOAT, angle) for label, angle in zip(labels, angles, strict=True)}
-        scope |= {wire: Ref(QUBIT, (), (qubit,)) for wire, qubit in zip(wires, qubits, strict=True)}
-        outer, self.flow.site = self.flow.site, self.place
+        scope |= {wire: Reference(QUBIT, (), (qubit,)) for wire, qubit in zip(wires, qubits, strict=True)}
+        outer, self.flow.call_site = self.flow.call_site, self.place
         try:
             self.run(gate, scope)
         finally:
-            self.flow.site = outer
+            self.flow.call_site = outer
 
     def _standard(self, name: str, angles: Sequence[Any], targets: list[int], controls: Controls) -> None:
         def add(known: Sequence[float]) -> None:
@@ -161,16 +161,16 @@ class Unitaries:
                 raise UndefinedError("an angle is not a finite number")
             self.builder.standard(name, known, targets, self.place, controls)
 
-        unknown = [angle for angle in angles if isinstance(angle, Late)]
+        unknown = [angle for angle in angles if isinstance(angle, RunTimeValue)]
         if not unknown or not all(angle.affine for angle in unknown):
-            self.flow.select(late.combine(lambda *known: known, *angles), add)
+            self.flow.select(cases.combine(lambda *known: known, *angles), add)
         elif name in _ADDITIVE:
             offset, weights = angles[0].affine
             if offset:
                 add([offset])
             for key, weight in weights.items():
                 for test, worth in self.flow.digits(key) if weight else ():
-                    self.flow.branch(test, functools.partial(add, [weight * late.defined(float, worth)]))
+                    self.flow.branch(test, functools.partial(add, [weight * cases.defined(float, worth)]))
         else:
             theta, phi, lam, *gamma = angles
             for factor, angle in zip(("p", "ry", "p", "gphase"), (lam, theta, phi, *gamma), strict=False):
@@ -189,7 +189,7 @@ class Unitaries:
     def _known_power(self, name: str, nodes: list[Node], exponent: float) -> None:
         run = [node for node in nodes if isinstance(node, Unitary)]
         is_matrix = len(run) == len(nodes)
-        if exponent != late.defined(int, exponent):
+        if exponent != cases.defined(int, exponent):
             if not is_matrix:
                 raise self.flow.error(f"a fractional power of '{name}' needs constant parameters; use 'if'")
             self.builder.extend(modifiers.power(run, exponent, name, self.place))

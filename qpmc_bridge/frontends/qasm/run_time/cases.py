@@ -12,7 +12,7 @@ from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.errors import Place
 
 Keys = dict[Expr, Sequence[int]]  # integer expressions, each with the values it can have in rising order
-Case = dict[Any, Any]  # a value for each key, and for each Late already worked out from those
+Case = dict[Any, Any]  # a value for each key, and for each RunTimeValue already worked out from those
 
 
 class UndefinedError(Exception):
@@ -25,7 +25,7 @@ class Affine(NamedTuple):
 
 
 @dataclass(eq=False)
-class Late:
+class RunTimeValue:
     """A function of the keys. A real number that is a weighted sum of them also has that form."""
 
     keys: Keys
@@ -33,12 +33,12 @@ class Late:
     affine: Affine | None = None
 
     @classmethod
-    def of(cls, key: Expr, values: Sequence[int]) -> "Late":
+    def of(cls, key: Expr, values: Sequence[int]) -> "RunTimeValue":
         return cls({key: values}, operator.itemgetter(key), Affine(0.0, {key: 1.0}))
 
-    def __add__(self, other: Any) -> "Late":
-        total: Late = combine(operator.add, self, other)
-        addend = other.affine if isinstance(other, Late) else Affine(other, {})
+    def __add__(self, other: Any) -> "RunTimeValue":
+        total: RunTimeValue = combine(operator.add, self, other)
+        addend = other.affine if isinstance(other, RunTimeValue) else Affine(other, {})
         if self.affine and addend and not isinstance(other, complex):
             weights = self.affine.weights | addend.weights
             for key in self.affine.weights.keys() & addend.weights.keys():
@@ -46,13 +46,13 @@ class Late:
             total.affine = Affine(self.affine.offset + addend.offset, weights)
         return total
 
-    def __mul__(self, other: Any) -> "Late":
+    def __mul__(self, other: Any) -> "RunTimeValue":
         return self._scaled(operator.mul, other)
 
-    def __truediv__(self, other: Any) -> "Late":
+    def __truediv__(self, other: Any) -> "RunTimeValue":
         return self._scaled(operator.truediv, other)
 
-    def __neg__(self) -> "Late":
+    def __neg__(self) -> "RunTimeValue":
         return self._scaled(operator.mul, -1.0)
 
     def __sub__(self, other: Any) -> Any:
@@ -67,19 +67,19 @@ class Late:
     __radd__ = __add__
     __rmul__ = __mul__
 
-    def _scaled(self, scale: Callable[[Any, Any], Any], factor: Any) -> "Late":
-        scaled: Late = combine(scale, self, factor)
+    def _scaled(self, scale: Callable[[Any, Any], Any], factor: Any) -> "RunTimeValue":
+        scaled: RunTimeValue = combine(scale, self, factor)
         if self.affine and isinstance(factor, float):
             weights = {key: scale(weight, factor) for key, weight in self.affine.weights.items()}
             scaled.affine = Affine(scale(self.affine.offset, factor), weights)
         return scaled
 
-    def renamed(self, new: Mapping[Expr, Expr]) -> "Late":
+    def renamed(self, new: Mapping[Expr, Expr]) -> "RunTimeValue":
         """The same function of other keys."""
         affine = self.affine and Affine(
             self.affine.offset, {new[k]: w for k, w in self.affine.weights.items()}
         )
-        return Late(
+        return RunTimeValue(
             {new[key]: values for key, values in self.keys.items()},
             lambda case: self.compute({key: case[new[key]] for key in self.keys}),
             affine,
@@ -87,7 +87,7 @@ class Late:
 
 
 def at(value: Any, case: Case) -> Any:
-    if not isinstance(value, Late):
+    if not isinstance(value, RunTimeValue):
         return value
     if value not in case:
         case[value] = value.compute(case)
@@ -95,13 +95,15 @@ def at(value: Any, case: Case) -> Any:
 
 
 def keys_of(*values: Any) -> Keys:
-    return {key: known for value in values if isinstance(value, Late) for key, known in value.keys.items()}
+    return {
+        key: known for value in values if isinstance(value, RunTimeValue) for key, known in value.keys.items()
+    }
 
 
 def combine(function: Callable[..., Any], *values: Any) -> Any:
-    """The function of these values: now if they are all known, and otherwise as a Late."""
+    """The function of these values: now if they are all known, and otherwise as a RunTimeValue."""
     if keys := keys_of(*values):
-        return Late(keys, lambda case: defined(function, *[at(value, case) for value in values]))
+        return RunTimeValue(keys, lambda case: defined(function, *[at(value, case) for value in values]))
     return defined(function, *values)
 
 
@@ -131,12 +133,12 @@ def count(values: Sequence[int]) -> int:
     return len(values)
 
 
-def decide(late: Late, values_of: Callable[[Expr], Sequence[int]], place: Place) -> Any:
+def decide(value: RunTimeValue, values_of: Callable[[Expr], Sequence[int]], place: Place) -> Any:
     """A balanced tree of the cases, so that its depth does not grow with their number."""
-    variables = sorted({v for key in late.keys for v in key.variables}, key=lambda v: v.name)
-    by_variable: Keys = {v: late.keys[v] if v in late.keys else values_of(v) for v in variables}
+    variables = sorted({v for key in value.keys for v in key.variables}, key=lambda v: v.name)
+    by_variable: Keys = {v: value.keys[v] if v in value.keys else values_of(v) for v in variables}
     by_key = {
-        k: v for k, v in late.keys.items() if isinstance(k, Variable) or not k.variables <= late.keys.keys()
+        k: v for k, v in value.keys.items() if isinstance(k, Variable) or not k.variables <= value.keys.keys()
     }
     pivots = list(min(by_variable, by_key, key=lambda keys: math.prod(map(count, keys.values()))).items())
     if math.prod(count(values) for _, values in pivots) > limits.value("cases"):
@@ -145,7 +147,7 @@ def decide(late: Late, values_of: Callable[[Expr], Sequence[int]], place: Place)
 
     def grow(case: Case, rest: list[tuple[Expr, Sequence[int]]]) -> Any:
         if not rest:
-            return _leaf(late, case)
+            return _leaf(value, case)
         (pivot, values), others = rest[0], rest[1:]
         if len(values) < 2:
             return grow(case | {pivot: values[0]}, others) if values else None
@@ -159,15 +161,15 @@ def decide(late: Late, values_of: Callable[[Expr], Sequence[int]], place: Place)
     return UndefinedError("an index is out of range") if tree is None else tree
 
 
-def _leaf(late: Late, case: Case) -> Any:
+def _leaf(value: RunTimeValue, case: Case) -> Any:
     """None where the case cannot happen."""
-    for key, values in late.keys.items():
+    for key, values in value.keys.items():
         if key not in case:
             case[key] = ex.substitute(key, case).low
             if case[key] not in values:
                 return None
     try:
-        return at(late, case)
+        return at(value, case)
     except UndefinedError as error:
         return error
 

@@ -1,0 +1,1 @@
+"""Classical types, operators, storage and expressions, folded wherever their values are known."""

@@ -1,0 +1,1 @@
+"""The statements that steer a program: conditions, loops and subroutines."""

@@ -1,0 +1,1 @@
+"""Defining gates, and turning their calls into nodes of the DAG."""
