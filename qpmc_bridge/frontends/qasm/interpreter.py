@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.builder import Builder
@@ -15,6 +14,7 @@ from qpmc_bridge.frontends.qasm.classical import inputs
 from qpmc_bridge.frontends.qasm.classical.evaluator import Evaluator, Scope
 from qpmc_bridge.frontends.qasm.classical.memory import Reference
 from qpmc_bridge.frontends.qasm.classical.values import ARRAY, BIT, DURATION, QUBIT, REALS, Value
+from qpmc_bridge.frontends.qasm.control_flow.conditionals import Conditionals
 from qpmc_bridge.frontends.qasm.control_flow.loops import Loops
 from qpmc_bridge.frontends.qasm.control_flow.subroutines import Subroutines
 from qpmc_bridge.frontends.qasm.gates.calls import GateCalls
@@ -22,7 +22,6 @@ from qpmc_bridge.frontends.qasm.gates.definitions import Definition, Definitions
 from qpmc_bridge.frontends.qasm.parsing import syntax
 from qpmc_bridge.frontends.qasm.parsing.program import Program
 from qpmc_bridge.frontends.qasm.parsing.syntax import Body, Op, Statement
-from qpmc_bridge.frontends.qasm.run_time import cases
 from qpmc_bridge.frontends.qasm.run_time.cases import RunTimeValue, UndefinedError
 from qpmc_bridge.frontends.qasm.run_time.dead_variables import without_dead_variables
 from qpmc_bridge.frontends.qasm.run_time.flow import Flow, UnreachableError
@@ -38,6 +37,7 @@ class Interpreter(Evaluator):
         self.definitions = Definitions(self)
         self.gate_calls = GateCalls(self, self.definitions, self._expand)
         self.subroutines = Subroutines(self, self.definitions, self._expand)
+        self.conditionals = Conditionals(self, self._scoped)
         self.loops = Loops(self, self._scoped)
         self.assigned = syntax.assigned(others)
         self.calls_can_write = any(syntax.operators(s.terms, "mutable") for s in others if s.kind == "def")
@@ -55,7 +55,7 @@ class Interpreter(Evaluator):
             "for": self.loops.for_loop,
             "gate": self.definitions.define,
             "idle": self._idle,
-            "if": self._if,
+            "if": self.conditionals.if_else,
             "include": lambda statement: self.definitions.include(statement.name),
             "input": self._declare,
             "jump": lambda statement: self.flow.jump(statement.name),
@@ -65,7 +65,7 @@ class Interpreter(Evaluator):
             "reset": self._reset,
             "return": self.subroutines.leave,
             "scope": lambda statement: self._scoped(statement.bodies[0]),
-            "switch": self._switch,
+            "switch": self.conditionals.switch,
             "while": self.loops.while_loop,
         }
 
@@ -85,8 +85,9 @@ class Interpreter(Evaluator):
         )
         names = {name for name in syntax.names(terms) if name.startswith("$")}
         qubits: dict[str, Reference] = {}
-        for name in sorted(names, key=lambda name: (len(digits := name.lstrip("$0")), digits)):
-            plain = "$" + (name.lstrip("$0") or "0")
+        digits = {name: name.lstrip("$0") or "0" for name in names}  # too many, perhaps, for int()
+        for name in sorted(names, key=lambda name: (len(digits[name]), digits[name])):
+            plain = "$" + digits[name]
             if plain not in qubits:
                 qubits[plain] = Reference(QUBIT, (), self.builder.declare_qubits([plain], 1, self.flow.place))
             self.shared[name] = qubits[plain]
@@ -202,11 +203,9 @@ class Interpreter(Evaluator):
         name, (kind, start) = statement.name, statement.terms
         self._require_new(name)
         element, shape = self.storage(kind)
-        given = (
-            inputs.value(name, self.given, element, shape, self.flow.place)
-            if statement.kind == "input"
-            else None
-        )
+        given = None
+        if statement.kind == "input":
+            given = inputs.value(name, self.given, element, shape, self.flow.place)
         if kind.op == "stretch" and start is None:
             given = Value(DURATION, math.nan)
         if element.kind in REALS and not shape and name not in self.assigned and (given or start is not None):
@@ -285,36 +284,3 @@ class Interpreter(Evaluator):
         for operand in operands:
             if not syntax.root(operand).startswith("$"):
                 self.qubits(operand)
-
-    def _if(self, statement: Statement) -> None:
-        then, otherwise = statement.bodies
-        for part in self._one_by_one(then) if self.version == 2 else [then]:
-            test = self.condition(statement.terms[0])
-            self.flow.branch(test, functools.partial(self._scoped, part), lambda: self._scoped(otherwise))
-
-    def _one_by_one(self, body: Body) -> list[Body]:
-        """Like Qiskit, tests the condition of OpenQASM 2 again before each qubit of a measured register."""
-        match body:
-            case (Statement("assign", _, (str(bits), Op("measure", (str(qubits),)))) as only,):
-                shape = self.qubits(qubits).shape
-                if shape and shape == self.target(bits).shape:
-                    pairs = ((Op("index", (bits, at)), Op("index", (qubits, at))) for at in range(shape[0]))
-                    return [(only._replace(terms=(bit, Op("measure", (qubit,)))),) for bit, qubit in pairs]
-        return [body]
-
-    def _switch(self, statement: Statement) -> None:
-        subject = self.operators.integer(self.value(statement.terms[0]))
-        labels = [[self.constant(term, "a case") for term in terms] for terms in statement.terms[1]]
-        every = [number for numbers in labels for number in numbers]
-        if len(set(every)) < len(every):
-            raise self.flow.error("two cases of this switch have the same value; remove one")
-        tests = [ex.any_of(*(ex.equal(subject, number) for number in numbers)) for numbers in labels]
-
-        def tree(first: int, stop: int) -> Any:
-            """Balanced, so that many cases do not nest deeply. The default comes last and needs no test."""
-            half = (first + stop) // 2
-            if half == first:
-                return statement.bodies[first]
-            return cases.Fork(ex.any_of(*tests[first:half]), tree(first, half), tree(half, stop))
-
-        self.flow.follow(tree(0, len(statement.bodies)), self._scoped)

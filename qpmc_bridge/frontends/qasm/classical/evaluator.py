@@ -1,10 +1,8 @@
-"""Names in their scopes, and the meaning of expressions, indices and types."""
+"""Names in their scopes, and the meaning of expressions and types."""
 
 import abc
 import contextlib
-import itertools
 import math
-import operator
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -12,6 +10,7 @@ from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import BridgeError, suggest
+from qpmc_bridge.frontends.qasm.classical.indexing import Indexing
 from qpmc_bridge.frontends.qasm.classical.memory import Memory, Reference
 from qpmc_bridge.frontends.qasm.classical.operators import ARITHMETIC, Operators
 from qpmc_bridge.frontends.qasm.classical.values import (
@@ -29,8 +28,7 @@ from qpmc_bridge.frontends.qasm.classical.values import (
 )
 from qpmc_bridge.frontends.qasm.parsing import syntax
 from qpmc_bridge.frontends.qasm.parsing.syntax import Op, Term
-from qpmc_bridge.frontends.qasm.run_time import cases
-from qpmc_bridge.frontends.qasm.run_time.cases import RunTimeValue, UndefinedError
+from qpmc_bridge.frontends.qasm.run_time.cases import RunTimeValue
 from qpmc_bridge.frontends.qasm.run_time.flow import Flow
 
 Scope = dict[str, Reference | Value]
@@ -44,6 +42,7 @@ class Evaluator(abc.ABC):
         self.flow, self.builder, self.version = flow, flow.builder, version
         self.operators = Operators(flow)
         self.memory = Memory(self.operators, global_names)
+        self.indexing = Indexing(self.memory, self.value, self.constant)
         # What gates and subroutines see of the global scope: constants and qubits.
         self.shared: Scope = {name: Value(FLOAT, value) for name, value in _CONSTANTS.items()}
         self.globals: Scope = {}
@@ -177,7 +176,9 @@ class Evaluator(abc.ABC):
         size = None if term.args[0] is None else self.size(term.args[0])
         if term.op in DEFAULT_WIDTHS:
             return Type(term.op, size or DEFAULT_WIDTHS[term.op])
-        return Type("bits", size) if size else DURATION if term.op == "stretch" else Type(term.op)
+        if size:
+            return Type("bits", size)
+        return DURATION if term.op == "stretch" else Type(term.op)
 
     def storage(self, term: Op) -> tuple[Type, tuple[int, ...]]:
         """The element type and the shape of a declaration."""
@@ -205,9 +206,9 @@ class Evaluator(abc.ABC):
             found = (scope.get(name) or self.lookup(name)) if type(name) is str else None
             if type(found) is not Reference or found.type is not QUBIT or type(found.items) is RunTimeValue:
                 return None
-            if len(index) != len(found.shape) or (
-                index and (type(index[0]) is not int or index[0] >= found.shape[0])
-            ):
+            if len(index) != len(found.shape):
+                return None
+            if index and (type(index[0]) is not int or index[0] >= found.shape[0]):
                 return None
             qubits.append(found.items[index[0] if index else 0])
         if len(set(qubits)) < len(qubits):
@@ -220,8 +221,10 @@ class Evaluator(abc.ABC):
         """A loop's variable or a subroutine's argument. It needs storage only if something assigns to it."""
         if not changes or self.flow.call_site:
             return value
-        is_register = value.type.kind == "bits"
-        ref = self.memory.declare(name, BIT if is_register else value.type, (value.type.width,) * is_register)
+        if value.type.kind == "bits":
+            ref = self.memory.declare(name, BIT, (value.type.width,))
+        else:
+            ref = self.memory.declare(name, value.type, ())
         self.memory.store(ref, value)
         return ref
 
@@ -255,100 +258,11 @@ class Evaluator(abc.ABC):
             return self.value(term)
         base = self.resolve(term.args[0])
         if term.op == "++":
-            return self.memory.joined(self._register(base), self._register(self.resolve(term.args[1])))
+            return self.memory.joined(
+                self.indexing.register(base), self.indexing.register(self.resolve(term.args[1]))
+            )
         at = term.args[1]
         if isinstance(base, Reference) and len(base.shape) == len(term.args) - 1 == 1 and type(at) is int:  # noqa: SIM102
             if at < base.shape[0] and not isinstance(base.items, RunTimeValue):  # the usual case, made quick
                 return Reference(base.type, (), (base.items[at],), base.writable)
-        return self._indexed(base, term)
-
-    def _register(self, found: Reference | Value) -> Reference:
-        if isinstance(found, Reference):
-            return found
-        bits = self.operators.bits(found)
-        return Reference(BIT, (len(bits),), bits, writable=False)
-
-    def _indexed(self, found: Reference | Value, term: Op) -> Reference:
-        name, selectors = syntax.root(term) or "the value", term.args[1:]
-        if found.type.kind in ("int", "uint", "angle") and isinstance(found, Reference) and not found.shape:
-            found = self.memory.bits_of(found)
-        base = self._register(found)
-        if len(selectors) > len(base.shape):
-            raise self.flow.error(f"'{name}' has too many indices here; a single {base.type} takes none")
-        shape, offsets = [], [0]
-        for level, selector in enumerate(selectors):
-            try:
-                positions = self._positions(selector, base.shape[level], name)
-            except UndefinedError as error:
-                if syntax.names(selector):
-                    raise
-                raise self.flow.error(
-                    str(error)
-                ) from None  # wrong as written, whether a run comes here or not
-            if isinstance(selector, Op) and selector.op in ("range", "set"):
-                shape.append(len(positions))
-            size = base.shape[level]
-            offsets = [_offset(offset, size, at) for offset, at in itertools.product(offsets, positions)]
-        rest = base.shape[len(selectors) :]
-        step = math.prod(rest)
-        self.flow.steps += len(offsets) // 16
-
-        def pick(items: Sequence[Any], *starts: int) -> list[Any]:
-            return [item for start in starts for item in items[start * step : (start + 1) * step]]
-
-        return Reference(base.type, (*shape, *rest), cases.combine(pick, base.items, *offsets), base.writable)
-
-    def _positions(self, selector: Term, size: int, name: str) -> Sequence[Any]:
-        def position(term: Term) -> Any:
-            return self._position(self.operators.integer(self.value(term)), size, name)
-
-        if not isinstance(selector, Op) or selector.op not in ("range", "set"):
-            return [position(selector)]
-        if selector.op == "set":
-            return [position(term) for term in selector.args]
-        start, stride, end = selector.args
-        step = 1 if stride is None else self.constant(stride, "the step of a slice")
-        if not step:
-            raise self.flow.error("the step of a slice cannot be 0")
-        first = position((0 if step > 0 else -1) if start is None else start)
-        stop = ex.const(-1 if step > 0 else 0) if end is None else self.operators.integer(self.value(end))
-        if stop.op == "const" and not isinstance(first, RunTimeValue):
-            positions = range(first, stop.low + size * (stop.low < 0) + (1 if step > 0 else -1), step)
-            if not positions:
-                raise UndefinedError(
-                    f"this slice of '{name}' is empty; a range is start:end or start:step:end"
-                )
-            self._position(ex.const(positions[-1] if positions[-1] >= 0 else -size - 1), size, name)
-            return positions
-        spans = cases.combine(lambda a, b: (b - a) // step + 1, first, self._position(stop, size, name))
-        lengths = {length for length in cases.leaves(self.flow.cases(spans)) if length > 0}
-        if len(lengths) != 1:
-            raise self.flow.error(f"the length of this slice of '{name}' varies at run time; use a loop")
-        self.flow.require(self.operators.tabulate(cases.combine(lambda n: n > 0, spans)), "a slice is empty")
-        return [cases.combine(_within, first, at * step, size) for at in range(lengths.pop())]
-
-    def _position(self, index: Expr, size: int, name: str) -> Any:
-        """From the start, as an int or a RunTimeValue."""
-        low, high = self.flow.ranges.bounds(index)
-        if high < -size or low >= size or not size:
-            shown = f"index {low}" if low == high and abs(low) < 2**64 else "the index"
-            raise UndefinedError(f"{shown} is out of range for '{name}', whose size is {size}")
-        if low == high:
-            return low % size
-        inside = ex.all_of(ex.compare(">=", index, -size), ex.less(index, size))
-        self.flow.require(inside, f"the index is out of range for '{name}', whose size is {size}")
-        return cases.combine(
-            operator.mod, RunTimeValue.of(index, range(max(low, -size), min(high + 1, size))), size
-        )
-
-
-def _offset(outer: Any, size: int, inner: Any) -> Any:
-    if isinstance(outer, RunTimeValue) or isinstance(inner, RunTimeValue):
-        return cases.combine(lambda a, b: a * size + b, outer, inner)
-    return outer * size + inner
-
-
-def _within(first: int, distance: int, size: int) -> int:
-    if not 0 <= first + distance < size:
-        raise UndefinedError("a slice is out of range")
-    return first + distance
+        return self.indexing.indexed(base, term)

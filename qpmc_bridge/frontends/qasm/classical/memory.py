@@ -65,9 +65,8 @@ class Memory:
             items = self.builder.register(name, size, place)
         else:
             bounds = integers.bounds(element.width, element.kind == "int")
-            items = [
-                (self.builder.variable if is_global else self._borrow)(label, *bounds) for label in labels
-            ]
+            make = self.builder.variable if is_global else self._borrow
+            items = [make(label, *bounds) for label in labels]
         if is_global and element.kind not in REALS:
             for variable in items:
                 self.flow.ranges[variable] = (0, 0)

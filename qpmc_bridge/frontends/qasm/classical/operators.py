@@ -91,14 +91,7 @@ class Operators(Casts):
             self.flow.require(ex.truth(y), "division by zero")
             rest = integers.remainder(x, y)
             if op == "/" and rest is not ex.FALSE:
-                shown = (
-                    f"{x.low} / {y.low}"
-                    if max(abs(x.low), abs(y.low)) < 2**64 and not x.variables | y.variables
-                    else "'/'"
-                )
-                warning = (
-                    f"{shown} divides two integers and drops the remainder; make one a float, as in 1.0 / 2"
-                )
+                warning = _dropped_remainder(x, y)
             return self._wrapped(common, integers.quotient(x, y) if op == "/" else rest, warning)
         whole = {"+": ex.add, "-": ex.subtract, "*": ex.multiply}[op](x, y)  # type: ignore[operator]
         return self._wrapped(common, whole, warning)._replace(narrow=_narrow(a, b))
@@ -108,7 +101,7 @@ class Operators(Casts):
         if result.kind == "int":
             self._require_width(_size(whole))
             return Value(result, whole, warning)
-        if result.kind == "uint" and whole.high <= 0 > whole.low:
+        if result.kind == "uint" and whole.low < 0 and whole.high <= 0:
             warning = "a negative result wraps round to a huge one, as its type is uint; use int instead"
         return Value(result, integers.wrap(whole, result.width, False), warning)
 
@@ -139,7 +132,7 @@ class Operators(Casts):
 
     def _largest(self, exponent: Expr, what: str) -> int:
         low, high = self.flow.ranges.bounds(exponent)
-        if low < high > 4 * _WIDEST:
+        if low < high and high > 4 * _WIDEST:
             self.flow.require(ex.less(exponent, _WIDEST), f"a run-time {what} of {_WIDEST} or more overflows")
             return _WIDEST - 1
         return high
@@ -147,7 +140,7 @@ class Operators(Casts):
     def _power(self, a: Value, b: Value) -> Value:
         base, exponent = self.integer(a), self.integer(b)
         low, high = self.flow.ranges.bounds(exponent)
-        if low < 0 >= high:
+        if low < 0 and high <= 0:
             return self._inexact("**", self.number(a), self.number(b), FLOAT)
         self.flow.require(
             ex.compare(">=", exponent, 0), "an integer to a negative power; make the base a float"
@@ -185,7 +178,9 @@ class Operators(Casts):
             result = self.binary(op, x, y)
             if op in _RELATIONS:
                 return result
-            return self._wrapped(x.type if op == "/" else widest, result.data, result.warning * (op == "/"))
+            if op == "/":
+                return self._wrapped(x.type, result.data, result.warning)
+            return self._wrapped(widest, result.data)
         if op in _RELATIONS and not isinstance(bound := self.real(other), RunTimeValue):
             steps = cases.defined(operator.truediv, bound, unit(widest))
             doubled = cases.defined(math.floor, steps) + math.ceil(steps)  # odd if it lies between two steps
@@ -238,18 +233,28 @@ class Operators(Casts):
         return Value(value.type, ex.from_bits(bits))
 
 
+def _dropped_remainder(x: Expr, y: Expr) -> str:
+    shown = "'/'"
+    if not x.variables and not y.variables and max(abs(x.low), abs(y.low)) < 2**64:
+        shown = f"{x.low} / {y.low}"
+    return f"{shown} divides two integers and drops the remainder; make one a float, as in 1.0 / 2"
+
+
 def _size(whole: Expr) -> int:
     return int(max(abs(whole.low), abs(whole.high))).bit_length()
 
 
 def _narrow(a: Value, b: Value) -> int:
     """The width of the operands if all but literals are unsigned and get promoted, and otherwise 0."""
-    widths = [
-        side.narrow or side.type.width * (side.type.kind in ("uint", "bits"))
-        for side in (a, b)
-        if side.type != INTEGER
-    ]
-    return max(widths) if widths and all(0 < width < _PROMOTED for width in widths) else 0
+    widths = []
+    for side in (a, b):
+        if side.narrow:
+            widths.append(side.narrow)
+        elif side.type.kind in ("uint", "bits"):
+            widths.append(side.type.width)
+        elif side.type != INTEGER:
+            return 0
+    return max(widths) if widths and max(widths) < _PROMOTED else 0
 
 
 def _sized(value: Value) -> Type:

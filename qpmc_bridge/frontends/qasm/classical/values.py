@@ -24,8 +24,10 @@ class Type(NamedTuple):
     width: int = 1
 
     def __str__(self) -> str:
-        sized = self.width and (self.kind in DEFAULT_WIDTHS or self.kind == "bits")
-        return self.kind.removesuffix("s") + f"[{self.width}]" * bool(sized)
+        name = "bit" if self.kind == "bits" else self.kind
+        if self.width and (self.kind in DEFAULT_WIDTHS or self.kind == "bits"):
+            return f"{name}[{self.width}]"
+        return name
 
 
 BIT, BOOL, QUBIT, ARRAY, VOID = (Type(kind) for kind in ("bit", "bool", "qubit", "array", "void"))

@@ -58,7 +58,7 @@ class Loops:
                 most = _MOST_EXITS if writes_reals or syntax.names(condition) else 0
                 if flow.ranges.mark() == mark or (flow.jumps > jumps and number > most):
                     flow.give_up()
-                flow.tidy()
+                flow.compact_ranges()
 
         budget = min(self._budget(loop), _LONG if syntax.names(condition) else _SHORT)
         if not flow.attempt(id(loop), budget, lambda: flow.block("break", unrolled)):
@@ -114,9 +114,7 @@ class Loops:
             unroll()
         elif not self.flow.attempt(id(loop), budget, unroll):
             if _merely_repeats(loop):
-                self.memory.builder.repeat(
-                    count, self.flow.rounds(id(loop), lambda: self._round(loop)), loop.place
-                )
+                self.builder.repeat(count, self.flow.rounds(id(loop), lambda: self._round(loop)), loop.place)
             else:
                 self._counted(loop, element, start, step, end)
 
@@ -138,7 +136,7 @@ class Loops:
                 self._round(loop, self.evaluator.operators.cast(value, element))
                 if not self.flow.alive:
                     return
-                self.flow.tidy()
+                self.flow.compact_ranges()
                 cheapest = min(cheapest, self.flow.steps - before)
                 if number == _SAMPLES:
                     self.flow.expect(int(cheapest) * (count - number))

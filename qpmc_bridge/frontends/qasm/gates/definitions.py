@@ -60,7 +60,7 @@ class Definitions:
         with self.evaluator.scope({}, isolated=True):
             self._check(body, set(labels))
         self._defining = None
-        counts = len(statement.terms[0]), len(statement.terms[1]) * is_gate
+        counts = len(statement.terms[0]), len(statement.terms[1]) if is_gate else 0
         size = min(1 + sum(map(self._size, body)), 2**64)
         defined = Definition(*counts, statement, self._used, size, syntax.assigned(body))
         self._own.add(name)
@@ -97,9 +97,8 @@ class Definitions:
     def require_counts(self, name: str, *counts: tuple[int, int, str]) -> None:
         for wanted, given, noun in counts:
             if wanted != given:
-                raise self.flow.error(
-                    f"'{name}' takes {wanted} {noun}{'s' * (wanted != 1)}, but is given {given}"
-                )
+                nouns = noun if wanted == 1 else f"{noun}s"
+                raise self.flow.error(f"'{name}' takes {wanted} {nouns}, but is given {given}")
 
     def require_function(self, call: Op) -> None:
         name, given = call.name, len(call.args)

@@ -29,7 +29,8 @@ _INSTEAD = {
 
 def parse(source: Source, text: str, line: int, column: int, version: int) -> Body:
     """The statements of `text`, a part of the source that starts at this line and column."""
-    text = " " * min(column - 1, 1) + text
+    if column > 1:  # the lexer must not take this for the start of a line
+        text = " " + text
     piece = _Piece(source, text, line, max(column - 2, 0), version)
     try:
         program = _Visitor().visitProgram(piece.tree())  # type: ignore[no-untyped-call]

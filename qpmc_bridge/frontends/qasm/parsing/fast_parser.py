@@ -91,7 +91,10 @@ class _Scanner:
         start, place, depth = self.at, self.place(self.at, ""), 0
         self.at = len(self.text)
         for mark in _BOUNDARY.finditer(self.text, start):
-            depth += (mark[0] in "([{") - (mark[0] in ")]}")
+            if mark[0] in ("(", "[", "{"):
+                depth += 1
+            elif mark[0] in (")", "]", "}"):
+                depth -= 1
             if depth + len("".join((mark["signs"] or "").split())) > limits.value("nesting"):
                 raise limits.exceeded("nesting", "this is nested too deeply", self.place(mark.start(), ""))
             ended = mark[0] == ";" and not _ELSE.match(self.text, mark.end())
@@ -186,10 +189,10 @@ class _Scanner:
         place, self.at = self.place(self.at, heading[0]), heading.end()
         if kind not in self.keywords or not terms[1] or self.peek() != ("{" if kind == "gate" else ";"):
             raise _UnrecognisedError
-        self.at += kind == "opaque"
-        return Statement(
-            "gate", self.name(name), terms, (self.body(1, True),) if kind == "gate" else (), place
-        )
+        if kind == "opaque":
+            self.at += 1
+            return Statement("gate", self.name(name), terms, (), place)
+        return Statement("gate", self.name(name), terms, (self.body(1, True),), place)
 
     def body(self, depth: int, in_gate: bool) -> Body:
         if self.peek() != "{":
@@ -242,7 +245,8 @@ class _Scanner:
             if _PRECEDENCE.get(op, -1) < least:
                 return left
             tokens.pop()
-            left = Op(op, (left, self.expression(tokens, _PRECEDENCE[op] + (op != "**"), depth + 1)))
+            tightness = _PRECEDENCE[op] if op == "**" else _PRECEDENCE[op] + 1  # only ** groups to the right
+            left = Op(op, (left, self.expression(tokens, tightness, depth + 1)))
 
     def atom(self, tokens: list[str], depth: int) -> Term:
         token = tokens.pop()

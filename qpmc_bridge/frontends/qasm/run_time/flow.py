@@ -95,9 +95,11 @@ class Flow:
     def branch(self, condition: Expr, then: Action, otherwise: Action = lambda: None) -> None:
         test, place = self.ranges.settle(condition), self.place
         if test.op == "const":
-            (then if test.low else otherwise)()
+            taken = then if test.low else otherwise
+            taken()
             return
-        (yes, first), (no, second) = self._arm(test, then), self._arm(ex.negate(test), otherwise)
+        yes, first = self._arm(test, then)
+        no, second = self._arm(ex.negate(test), otherwise)
         self._meet([*first, *second])
         self.builder.branch(test, yes, no, place)
 
@@ -108,7 +110,7 @@ class Flow:
         self._depth += 1
         nodes = self.capture(action)
         self._depth -= 1
-        ways = [self.ranges.since(mark)] * self.alive
+        ways = [self.ranges.since(mark)] if self.alive else []
         self.ranges.rewind(mark)
         self.alive = True
         return nodes, ways
@@ -164,7 +166,9 @@ class Flow:
         width = max(max(high, 0).bit_length(), max(~low, 0).bit_length())
         self.steps += width
         digits = [(integers.bit(value, at), 1 << at) for at in range(width)]
-        return digits + [(ex.less(value, 0), -1 << width)] * (low < 0)
+        if low < 0:
+            digits.append((ex.less(value, 0), -1 << width))
+        return digits
 
     def block(self, kind: str, action: Action) -> None:
         """Does the action, which `jump(kind)` leaves."""
@@ -173,7 +177,9 @@ class Flow:
         nodes = self.capture(action)
         self._exits.pop()
         if end.arrivals:
-            ways = end.arrivals + [self.ranges.since(end.mark)] * self.alive
+            ways = list(end.arrivals)
+            if self.alive:
+                ways.append(self.ranges.since(end.mark))
             self.ranges.rewind(end.mark)
             self._meet(ways)
         if len(end.arrivals) > _drop_last_jumps(nodes, end.label):
@@ -187,7 +193,7 @@ class Flow:
         self.builder.add(Jump(end.label, self.place))
         self.alive = False
 
-    def tidy(self) -> None:
+    def compact_ranges(self) -> None:
         """Between the rounds of an unrolled loop, so that a jump does not pay for all earlier ones."""
         if self.jumps:
             self.ranges.compact(self._exits[-1].mark)
@@ -274,7 +280,7 @@ def _drop_last_jumps(nodes: list[Node], label: int) -> int:
         return 0
     then, otherwise = list(last.then.nodes), list(last.otherwise.nodes)
     count = _drop_last_jumps(then, label) + _drop_last_jumps(otherwise, label)
-    nodes[-1:] = [last._replace(then=Dag(tuple(then)), otherwise=Dag(tuple(otherwise)))] * bool(
-        then or otherwise
-    )
+    nodes.pop()
+    if then or otherwise:
+        nodes.append(last._replace(then=Dag(tuple(then)), otherwise=Dag(tuple(otherwise))))
     return count

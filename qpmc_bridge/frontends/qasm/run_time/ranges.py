@@ -58,17 +58,7 @@ class Ranges:
             if (known := _union(old, new)) == old:
                 continue
             if isinstance(known, tuple) and isinstance(old, tuple):
-                low = (
-                    old[0]
-                    if known[0] == old[0]
-                    else next((-s for s in _STAGES if -s <= known[0]), variable.low)
-                )
-                high = (
-                    old[1]
-                    if known[1] == old[1]
-                    else next((s for s in _STAGES if s >= known[1]), variable.high)
-                )
-                known = max(low, variable.low), min(high, variable.high)
+                known = _widened(old, known, variable)
             self[variable] = weakened[variable] = known
         return weakened
 
@@ -115,14 +105,25 @@ class Ranges:
             self._narrow(test.args[0], test.args[1].low, test.args[1].high)
         elif test.op == "<":
             lesser, greater = test.args if holds else reversed(test.args)
-            self._narrow(lesser, lesser.low, greater.high - holds)
-            self._narrow(greater, lesser.low + holds, greater.high)
+            gap = 1 if holds else 0  # the opposite of a < b is b <= a
+            self._narrow(lesser, lesser.low, greater.high - gap)
+            self._narrow(greater, lesser.low + gap, greater.high)
 
     def _narrow(self, value: Expr, low: int, high: int) -> None:
         if isinstance(value, Variable) and not isinstance(self[value], frozenset):
             least, most = self.interval(value)
             if max(low, least) <= min(high, most):
                 self[value] = max(low, least), min(high, most)
+
+
+def _widened(old: tuple[int, int], new: tuple[int, int], variable: Variable) -> tuple[int, int]:
+    """The new interval, with each end that has moved pushed on to the next stage."""
+    low, high = new
+    if low != old[0]:
+        low = next((-stage for stage in _STAGES if -stage <= low), variable.low)
+    if high != old[1]:
+        high = next((stage for stage in _STAGES if stage >= high), variable.high)
+    return max(low, variable.low), min(high, variable.high)
 
 
 def _union(a: Range, b: Range) -> Range:
