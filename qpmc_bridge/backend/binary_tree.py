@@ -8,7 +8,7 @@ from qpmc_bridge.backend.normal_form import normal_form
 from qpmc_bridge.backend.qmc import DONE, LOCATION, QMC, Command, Factor, Operator, Transition
 from qpmc_bridge.backend.strong_normal_form import Segment, strong_normal_form
 from qpmc_bridge.circuit import expressions as ex
-from qpmc_bridge.circuit.dag import Circuit, Measurement, Unitary
+from qpmc_bridge.circuit.dag import Assignment, Circuit, Measurement, Node, Unitary
 from qpmc_bridge.circuit.gates import PROJECTORS
 from qpmc_bridge.errors import BridgeError, Place
 
@@ -16,9 +16,10 @@ _WAY_OUT = "use the compact style (--style compact)"
 
 
 def binary_tree(circuit: Circuit) -> QMC:
-    _require_papers_class(circuit)
+    quantum = replace(circuit, nodes=tuple(node for node in circuit.nodes if not _is_copy(node)))
+    _require_papers_class(quantum)
     empty = Segment(len(circuit.qubits), (), (), ())
-    steps = strong_normal_form(normal_form(circuit, layered=True)).steps
+    steps = strong_normal_form(normal_form(quantum, layered=True)).steps
     segment = next((step for step in steps if isinstance(step, Segment)), empty)
     layers = _layers(segment, circuit)
 
@@ -43,10 +44,12 @@ def binary_tree(circuit: Circuit) -> QMC:
     # The bits are not variables here, but formulas of the final state.
     location = ex.Variable(LOCATION, 0, count - 1)
     values: dict[ex.Variable, ex.Expr] = {bit: ex.const(bit.initial) for bit in circuit.variables}
-    for wire, (bit, flip, _) in zip(segment.swap, segment.records, strict=True):
-        if bit:
-            ones = [state for state, seen in level.items() if seen[wire] != flip]
-            values[bit] = ex.any_of(*(ex.equal(location, state) for state in ones))
+    for node in circuit.nodes:
+        if isinstance(node, Measurement) and node.bit:
+            ones = [state for state, seen in level.items() if seen[node.qubit] != node.flip]
+            values[node.bit] = ex.any_of(*(ex.equal(location, state) for state in ones))
+        elif isinstance(node, Assignment):
+            values |= {bit: ex.substitute(value, values) for bit, value in node.updates}
     chain = chain_of(circuit, location, commands, {DONE: ex.compare(">=", location, min(level))}, {})
     return replace(
         chain,
@@ -66,6 +69,14 @@ def _layers(segment: Segment, circuit: Circuit) -> list[tuple[Operator, int | No
         riding[max(free_from.get(wire, 0), max(riding, default=-1) + 1)] = wire
     depth = max(len(operators), max(riding, default=-1) + 1)
     return [(operators[at] if at < len(operators) else (), riding.get(at)) for at in range(depth)]
+
+
+def _is_copy(node: Node) -> bool:
+    """Whether it only moves results between bits, as a repeated Cirq key does. That needs no layer."""
+    if not isinstance(node, Assignment):
+        return False
+    kinds = {value.op for _, value in node.updates}
+    return "variable" in kinds and kinds <= {"variable", "const"}
 
 
 def _require_papers_class(circuit: Circuit) -> None:

@@ -118,9 +118,8 @@ class Operations(abc.ABC):
         elif isinstance(gate, cirq.MeasurementGate):
             _require_unmodified(context)
             key = context.scope.written_key(gate.mkey)
-            bits = self.records.open(key, len(qubits), False, place)
-            measurements.measure(self.builder, gate, qubits, bits, place)
-            self.records.close(key, place)
+            with self.records.writing(key, len(qubits), place, confused=bool(gate.confusion_map)) as bits:
+                measurements.measure(self.builder, gate, qubits, bits, place)
         elif type(gate) is cirq.ResetChannel or type(gate) is cirq.StatePreparationChannel:
             _require_unmodified(context)
             for qubit in qubits:
@@ -195,10 +194,9 @@ class Operations(abc.ABC):
             self.builder.add(Channel(kraus, qubits, place))
             return
         key = context.scope.written_key(key)
-        bits = self.records.open(key, max(len(kraus) - 1, 1).bit_length(), True, place)
-        records = tuple(measurements.written(bits, index) for index in range(len(kraus)))
-        self.builder.add(Channel(kraus, qubits, place, records))
-        self.records.close(key, place)
+        with self.records.writing(key, max(len(kraus) - 1, 1).bit_length(), place, of_channel=True) as bits:
+            records = tuple(measurements.written(bits, index) for index in range(len(kraus)))
+            self.builder.add(Channel(kraus, qubits, place, records))
 
     def _random(self, options: Sequence[tuple[float, cirq.Operation | None]], context: Context) -> None:
         """Draws one of the operations and runs it."""

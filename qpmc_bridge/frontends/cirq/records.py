@@ -1,12 +1,14 @@
 """The bits that hold the records of each measurement key.
 
 Each record of a key normally has bits of its own. A key that is measured in a loop, or very often, rolls
-instead: it keeps its latest record and those that conditions ask for. Which keys roll is known only at the
-end, so a circuit that has any is translated again with that plan.
+instead: it keeps its latest record and those that conditions ask for. Either way the bits that bear the key's
+name hold its latest record at every step, since a formula may read them at any. Which keys repeat or roll is
+known only at the end, so a circuit that has any is translated again with that plan.
 """
 
+import contextlib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -21,8 +23,15 @@ from qpmc_bridge.errors import BridgeError, Place, suggest
 
 MOST_RECORDS = 32
 
-Plan = Mapping[cirq.MeasurementKey, set[int]]  # the keys that roll, and the indices that conditions read
 _Bits = list[Variable]
+
+
+class Plan(NamedTuple):
+    rolling: Mapping[cirq.MeasurementKey, set[int]]  # with the indices that conditions read
+    repeated: Mapping[cirq.MeasurementKey, int]  # the other keys that have several records, and how many
+
+
+NO_PLAN = Plan({}, {})
 
 
 class Record(NamedTuple):
@@ -37,7 +46,9 @@ class _History:
     count: int = 0  # the fewest records that a run has at this point
     rolls: bool = False
     asked: set[int] = field(default_factory=lambda: {-1})
-    recent: list[_Bits] = field(default_factory=list)  # the oldest first
+    latest: _Bits = field(default_factory=list)  # the bits that bear the key's name
+    draft: _Bits = field(default_factory=list)  # of a record that is made in several steps; zero otherwise
+    recent: list[_Bits] = field(default_factory=list)  # the oldest first; at the end, `latest` is the last
     pinned: dict[int, _Bits] = field(default_factory=dict)  # of a rolling key, by index from the start
     counter: Variable | None = None  # of records, until the last pinned one is made
 
@@ -50,10 +61,23 @@ class Records:
         self._log: list[tuple[cirq.MeasurementKey, int]] = []
 
     def plan(self) -> Plan:
-        return {key: history.asked for key, history in self._histories.items() if history.rolls}
+        histories = self._histories.items()
+        return Plan(
+            {key: history.asked for key, history in histories if history.rolls},
+            {key: history.count for key, history in histories if history.count > 1 and not history.rolls},
+        )
 
-    def open(self, key: cirq.MeasurementKey, width: int, of_channel: bool, place: Place) -> _Bits:
-        """The bits of a new record, the highest first. The caller writes them and then calls `close`."""
+    @contextlib.contextmanager
+    def writing(
+        self,
+        key: cirq.MeasurementKey,
+        width: int,
+        place: Place,
+        *,
+        of_channel: bool = False,
+        confused: bool = False,
+    ) -> Iterator[_Bits]:
+        """Gives the bits of a new record, the highest first, for the caller to write."""
         history = self._histories.get(key) or self._start(key, _History(width, of_channel), place)
         if (history.width, history.of_channel) != (width, of_channel):
             cause = f"key '{key}' already holds a record of another size or kind"
@@ -61,19 +85,28 @@ class Records:
         history.count += 1
         history.rolls |= history.count > MOST_RECORDS
         self._log.append((key, 1))
-        if key in self._plan:
+        if key in self._plan.rolling:
             bits = [bit for record in history.recent for bit in record]
             self._builder.assign(zip(bits, bits[width:], strict=False), place)
         elif not history.rolls:
-            history.recent.append(self._bits(width))
-        return history.recent[-1]
+            is_last = history.count >= self._plan.repeated.get(key, 1)
+            history.recent.append(history.latest if is_last else self._bits(width))
 
-    def close(self, key: cirq.MeasurementKey, place: Place) -> None:
-        history = self._histories[key]
+        # The key must show neither a result that confusion is yet to change, nor parts of two records.
+        record = history.recent[-1]
+        overwrites = key in self._plan.rolling or key in self._plan.repeated
+        if record is history.latest and (confused or (overwrites and width > 1 and not of_channel)):
+            record = history.draft = history.draft or self._bits(width, "draft")
+        yield record
+        cleared = [(bit, ex.FALSE) for bit in record] if record is history.draft else []
+        self._builder.assign([*zip(history.latest, record, strict=True), *cleared], place)
+        self._pin(history, place)
+
+    def _pin(self, history: _History, place: Place) -> None:
         if counter := history.counter:
             updates = [(counter, ex.function("min", ex.add(counter, 1), ex.const(counter.high)))]
             for index, record in history.pinned.items():
-                pairs = zip(record, history.recent[-1], strict=True)
+                pairs = zip(record, history.latest, strict=True)
                 updates += [(kept, ex.choose(ex.equal(counter, index), new, kept)) for kept, new in pairs]
             self._builder.assign(updates, place)
 
@@ -89,7 +122,7 @@ class Records:
             )
             raise BridgeError(f"{cause}; correct the index", place)
         history.asked.add(index)
-        if history.rolls and key not in self._plan:
+        if history.rolls and key not in self._plan.rolling:
             bits = history.recent[-1]  # a stand-in, since this translation will be done again
         else:
             bits = history.pinned.get(index) or history.recent[index]
@@ -132,17 +165,18 @@ class Records:
         return [[bit for record in records for bit in record] for records in shown.values()]
 
     def _start(self, key: cirq.MeasurementKey, history: _History, place: Place) -> _History:
-        asked = self._plan.get(key, {-1})
+        asked = self._plan.rolling.get(key, {-1})
         depth, pins = -min(asked), sorted(index for index in asked if index >= 0)
         total = (depth + len(pins)) * history.width
         limits.require("bits", total, f"key '{key}' needs {total:,} bits", place)
-        if key in self._plan:
+        if key in self._plan.rolling:
             history.rolls = True
             history.recent = [self._bits(history.width) for _ in range(depth)]
             history.pinned = {index: self._bits(history.width) for index in pins}
             history.counter = self._builder.variable("records", 0, pins[-1] + 1) if pins else None
+        history.latest = history.recent[-1] if history.recent else self._bits(history.width)
         self._histories[key] = history
         return history
 
-    def _bits(self, width: int) -> _Bits:
-        return [self._builder.variable(f"older{len(self._builder.variables)}") for _ in range(width)]
+    def _bits(self, width: int, name: str = "older") -> _Bits:
+        return [self._builder.variable(f"{name}{len(self._builder.variables)}") for _ in range(width)]

@@ -10,7 +10,7 @@ from qpmc_bridge.circuit.dag import Assignment, Circuit, Dag, Node
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.frontends.cirq.context import Context
 from qpmc_bridge.frontends.cirq.operations import Operations, require_qubit
-from qpmc_bridge.frontends.cirq.records import MOST_RECORDS, Plan
+from qpmc_bridge.frontends.cirq.records import MOST_RECORDS, NO_PLAN, Plan
 from qpmc_bridge.frontends.cirq.scope import Bindings, Scope
 from qpmc_bridge.frontends.cirq.wording import label
 from qpmc_bridge.frontends.failures import guarded
@@ -21,12 +21,12 @@ _MOST_UNROLLED = 1000  # nodes; repetitions that come to more are a counted loop
 
 def translate(circuit: cirq.AbstractCircuit, parameters: Parameters, name: str) -> Circuit:
     bindings = Bindings(parameters)
-    translator = _Translator(name, {})
+    translator = _Translator(name, NO_PLAN)
     with guarded(lambda: translator.place, "Cirq cannot work this out", "correct or replace the operation"):
         translator.run(circuit, bindings)
         translator.place = Place(name)
         bindings.require_known(circuit, translator.place)
-        if plan := translator.records.plan():
+        if (plan := translator.records.plan()) != NO_PLAN:
             translator = _Translator(name, plan)
             translator.run(circuit, bindings)
         return translator.builder.finish([*translator.records.results(), translator.builder.alive()])
