@@ -6,11 +6,11 @@ from typing import Any, Literal
 from qpmc_bridge import limits
 from qpmc_bridge.api.subject import Subject, both_subjects
 from qpmc_bridge.api.translating import Limits
-from qpmc_bridge.checker import equivalence, matching
-from qpmc_bridge.checker.inputs import Selection
-from qpmc_bridge.checker.matching import Pairing
-from qpmc_bridge.checker.outcomes import Outcomes
-from qpmc_bridge.checker.results import Result
+from qpmc_bridge.checker.chain.inputs import Selection
+from qpmc_bridge.checker.questions import equivalence, pairing
+from qpmc_bridge.checker.questions.outcomes import Outcomes
+from qpmc_bridge.checker.questions.pairing import Pairing
+from qpmc_bridge.checker.results.result import Result
 from qpmc_bridge.circuit.dag import Order
 from qpmc_bridge.circuit.gates import TOLERANCE
 from qpmc_bridge.errors import BridgeError, warn
@@ -105,5 +105,5 @@ def equivalent(
     """
     with limits.applied(limit):
         first, second = both_subjects(a, b, param, measure_all=measure_all, tolerance=tolerance)
-        sides = matching.sides(first.qmc, second.qmc, qubits, bits, ancillas)
+        sides = pairing.sides(first.qmc, second.qmc, qubits, bits, ancillas)
         return equivalence.compare(*sides, f"{first.qmc.name} is equivalent to {second.qmc.name}", tolerance)

@@ -13,11 +13,12 @@ from qpmc_bridge import limits
 from qpmc_bridge.backend import qctl
 from qpmc_bridge.backend.qmc import DONE, QMC
 from qpmc_bridge.checker import progress
-from qpmc_bridge.checker.backward import Effect
-from qpmc_bridge.checker.ensemble import Ensemble
-from qpmc_bridge.checker.inputs import Inputs
-from qpmc_bridge.checker.outcomes import Ending, Outcomes
-from qpmc_bridge.checker.paths import Paths, restricted
+from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.methods.dense.backward import Effect
+from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
+from qpmc_bridge.checker.methods.dense.preparation import prepared
+from qpmc_bridge.checker.questions.outcomes import Ending, Outcomes
+from qpmc_bridge.checker.questions.paths import Paths, restricted
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.errors import BridgeError, Place, warn
@@ -81,9 +82,9 @@ class RealQpmc(Paths):
             (failure, qctl.Until(ex.TRUE, ex.equal(qmc.location, at))) for at, failure in qmc.failures.items()
         ]
         self._ask([*outcomes.values(), *(path for _, path in failures)])  # in one run
-        found = {key: self.probability(path, inputs.ensemble()) for key, path in outcomes.items()}
+        found = {key: self.probability(path, prepared(inputs)) for key, path in outcomes.items()}
         names = [[name for name, _ in group] for group in qmc.key_layout()]
-        broken = [(failure, self.probability(path, inputs.ensemble())) for failure, path in failures]
+        broken = [(failure, self.probability(path, prepared(inputs))) for failure, path in failures]
         return Ending(Outcomes.of(found, names, inputs.describe()), broken)
 
     def _full_effect(self, path: qctl.Path) -> Matrix:

@@ -8,10 +8,10 @@ from qpmc_bridge import backend
 from qpmc_bridge.api.translating import bulk_allocation, load, require_choice
 from qpmc_bridge.backend import qctl
 from qpmc_bridge.backend.qmc import FAILED
-from qpmc_bridge.checker import outcomes, verdicts
-from qpmc_bridge.checker.inputs import Inputs, Selection
-from qpmc_bridge.checker.paths import Paths
-from qpmc_bridge.checker.results import Result
+from qpmc_bridge.checker.chain.inputs import Inputs, Selection
+from qpmc_bridge.checker.questions import outcomes, verdicts
+from qpmc_bridge.checker.questions.paths import Paths
+from qpmc_bridge.checker.results.result import Result
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Circuit, Order
 from qpmc_bridge.circuit.gates import TOLERANCE

@@ -81,7 +81,7 @@ def texts(circuit: Circuit, style: Style, state: Any, *, with_properties: bool) 
     model = writer.paper(qmc) if style == "paper" else writer.compact(qmc)
     if not with_properties:
         return model, ""
-    from qpmc_bridge.checker.inputs import Inputs
+    from qpmc_bridge.checker.chain.inputs import Inputs
 
     return model, questions.write(qmc, Inputs.of(qmc, state).ket, by_final_state=style == "paper")
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from qpmc_bridge.api.subject import Subject
 from qpmc_bridge.backend.qctl import Property
-from qpmc_bridge.checker.outcomes import LISTED, Ending, Outcomes
+from qpmc_bridge.checker.questions.outcomes import LISTED, Ending, Outcomes
 from qpmc_bridge.errors import LimitError, listed, printable, warn
 
 _SHOWN = 16  # outcomes

@@ -10,9 +10,9 @@ from qpmc_bridge import limits
 from qpmc_bridge.api import checking
 from qpmc_bridge.api.subject import Subject, both_subjects
 from qpmc_bridge.backend.qmc import DONE
-from qpmc_bridge.checker import equivalence, matching
-from qpmc_bridge.checker.inputs import Selection, items_of
-from qpmc_bridge.checker.results import Result
+from qpmc_bridge.checker.chain.inputs import Selection, items_of
+from qpmc_bridge.checker.questions import equivalence, pairing
+from qpmc_bridge.checker.results.result import Result
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.dag import Order
 from qpmc_bridge.circuit.gates import TOLERANCE
@@ -108,10 +108,10 @@ def assert_implements(
             subject, (wanted, order) = Subject(source, **options), described
         else:
             subject, other = both_subjects(source, target, options.pop("param", None), **options)
-            wanted, order = matching.acting(other.qmc, None, None), other.qmc.order
+            wanted, order = pairing.acting(other.qmc, None, None), other.qmc.order
         if order not in (None, subject.qmc.order):
-            wanted = matching.mirrored(wanted)
-        side = matching.acting(
+            wanted = pairing.mirrored(wanted)
+        side = pairing.acting(
             subject.qmc, () if inputs is None and not wanted.inputs.free else inputs, outputs
         )
         counts = [(len(s.inputs.free), len(s.outputs)) for s in (side, wanted)]
@@ -138,11 +138,11 @@ def _as_circuit_if_it_must(target: Any) -> Any:
     return target
 
 
-def _as_side(target: Any, has_inputs: bool) -> tuple[matching.Side, Order | None] | None:
+def _as_side(target: Any, has_inputs: bool) -> tuple[pairing.Side, Order | None] | None:
     """The target, and its order if it is a framework's object. None for a program."""
     if isinstance(target, str):
         is_state = target.rstrip().endswith((">", "⟩")) or (target and set(target) <= {*labels.STATES, " "})
-        return (matching.preparing(target), None) if is_state else None
+        return (pairing.preparing(target), None) if is_state else None
     cirq, qiskit = sys.modules.get("cirq"), sys.modules.get("qiskit.quantum_info")
     order: Order | None = "little" if str(type(target).__module__).startswith("qiskit") else None
     if cirq and isinstance(target, cirq.Gate):
@@ -160,8 +160,8 @@ def _as_side(target: Any, has_inputs: bool) -> tuple[matching.Side, Order | None
     if array.ndim not in (1, 2, 3):
         raise BridgeError("the target must be a matrix, a list of Kraus operators, a state or a circuit")
     if array.ndim == 1 or (array.ndim == 2 and not has_inputs):
-        return matching.preparing(array), order
-    return matching.applying([array] if array.ndim == 2 else list(array)), order
+        return pairing.preparing(array), order
+    return pairing.applying([array] if array.ndim == 2 else list(array)), order
 
 
 def _require(result: Result) -> None:

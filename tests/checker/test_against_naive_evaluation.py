@@ -3,8 +3,9 @@ import pytest
 
 import qpmc_bridge
 from qpmc_bridge import check
-from qpmc_bridge.checker import paths, tensor
-from qpmc_bridge.checker.ensemble import Ensemble
+from qpmc_bridge.checker.methods.dense import tensor
+from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
+from qpmc_bridge.checker.questions import paths
 from qpmc_bridge.circuit import labels
 from tests import oracle
 from tests.naive_chain import Chain

@@ -4,7 +4,7 @@ import random
 import numpy as np
 import pytest
 
-from qpmc_bridge.checker import columns
+from qpmc_bridge.checker.chain import columns
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import integers
 from tests import oracle

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qpmc_bridge.checker.ensemble import Ensemble
+from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
 from qpmc_bridge.circuit.gates import Matrix
 
 _STAND_IN = 2**40  # qubit numbers from here on are free, and count as live

@@ -8,11 +8,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from qpmc_bridge.backend.qmc import IDENTITY, QMC, Command
-from qpmc_bridge.checker import columns as cols
-from qpmc_bridge.checker import graphs
-from qpmc_bridge.checker.evolution import Kraus, reset_qubit
-from qpmc_bridge.checker.goal import Goal
-from qpmc_bridge.circuit import dense
+from qpmc_bridge.checker.chain import columns as cols
+from qpmc_bridge.checker.chain import graphs
+from qpmc_bridge.checker.chain.goal import Goal
+from qpmc_bridge.checker.chain.operators import Kraus, qubits_of, reset_qubit
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Wire
 from qpmc_bridge.circuit.expressions import Expr, Variable
@@ -265,7 +264,7 @@ class Program:
                 live = before
         channels = []
         for kraus in reversed(move.channels):
-            qubits = self._mask(dense.support(factor for operator in kraus for factor in operator))
+            qubits = self._mask(qubits_of(kraus))
             if qubits & live or not keeps_trace:
                 channels.append(kraus)
                 live = live & ~qubits if reset_qubit(kraus) is not None else live | qubits

@@ -12,12 +12,14 @@ import numpy as np
 
 from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import Factor
-from qpmc_bridge.checker import graphs, krylov, progress
-from qpmc_bridge.checker.evolution import Kraus, reset_qubit
-from qpmc_bridge.checker.program import Exit, Move
-from qpmc_bridge.checker.states import State, States
-from qpmc_bridge.checker.tensor import Tensor, doubled
-from qpmc_bridge.circuit import dense, modifiers
+from qpmc_bridge.checker import progress
+from qpmc_bridge.checker.chain import graphs
+from qpmc_bridge.checker.chain.operators import Kraus, qubits_of, reset_qubit
+from qpmc_bridge.checker.chain.program import Exit, Move
+from qpmc_bridge.checker.chain.states import State, States
+from qpmc_bridge.checker.methods.dense import krylov
+from qpmc_bridge.checker.methods.dense.tensor import Tensor, doubled
+from qpmc_bridge.circuit import modifiers
 from qpmc_bridge.circuit.gates import PROJECTORS, Matrix
 from qpmc_bridge.errors import Place
 
@@ -83,7 +85,7 @@ def _solve(
     )
     outside = {after: known[after] for _, _, after in out if after not in position}
     touched = {reading.qubit for _, move, _ in out for reading in move.readings}
-    touched.update(q for _, move, _ in out for kraus in move.channels for q in _support(kraus))
+    touched.update(q for _, move, _ in out for kraus in move.channels for q in qubits_of(kraus))
     qubits = tuple(sorted(touched.union(*(effect.qubits for effect in outside.values()))))
     size = 1 << len(qubits)
     limits.reserve(
@@ -131,7 +133,7 @@ def _pull(effect: Effect, channels: list[Kraus], keeps_trace: bool) -> Effect:
     qubits = dict.fromkeys(effect.qubits)
     factors: list[Factor] = []
     for kraus in reversed(channels):
-        support = _support(kraus)
+        support = qubits_of(kraus)
         if keeps_trace and qubits.keys().isdisjoint(support):
             continue
         qubits |= dict.fromkeys(support)
@@ -171,10 +173,6 @@ def _trimmed(effect: Effect, candidates: list[int]) -> Effect:
                 tuple(q for q in effect.qubits if q != qubit), blocks[0, 0].reshape(above * below, -1)
             )
     return effect
-
-
-def _support(kraus: Kraus) -> list[int]:
-    return dense.support(factor for operator in kraus for factor in operator)
 
 
 def _labels(qubits: tuple[int, ...]) -> list[int]:

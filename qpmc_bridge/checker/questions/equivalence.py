@@ -11,13 +11,16 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from qpmc_bridge.checker import columns as cols
-from qpmc_bridge.checker import forward, goal, measurement, witness
-from qpmc_bridge.checker.ensemble import Ensemble, join
-from qpmc_bridge.checker.inputs import Inputs
-from qpmc_bridge.checker.matching import Side
-from qpmc_bridge.checker.program import Program
-from qpmc_bridge.checker.results import Counterexample, Result
+from qpmc_bridge.checker.chain import columns as cols
+from qpmc_bridge.checker.chain import goal
+from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.program import Program
+from qpmc_bridge.checker.methods.dense import forward, measurement
+from qpmc_bridge.checker.methods.dense.ensemble import Ensemble, join
+from qpmc_bridge.checker.methods.dense.preparation import prepared
+from qpmc_bridge.checker.methods.shared import witness
+from qpmc_bridge.checker.questions.pairing import Side
+from qpmc_bridge.checker.results.result import Counterexample, Result
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.dag import Wire
@@ -75,7 +78,7 @@ def _both(a: Side, b: Side, bits: list[ex.Variable], ket: Ket | None, tolerance:
         names: dict[Wire, int] = {qubit: at for at, qubit in enumerate(kept + start.references)}
         reads = {variable for _, bit in side.bits for variable in bit.variables} - {qmc.location}
         program = Program(qmc, goal.the_end(qmc, frozenset({*kept, *reads})))
-        for stop, arrived in forward.run(program, start.ensemble(), tolerance).accepted.items():
+        for stop, arrived in forward.run(program, prepared(start), tolerance).accepted.items():
             for part in arrived:
                 measurement.discard(part, [qubit for qubit in part.axes if qubit not in names])
                 values = part.columns | {qmc.location: stop.location}

@@ -11,11 +11,12 @@ import numpy as np
 
 from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import DONE
-from qpmc_bridge.checker import columns as cols
-from qpmc_bridge.checker import forward, powers, steps
-from qpmc_bridge.checker.ensemble import Ensemble
-from qpmc_bridge.checker.program import Exit, Move, Node, Program, Rule
-from qpmc_bridge.checker.results import Run, RunStep
+from qpmc_bridge.checker.chain import columns as cols
+from qpmc_bridge.checker.chain import powers
+from qpmc_bridge.checker.chain.program import Exit, Move, Node, Program, Rule
+from qpmc_bridge.checker.methods.dense import forward, steps
+from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
+from qpmc_bridge.checker.results.result import Run, RunStep
 from qpmc_bridge.circuit import expressions as ex
 
 _EXHAUSTIVE = 3000  # steps, after which the search takes the deepest run instead of the likeliest

@@ -4,7 +4,7 @@ import numpy as np
 
 from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import Factor
-from qpmc_bridge.checker.program import Move, Program, Rule
+from qpmc_bridge.checker.chain.program import Move, Program, Rule
 from qpmc_bridge.circuit import dense
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.gates import Gate, Matrix

@@ -10,7 +10,6 @@ import numpy as np
 
 from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import QMC
-from qpmc_bridge.checker.ensemble import Ensemble
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.circuit.labels import Ket
@@ -80,7 +79,7 @@ class Inputs:
             raise BridgeError(f"the input has {width} qubits, but must have {len(fixed)}: {shown}", place)
         inputs = cls(qmc, fixed, ket, loose)
         if qmc.dimension and (
-            (loose and fixed) or np.abs(inputs._vector(range(len(fixed)))[qmc.dimension :]).any()
+            (loose and fixed) or np.abs(inputs.vector(range(len(fixed)))[qmc.dimension :]).any()
         ):
             raise BridgeError(
                 f"this model has {qmc.dimension} basis states; free all or name one of those", place
@@ -113,25 +112,7 @@ class Inputs:
                 whole["".join(chars.get(qubit, "0") for qubit in every)] = a * b
         return Inputs(self.qmc, every, whole, [])
 
-    def ensemble(self) -> Ensemble:
-        ensemble = Ensemble()
-        entangled = []
-        for at, (qubit, chars) in enumerate(
-            zip(self.fixed, map(set, zip(*self.ket, strict=True)), strict=True)
-        ):
-            if len(chars) > 1:
-                entangled.append(at)
-            elif chars == {"1"}:
-                ensemble.columns[qubit] = 1
-            elif chars != {"0"}:
-                ensemble.idle[qubit] = labels.STATES[chars.pop()]
-        ensemble.axes = [self.fixed[at] for at in entangled] + self.free + self.references
-        limits.reserve(48 << len(ensemble.axes), f"running every state of {len(self.free)} qubits at once")
-        pairs = np.diag(np.arange(1 << len(self.free)) < self.dimension)
-        ensemble.state = np.multiply.outer(self._vector(entangled), pairs).reshape(1, -1)
-        return ensemble
-
-    def _vector(self, positions: Sequence[int]) -> Matrix:
+    def vector(self, positions: Sequence[int]) -> Matrix:
         limits.reserve(48 << len(positions), "this input state")
         vector = labels.superposition(
             {"".join([label[at] for at in positions]): a for label, a in self.ket.items()}
@@ -168,25 +149,3 @@ def _as_ket(state: Any, qmc: QMC, place: Place) -> Ket:
         raise BridgeError("the input must be a label such as '01+', a sum of kets, or a state vector", place)
     vector = vector / np.abs(vector).max()
     return labels.ket_of(vector / np.linalg.norm(vector))
-
-
-def from_density(qmc: QMC, rho: Matrix, place: Place) -> tuple[Ensemble, float]:
-    """A density matrix or a ket on all qubits, scaled to trace 1, and the trace that it had."""
-    size = qmc.dimension or 1 << len(qmc.qubits)
-    if rho.shape not in ((size, size), (size, 1)):
-        shape = f"{rho.shape[0]} by {rho.shape[1]}"
-        raise BridgeError(
-            f"the state is {shape}, but this model needs {size} by {size}, as in |0>_{size} <0|_{size}", place
-        )
-    used = np.flatnonzero(rho.any(axis=1) | (rho.any(axis=0) if rho.shape[1] > 1 else False))
-    block = rho[np.ix_(used, used)] if rho.shape[1] == size else np.ones((1, 1))
-    weights, vectors = np.linalg.eigh(block)
-    if not len(used) or weights[0] < -1e-9 or not np.allclose(block, block.conj().T, rtol=0, atol=1e-9):
-        raise BridgeError(
-            "the state is not a density matrix: it must be Hermitian, positive and not zero", place
-        )
-    kept = weights > 1e-15 * weights[-1]
-    rows = np.zeros((kept.sum(), 1 << len(qmc.qubits)), complex)
-    rows[:, used] = (vectors[:, kept] * np.sqrt(weights[kept])).T if rho.shape[1] == size else rho[used].T
-    trace = float(np.vdot(rows, rows).real)
-    return Ensemble(rows / trace**0.5, qmc.by_significance()), trace

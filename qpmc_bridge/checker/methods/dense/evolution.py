@@ -7,31 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qpmc_bridge.backend.qmc import Factor, Operator
-from qpmc_bridge.checker import columns as cols
-from qpmc_bridge.checker import measurement
-from qpmc_bridge.checker.ensemble import BASIS, VECTOR_NOISE, Ensemble, join
-from qpmc_bridge.checker.tensor import Tensor, doubled, is_diagonal
+from qpmc_bridge.backend.qmc import Factor
+from qpmc_bridge.checker.chain import columns as cols
+from qpmc_bridge.checker.chain.operators import Kraus, is_diagonal, qubits_of, reset_qubit
+from qpmc_bridge.checker.methods.dense import measurement
+from qpmc_bridge.checker.methods.dense.ensemble import BASIS, VECTOR_NOISE, Ensemble, join
+from qpmc_bridge.checker.methods.dense.tensor import Tensor, doubled
 from qpmc_bridge.circuit import dense, gates
 from qpmc_bridge.circuit.gates import Gate, Matrix
-
-Kraus = tuple[Operator, ...]
 
 _SWAP = gates.standard("swap").matrix
 _WIDEST_PRODUCT = 3  # qubits
 _WIDEST_SUPEROPERATOR = 3
-
-
-def reset_qubit(kraus: Kraus) -> int | None:
-    """The qubit that these operators reset to 0, if that is what they do."""
-    if len(kraus) == 2 and all(len(operator) == 1 for operator in kraus):
-        (a, targets, controls), (b, *place) = kraus[0][0], kraus[1][0]
-        if len(targets) == 1 and not controls and place == [targets, ()]:
-            exact = np.array_equal(a.matrix, gates.RESET[0].matrix) and np.array_equal(
-                b.matrix, gates.RESET[1].matrix
-            )
-            return targets[0] if exact else None
-    return None
 
 
 def evolve(ensemble: Ensemble, channels: Iterable[Kraus]) -> Ensemble:
@@ -84,8 +71,8 @@ class _Run:
 
     def apply_to_matrix(self, kraus: Kraus) -> bool:
         """A channel on axes of a density matrix is one more gate."""
-        renamed = [[self._renamed(factor) for factor in operator] for operator in kraus]
-        qubits = dense.support(factor for operator in renamed for factor in operator)
+        renamed = [tuple(map(self._renamed, operator)) for operator in kraus]
+        qubits = qubits_of(renamed)
         if (
             not self.ensemble.mixed
             or len(qubits) > _WIDEST_SUPEROPERATOR

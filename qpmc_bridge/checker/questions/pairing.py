@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qpmc_bridge.backend.qmc import QMC, Command, Factor, Transition
-from qpmc_bridge.checker.inputs import Inputs, Selection, items_of, select
+from qpmc_bridge.checker.chain.inputs import Inputs, Selection, items_of, select
 from qpmc_bridge.circuit import dense, gates, labels
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Qubit, Termination

@@ -10,11 +10,14 @@ from numpy.typing import NDArray
 
 from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import Failure
-from qpmc_bridge.checker import columns as cols
-from qpmc_bridge.checker import forward, goal, html
-from qpmc_bridge.checker.ensemble import Ensemble
-from qpmc_bridge.checker.inputs import Inputs
-from qpmc_bridge.checker.program import Exit, Program
+from qpmc_bridge.checker.chain import columns as cols
+from qpmc_bridge.checker.chain import goal
+from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.program import Exit, Program
+from qpmc_bridge.checker.methods.dense import forward
+from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
+from qpmc_bridge.checker.methods.dense.preparation import prepared
+from qpmc_bridge.checker.results import html
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import printable
@@ -148,7 +151,7 @@ def ending(inputs: Inputs, tolerance: float) -> Ending:
     )
     if all(not bit.args for bit in bits):
         program.leave_last_measurements_unread()
-    arrivals = forward.run(program, inputs.ensemble(), tolerance)
+    arrivals = forward.run(program, prepared(inputs), tolerance)
     tables = [
         _read_off(parts.pop(), stop, [ex.substitute(bit, {qmc.location: stop.location}) for bit in bits])
         for stop, parts in arrivals.accepted.items()

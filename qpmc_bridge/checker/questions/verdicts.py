@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from qpmc_bridge.backend import qctl
-from qpmc_bridge.checker import columns as cols
-from qpmc_bridge.checker import runs, witness
-from qpmc_bridge.checker.ensemble import Ensemble
-from qpmc_bridge.checker.inputs import Inputs, from_density
-from qpmc_bridge.checker.paths import Paths, satisfies
-from qpmc_bridge.checker.program import Program
-from qpmc_bridge.checker.results import Counterexample, Result, Run
+from qpmc_bridge.checker.chain import columns as cols
+from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.program import Program
+from qpmc_bridge.checker.methods.dense import runs
+from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
+from qpmc_bridge.checker.methods.dense.preparation import from_density, prepared
+from qpmc_bridge.checker.methods.shared import witness
+from qpmc_bridge.checker.questions.paths import Paths, satisfies
+from qpmc_bridge.checker.results.result import Counterexample, Result, Run
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.dag import Wire
 from qpmc_bridge.circuit.expressions import Expr
@@ -102,7 +104,7 @@ class _Checker(NamedTuple):
             raise BridgeError(
                 "a value needs one input, but some qubits are free; ask for a bound such as Q>=0.5 [...]"
             )
-        return self.one_input.ensemble(), 1.0
+        return prepared(self.one_input), 1.0
 
     def bound(self, bound: qctl.Bound) -> _Decision:
         inputs, effect = self.paths.effect(
@@ -138,7 +140,7 @@ class _Checker(NamedTuple):
         goal = self.paths.goal(decision.bound.path)
         program = Program(worst.qmc, goal.opposite() if decision.too_low else goal, record=True)
         try:
-            return runs.likeliest(program, worst.ensemble(), self.paths.tolerance)
+            return runs.likeliest(program, prepared(worst), self.paths.tolerance)
         except LimitError:
             return None  # the verdict and the input stand without it
 

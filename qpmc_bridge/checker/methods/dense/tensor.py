@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from qpmc_bridge.backend.qmc import Factor
 from qpmc_bridge.checker import progress
+from qpmc_bridge.checker.chain.operators import is_diagonal
 from qpmc_bridge.circuit import dense
 from qpmc_bridge.circuit.gates import Gate, Matrix
 
@@ -23,11 +24,6 @@ _GATHERED = 13  # axes that one table of offsets covers
 _SLAB = 2**12  # rows
 _LOOK_AHEAD = 600  # gates
 _LONG_RUN = 6  # axes: numpy is slow where its inner loop is shorter than this many
-
-
-@functools.lru_cache(maxsize=2**12)
-def is_diagonal(gate: Gate) -> bool:
-    return bool(np.count_nonzero(gate.matrix) == np.count_nonzero(gate.matrix.diagonal()))
 
 
 def doubled(kraus: Sequence[Sequence[Factor]]) -> list[Factor]:

@@ -10,11 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from qpmc_bridge import limits
-from qpmc_bridge.checker import columns as cols
-from qpmc_bridge.checker import krylov, progress, states, steps
-from qpmc_bridge.checker.ensemble import Ensemble, align, join
-from qpmc_bridge.checker.program import Node, Program
-from qpmc_bridge.checker.spectators import Spectators
+from qpmc_bridge.checker import progress
+from qpmc_bridge.checker.chain import columns as cols
+from qpmc_bridge.checker.chain import states
+from qpmc_bridge.checker.chain.program import Node, Program
+from qpmc_bridge.checker.methods.dense import krylov, steps
+from qpmc_bridge.checker.methods.dense.ensemble import Ensemble, align, join
+from qpmc_bridge.checker.methods.dense.spectators import Spectators
 from qpmc_bridge.circuit import dense
 from qpmc_bridge.circuit.dag import Wire
 from qpmc_bridge.circuit.gates import Matrix

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qpmc_bridge import limits
-from qpmc_bridge.checker import columns as cols
-from qpmc_bridge.checker.program import Exit, Move, Node, Program, Rule
+from qpmc_bridge.checker.chain import columns as cols
+from qpmc_bridge.checker.chain.program import Exit, Move, Node, Program, Rule
 from qpmc_bridge.circuit.dag import Wire
 from qpmc_bridge.circuit.expressions import Variable
 from qpmc_bridge.errors import BridgeError, LimitError, Place

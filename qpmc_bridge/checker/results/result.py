@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qpmc_bridge.checker import html
+from qpmc_bridge.checker.results import html
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.errors import Place, printable
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from qpmc_bridge.checker import columns as cols
-from qpmc_bridge.checker.ensemble import MATRIX_NOISE, VECTOR_NOISE, Ensemble, squared_norms
+from qpmc_bridge.checker.chain import columns as cols
+from qpmc_bridge.checker.methods.dense.ensemble import MATRIX_NOISE, VECTOR_NOISE, Ensemble, squared_norms
 from qpmc_bridge.circuit.dag import Wire
 
 _CHEAP_TRACE = 6  # axes

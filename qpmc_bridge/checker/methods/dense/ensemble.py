@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpmc_bridge import limits
-from qpmc_bridge.checker import columns as cols
-from qpmc_bridge.checker.columns import Column, Index
-from qpmc_bridge.checker.tensor import Tensor
+from qpmc_bridge.checker.chain import columns as cols
+from qpmc_bridge.checker.chain.columns import Column, Index
+from qpmc_bridge.checker.methods.dense.tensor import Tensor
 from qpmc_bridge.circuit.dag import Wire
 from qpmc_bridge.circuit.gates import Matrix
 

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qpmc_bridge.checker import measurement, states
-from qpmc_bridge.checker.ensemble import MATRIX_NOISE, VECTOR_NOISE, Ensemble
-from qpmc_bridge.checker.evolution import evolve
-from qpmc_bridge.checker.program import Exit, Move, Node, Program, Rule
+from qpmc_bridge.checker.chain import states
+from qpmc_bridge.checker.chain.program import Exit, Move, Node, Program, Rule
+from qpmc_bridge.checker.methods.dense import measurement
+from qpmc_bridge.checker.methods.dense.ensemble import MATRIX_NOISE, VECTOR_NOISE, Ensemble
+from qpmc_bridge.checker.methods.dense.evolution import evolve
 
 
 def step(program: Program, location: int, ensemble: Ensemble) -> Iterator[tuple[Rule, Move, Ensemble]]:

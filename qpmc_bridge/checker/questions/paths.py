@@ -8,13 +8,16 @@ import numpy as np
 from qpmc_bridge import limits
 from qpmc_bridge.backend import qctl
 from qpmc_bridge.backend.qmc import QMC
-from qpmc_bridge.checker import backward, forward, goal, outcomes
-from qpmc_bridge.checker.backward import Effect
-from qpmc_bridge.checker.ensemble import Ensemble
-from qpmc_bridge.checker.goal import Goal
-from qpmc_bridge.checker.inputs import Inputs
-from qpmc_bridge.checker.program import Program
-from qpmc_bridge.checker.states import State, States
+from qpmc_bridge.checker.chain import goal
+from qpmc_bridge.checker.chain.goal import Goal
+from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.program import Program
+from qpmc_bridge.checker.chain.states import State, States
+from qpmc_bridge.checker.methods.dense import backward, forward
+from qpmc_bridge.checker.methods.dense.backward import Effect
+from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
+from qpmc_bridge.checker.methods.dense.preparation import prepared
+from qpmc_bridge.checker.questions import outcomes
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.circuit.gates import Matrix
@@ -61,7 +64,7 @@ class Paths:
             inputs = inputs.freeing_only(filter(program.liveness(program.start), inputs.free))
 
         def forwards() -> Matrix:
-            parts = forward.run(program, inputs.ensemble(), self.tolerance).parts()
+            parts = forward.run(program, prepared(inputs), self.tolerance).parts()
             limits.reserve(
                 64 * 4 ** len(inputs.free), f"a verdict for all states of {len(inputs.free)} qubits"
             )
@@ -129,7 +132,7 @@ class Paths:
         )
         inputs = Inputs(self.qmc, [], {"": 1}, self.qmc.by_significance())
         size = inputs.dimension
-        choi = self.image(path, inputs.ensemble(), inputs.references).reshape([1 << count] * 4)
+        choi = self.image(path, prepared(inputs), inputs.references).reshape([1 << count] * 4)
         return choi[:size, :size, :size, :size].transpose(0, 2, 1, 3).reshape(size**2, -1)
 
     def ending(self, inputs: Inputs) -> outcomes.Ending:
@@ -203,7 +206,7 @@ def restricted(effect: Effect, inputs: Inputs) -> Matrix:
     """The effect on the free qubits, with the others in their fixed state."""
     if set(effect.qubits) <= set(inputs.free):
         return effect.on(tuple(inputs.free))
-    ensemble = inputs.ensemble()
+    ensemble = prepared(inputs)
     ensemble.activate(effect.qubits)
     others = [qubit for qubit in ensemble.axes if qubit not in (*effect.qubits, *inputs.references)]
     ensemble.arrange([*effect.qubits, *others, *inputs.references])

@@ -1,0 +1,33 @@
+"""What a step's operators do, told from their matrices and never from their names."""
+
+import functools
+from collections.abc import Iterable
+
+import numpy as np
+
+from qpmc_bridge.backend.qmc import Operator
+from qpmc_bridge.circuit import dense, gates
+from qpmc_bridge.circuit.gates import Gate
+
+Kraus = tuple[Operator, ...]
+
+
+def qubits_of(kraus: Iterable[Operator]) -> list[int]:
+    return dense.support(factor for operator in kraus for factor in operator)
+
+
+@functools.lru_cache(maxsize=2**12)
+def is_diagonal(gate: Gate) -> bool:
+    return bool(np.count_nonzero(gate.matrix) == np.count_nonzero(gate.matrix.diagonal()))
+
+
+def reset_qubit(kraus: Kraus) -> int | None:
+    """The qubit that these operators reset to 0, if that is what they do."""
+    if len(kraus) == 2 and all(len(operator) == 1 for operator in kraus):
+        (a, targets, controls), (b, *place) = kraus[0][0], kraus[1][0]
+        if len(targets) == 1 and not controls and place == [targets, ()]:
+            exact = np.array_equal(a.matrix, gates.RESET[0].matrix) and np.array_equal(
+                b.matrix, gates.RESET[1].matrix
+            )
+            return targets[0] if exact else None
+    return None

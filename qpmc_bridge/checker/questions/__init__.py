@@ -1,0 +1,1 @@
+"""What users ask: each question picks a method, and judges the interval that it gives."""
