@@ -72,14 +72,9 @@ class Subject:
             self.paths = RealQpmc(self.qmc, tolerance, self.model, qpmc, timeout)
 
     def properties(self, source: Source, only: Entry | None = None) -> list[qctl.Property]:
-        from qpmc_bridge.qpmc import header
         from qpmc_bridge.qpmc.reading import properties
 
-        words = (
-            properties.Vocabulary(self.model.names, header.shadowed(self.model.text))
-            if self.model
-            else properties.vocabulary(self.qmc)
-        )
+        words = properties.vocabulary(self.qmc, self.model)
         return properties.read(source, words, self.tolerance, only)
 
     def decide(self, prop: qctl.Property) -> Result:

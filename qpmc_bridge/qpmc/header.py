@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any, NamedTuple
 
-from qpmc_bridge.backend.qmc import BUILT_IN, QMC
+from qpmc_bridge.backend.qmc import QMC
 from qpmc_bridge.circuit.dag import Order, Qubit, Termination
 from qpmc_bridge.errors import BridgeError, Place, printable
 from qpmc_bridge.qpmc.names import Names
@@ -62,9 +62,9 @@ def read(text: str, name: str) -> Header | None:
     return Header("little" if opening[2] == "little" else "big", qubits, alive, results)
 
 
-def shadowed(text: str) -> dict[str, str]:
-    """The new names of the program's own variables that were named like the chain's."""
-    return dict(re.findall(rf"// Renamed: ({'|'.join(BUILT_IN)}) is (\w+) here", text))
+def renamed(text: str) -> list[tuple[str, str]]:
+    """Each name of the source that the model could not keep, and its new one."""
+    return re.findall(r"// Renamed: (.+) is (\w+) here", text)
 
 
 def damaged(place: Place) -> BridgeError:

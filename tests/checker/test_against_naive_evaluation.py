@@ -12,6 +12,9 @@ from tests.naive_chain import Chain
 from tests.random_programs import random_program
 from tests.support import assert_same_distribution, random_unitary
 
+# Random formulas include comparisons such as s >= 0.
+pytestmark = pytest.mark.filterwarnings("ignore:.* is (always|never) true:qpmc_bridge.BridgeWarning")
+
 
 @pytest.mark.parametrize("seed", range(60))
 def test_nested_verdicts_on_random_chains(seed):

@@ -232,4 +232,4 @@ def test_options_in_a_properties_file_add_up():
 
 def test_a_model_read_back_warns_of_a_shadowed_name_too():
     with pytest.warns(BridgeWarning, match="own 's' is called s_"):
-        check(to_qpmc(qasm("qubit[2] q; bit[2] s = measure q;")), "Q>=1 [F s = 3]")
+        check(to_qpmc(qasm("qubit[2] q; bit[2] s = measure q;")), "Q>=1 [F s = 2]")

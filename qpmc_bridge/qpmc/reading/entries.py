@@ -6,15 +6,20 @@ from typing import Any, NamedTuple
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source
 
-_PIECE = re.compile(r'"[^"\n]*"|[][();\n]')
-_GOES_ON = re.compile(r"\s*(&|\|(?![\w+-]+>)|=>|<=>|[+*/?:\[])")
+_PIECE = re.compile(r'"[^"\n]*"|[][(){};\n]')
+_GOES_ON = re.compile(r"\s*(&|\|(?![\w+-]+>)|=>|<=>|[+*/%^?:\[]|(and|or)\b)")
 _OPTIONS = {"input": "LABEL", "for-all": "QUBITS", "measure-all": "", "param": "NAME=VALUE"}
-_UNFINISHED = ("&", "|", "=>", "=", "+", "-", "*", "/", "?", ":", "!", ",")
+_UNFINISHED = re.compile(r"(=>|[-&|=+*/%^?:!,]|\b(and|or|not))$")
 
 
 class Entry(NamedTuple):
     raw: str  # with comments blanked, so that every character keeps its column
     place: Place
+    start: int  # its offset in the file
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.raw)
 
     @property
     def is_definition(self) -> bool:
@@ -60,13 +65,18 @@ def entries(source: Source) -> list[Entry]:
     found = []
     start = depth = 0
     for at, piece in [*((m.start(), m[0]) for m in _PIECE.finditer(text)), (len(text), "")]:
-        depth += (piece in ("(", "[")) - (piece in (")", "]"))
+        depth += (piece in ("(", "[", "{")) - (piece in (")", "]", "}"))
         if piece and (depth > 0 or piece not in (";", "\n")):
             continue
         raw = text[start:at]
-        if piece == "\n" and raw.strip() and (raw.rstrip().endswith(_UNFINISHED) or _GOES_ON.match(text, at)):
+        if (
+            piece == "\n"
+            and raw.strip()
+            and (_UNFINISHED.search(raw.rstrip()[-4:]) or _GOES_ON.match(text, at))
+        ):
             continue
         if raw.strip():
-            found.append(Entry(raw.strip(), source.place(at - len(raw.lstrip()))))
+            first = at - len(raw.lstrip())
+            found.append(Entry(raw.strip(), source.place(first), first))
         start, depth = at + 1, 0
     return found

@@ -1,186 +1,70 @@
-"""Gives the expressions of a model or a formula their values."""
+"""Gives the expressions of a model their values. Each kind of node has the method of its name."""
 
-import cmath
 import functools
 import itertools
-import math
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Sequence
 
-import lark
 import numpy as np
 
 from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
-from qpmc_bridge.circuit import gates, labels
-from qpmc_bridge.circuit.expressions import Expr, Variable
-from qpmc_bridge.errors import BridgeError, Place, suggest
-from qpmc_bridge.files import Source
-from qpmc_bridge.qpmc.names import plain
-from qpmc_bridge.qpmc.reading import algebra
-from qpmc_bridge.qpmc.reading.algebra import AnyMatrix, Local, Terms
-from qpmc_bridge.qpmc.reading.syntax import Tree, place_of
+from qpmc_bridge.circuit import labels
+from qpmc_bridge.circuit.expressions import Expr
+from qpmc_bridge.errors import BridgeError
+from qpmc_bridge.qpmc.reading import algebra, arithmetic, functions
+from qpmc_bridge.qpmc.reading.algebra import AnyMatrix, Terms
+from qpmc_bridge.qpmc.reading.scope import Scope, Value, finite, is_scalar
+from qpmc_bridge.qpmc.reading.syntax import Node
 
-Value = Any  # an Expr for a real number or a truth value, a complex, an AnyMatrix or Terms
+EQUALITIES = ("=", "==", "!=")
 
-_MATRICES = {
-    "PX PauliX": gates.standard("x").matrix,
-    "PY PauliY": gates.standard("y").matrix,
-    "PZ PauliZ": gates.standard("z").matrix,
-    "HD Hadamard": gates.standard("h").matrix,
-    "SW Swap": gates.standard("swap").matrix,
-    "CN CNOT": np.eye(4, dtype=complex)[[0, 1, 3, 2]],
-    "TF Toffoli": np.eye(8, dtype=complex)[[0, 1, 2, 3, 4, 5, 7, 6]],
-    "FK Fredkin": np.eye(8, dtype=complex)[[0, 1, 2, 3, 4, 6, 5, 7]],
-    "M0": gates.PROJECTORS[0].matrix,
-    "M1": gates.PROJECTORS[1].matrix,
-}
-_BUILT_IN: dict[str, Value] = {
-    **{name: algebra.as_local(matrix) for names, matrix in _MATRICES.items() for name in names.split()},
-    "true": ex.TRUE,
-    "false": ex.FALSE,
-    "i": 1j,
-    "j": 1j,
-    "pi": ex.const(math.pi),
-}
-_ARITY = {"pow": 2, "mod": 2, "qeval": 2, "qprob": 2, "min": None, "max": None, "kron": None, "log": None}
-_ARITY |= dict.fromkeys("floor ceil sqrt sin cos tan exp ID Identity PS PhaseShift".split(), 1)  # noqa: SIM905
-_ARITY |= dict.fromkeys(["ctran", "tran", "conj", "mf2so"], 1)
+_MINUS_ONE = ex.const(-1)
+_NO_VALUE = ex.function("floor", ex.function("/", ex.TRUE, ex.FALSE))  # an error, unless a guard masks it
 
 
-class DependsOn(Exception):
-    """A matrix or a weight needs this variable's value. The reader tries again for each value."""
+class Interpreter(Scope):
+    def _brackets(self, node: Node) -> Value:
+        return self.evaluate(node.parts[0])
 
-    def __init__(self, variable: Variable) -> None:
-        self.variable = variable
+    def _name(self, node: Node) -> Value:
+        return self.look_up(node.text)
 
-
-class Interpreter:
-    """A definition is evaluated when it is first used, so it may stand after its use."""
-
-    def __init__(self, source: Source, values: dict[str, Value] | None = None) -> None:
-        self.source = source
-        self.values = dict(values or {})
-        self.definitions: dict[str, Tree] = {}
-        self.bindings: dict[Variable, int] = {}
-        self._open: set[str] = set()
-
-    def place(self, node: Tree | lark.Token) -> Place:
-        return place_of(node, self.source)
-
-    @contextmanager
-    def at(self, node: Tree | lark.Token) -> Iterator[None]:
-        """Gives the node's place to faults that have none."""
-        try:
-            yield
-        except BridgeError as error:
-            raise error if error.place else type(error)(error.cause, self.place(node)) from None
-        except (ArithmeticError, ValueError) as error:
-            raise BridgeError(f"this cannot be computed: {error}", self.place(node)) from None
-
-    def define(self, tree: Tree) -> str:
-        """Takes a `const`, `formula` or `label`, and returns its name."""
-        token, body = tree.children[-2:]
-        assert isinstance(token, lark.Token)
-        assert isinstance(body, lark.Tree)
-        name = re.sub(r"\s|(?<=>)_\w+$", "", token)
-        self.declare(name, token)
-        self.definitions[name] = body
-        return name
-
-    def declare(self, name: str, token: lark.Token) -> None:
-        if name in self.values or name in self.definitions:
-            raise BridgeError(f"'{name}' is declared twice; rename one", self.place(token))
-
-    def look_up(self, name: str) -> Value:
-        if name in self.values:
-            return self.values[name]
-        if name in self.definitions:
-            if name in self._open:
-                raise BridgeError(f"'{name}' is defined in terms of itself")
-            self._open.add(name)
-            try:
-                value = self.evaluate(self.definitions[name])
-            finally:
-                self._open.remove(name)
-            if not self.bindings:
-                self.values[name] = value
-            return value
-        if name in _BUILT_IN:
-            return _BUILT_IN[name]
-        other = name[1:-1] if name.startswith('"') else plain(name) if name.endswith("]") else name
-        if other != name and (other in self.values or other in self.definitions):
-            return self.look_up(other)
-        known = [*self.values, *self.definitions]
-        hint = (
-            suggest(name.strip('"'), [*known, *_BUILT_IN]) or f"; known names include {', '.join(known[:8])}"
-        )
-        raise BridgeError(f"unknown name '{name}'{hint if known else ''}")
-
-    def evaluate(self, tree: Any) -> Value:
-        try:
-            return getattr(self, f"_{tree.data}")(*tree.children)
-        except (BridgeError, ArithmeticError, ValueError):
-            with self.at(tree):
-                raise
-
-    def classical(self, tree: Any) -> Expr:
-        value = self.evaluate(tree)
-        if not isinstance(value, Expr):
-            raise BridgeError(f"expected a real number or a condition, not {_kind(value)}", self.place(tree))
-        return value
-
-    def condition(self, tree: Any) -> Expr:
-        value = self.classical(tree)
-        if not ex.is_truth_value(value):
-            raise BridgeError(
-                "expected a condition, not a number; compare it with something", self.place(tree)
-            )
-        return value
-
-    def integer(self, tree: Any) -> int:
-        with self.at(tree):
-            number = self.real(self.evaluate(tree))
-            if number != int(number):
-                raise BridgeError(f"expected an integer, not {number}")
-        return int(number)
-
-    def real(self, value: Value) -> float:
-        if not isinstance(value, Expr):
-            raise BridgeError(f"expected a real number, not {_kind(value)}")
-        number = ex.substitute(value, self.bindings)
-        if number.variables:
-            raise DependsOn(min(number.variables, key=lambda variable: variable.name))
-        if number.op != "const" or (isinstance(number.low, float) and not math.isfinite(number.low)):
-            raise BridgeError("this cannot be computed: it is too large, or outside a function's domain")
-        return number.low  # type: ignore[no-any-return]
-
-    def scalar(self, value: Value) -> complex:
-        return value if isinstance(value, complex) else complex(self.real(value))
-
-    def matrix(self, value: Value) -> AnyMatrix:
-        if not isinstance(value, Local | np.ndarray):
-            raise BridgeError(f"expected a matrix, not {_kind(value)}")
-        return value
-
-    def superoperator(self, value: Value) -> Terms:
-        if isinstance(value, Local | np.ndarray):
-            raise BridgeError("a matrix is not a superoperator; write it as <<matrix>>")
-        return value if isinstance(value, Terms) else Terms(((self.real(value), None),))
-
-    def _number(self, token: str) -> Value:
-        if token[-1] in "ij":
-            return _finite(complex(0, float(token[:-1])))
-        if whole := re.fullmatch(r"(\d+)(?:\.0+)?", token):  # wide integers are written as doubles
+    def _number(self, node: Node) -> Value:
+        text = node.text.lower()
+        if text.startswith(("0b", "0o", "0x")):
+            return ex.const(int(text, 0))
+        if text.endswith(("i", "j")):
+            return finite(complex(0, float(text[:-1])))
+        if whole := re.fullmatch(r"([\d_]+)(?:\.0+)?", text):  # wide integers are written as doubles
             return ex.const(int(whole[1]))
-        return ex.const(int(token, 2)) if token.startswith("0b") else _finite(float(token))
+        return finite(float(text))
 
-    def _name(self, token: str) -> Value:
-        return self.look_up(str(token))
+    def _call(self, node: Node) -> Value:
+        return functions.call(self, node.text, node.parts)
 
-    def _choice(self, condition: Tree, then: Tree, otherwise: Tree) -> Value:
+    # Logic
+
+    def condition(self, node: Node) -> Expr:
+        """Under `and`, `or` and `not`, an integer is true unless it is 0, as in Python."""
+        inner = node.unbracketed
+        if inner.kind == "and":
+            return ex.all_of(*map(self._truth, inner.operands))
+        if inner.kind == "or":
+            return ex.any_of(*map(self._truth, inner.operands))
+        return super().condition(node)
+
+    def _truth(self, node: Node) -> Expr:
+        return ex.truth(self.whole_number(node, "'and', 'or' and 'not' take conditions or integers"))
+
+    def whole_number(self, node: Node, rule: str) -> Expr:
+        value = self.classical(node)
+        if not value.is_integer:
+            raise BridgeError(f"{rule}, and this can be a fraction", self.place(node))
+        return value
+
+    def _choice(self, node: Node) -> Value:
+        condition, then, otherwise = node.parts
         test = self.condition(condition)
         if test.op != "const":
             options = self.evaluate(then), self.evaluate(otherwise)
@@ -188,55 +72,112 @@ class Interpreter:
                 return ex.choose(test, *options)
         return self.evaluate(then if self.real(test) else otherwise)
 
-    def _implies(self, *parts: Tree) -> Expr:
-        if len(parts) > 2:
+    def _implies(self, node: Node) -> Expr:
+        if len(node.operands) > 2:
             raise BridgeError("tools disagree on how a => b => c groups; add brackets")
-        return ex.any_of(ex.negate(self.condition(parts[0])), self.condition(parts[1]))
+        premise, conclusion = map(self.condition, node.operands)
+        return ex.any_of(ex.negate(premise), conclusion)
 
-    def _iff(self, *parts: Tree) -> Expr:
-        return functools.reduce(ex.equal, map(self.condition, parts))
+    def _iff(self, node: Node) -> Expr:
+        return functools.reduce(ex.equal, map(self.condition, node.operands))
 
-    def _any(self, *parts: Tree) -> Expr:
-        return ex.any_of(*map(self.condition, parts))
+    def _or(self, node: Node) -> Expr:
+        rule = "'and' and 'or' take conditions or integers"
+        return arithmetic.first_decisive(node.kind, [self.whole_number(part, rule) for part in node.operands])
 
-    def _all(self, *parts: Tree) -> Expr:
-        return ex.all_of(*map(self.condition, parts))
+    _and = _or
 
-    def _negation(self, part: Tree) -> Expr:
-        return ex.negate(self.condition(part))
+    def _any(self, node: Node) -> Expr:
+        return ex.any_of(*map(self.condition, node.operands))
 
-    def _equality(self, first: Tree, *rest: Any) -> Expr:
-        value = self.classical(first)
-        for relation, part in zip(rest[::2], rest[1::2], strict=True):
-            value = self.compare("==" if relation == "=" else str(relation), value, self.classical(part))
+    def _all(self, node: Node) -> Expr:
+        return ex.all_of(*map(self.condition, node.operands))
+
+    def _negation(self, node: Node) -> Expr:
+        return ex.negate(self.condition(node.parts[0]))
+
+    def _not(self, node: Node) -> Expr:
+        return ex.negate(self._truth(node.parts[0]))
+
+    # Comparisons
+
+    def _comparison(self, node: Node) -> Expr:
+        """As in QPMC, `=` and `!=` bind less tightly than `<`, and group to the left."""
+        if any(sign.text.endswith("in") for sign in node.signs):
+            return self._membership(node)
+        cuts = [at for at, part in enumerate(node.parts) if part.kind == "sign" and part.text in EQUALITIES]
+        runs = [
+            node.parts[start + 1 : end] for start, end in itertools.pairwise([-1, *cuts, len(node.parts)])
+        ]
+        value = self.chained(runs[0])
+        for at, run in zip(cuts, runs[1:], strict=True):
+            value = self.compare(node.parts[at].text, value, self.chained(run))
         return value
 
-    def _order(self, *parts: Any) -> Expr:
-        """`1 < n < 5` reads as in mathematics."""
-        sides = itertools.pairwise(map(self.classical, parts[::2]))
-        return ex.all_of(*(self.compare(str(r), *pair) for r, pair in zip(parts[1::2], sides, strict=True)))
+    def chained(self, parts: Sequence[Node]) -> Expr:
+        """`1 < n < 5` reads as in mathematics. One operand alone is its own value."""
+        sides = [self.classical(part) for part in parts[::2]]
+        if len(sides) == 1:
+            return sides[0]
+        links = zip(parts[1::2], itertools.pairwise(sides), strict=True)
+        return ex.all_of(*(self.compare(sign.text, left, right) for sign, (left, right) in links))
 
     def compare(self, relation: str, left: Expr, right: Expr) -> Expr:
-        return ex.compare(relation, left, right)
+        return ex.compare("==" if relation == "=" else relation, left, right)
 
-    def _sum(self, first: Tree, *rest: Any) -> Value:
-        value = self.evaluate(first)
-        for sign, part in zip(rest[::2], rest[1::2], strict=True):
-            other = self.evaluate(part)
-            with self.at(sign):
-                value = self._add(value, other if sign == "+" else self._multiply(ex.const(-1), other))
+    def _membership(self, node: Node) -> Expr:
+        if len(node.signs) > 1:
+            raise BridgeError("'in' cannot be chained with another comparison; add brackets")
+        operand, sign, members = node.parts
+        value = self.classical(operand)
+        found = ex.any_of(*(self.compare("==", value, self.classical(member)) for member in members.parts))
+        return found if sign.text == "in" else ex.negate(found)
+
+    # Arithmetic
+
+    def _sum(self, node: Node) -> Value:
+        terms = [self.evaluate(node.parts[0])]
+        for sign, part in zip(node.signs, node.operands[1:], strict=True):
+            term = self.evaluate(part)
+            terms.append(term if sign.text == "+" else self._apply(sign, "*", _MINUS_ONE, term))
+        if all(isinstance(term, Expr) for term in terms):
+            return ex.add(*terms)  # at once: pair by pair, a long sum would cost the square of its length
+        total = terms[0]
+        for sign, term in zip(node.signs, terms[1:], strict=True):
+            total = self._apply(sign, "+", total, term)
+        return total
+
+    def _product(self, node: Node) -> Value:
+        value = self.evaluate(node.parts[0])
+        for sign, part in zip(node.signs, node.operands[1:], strict=True):
+            value = self._apply(sign, sign.text, value, self.evaluate(part))
         return value
 
-    def _product(self, first: Tree, *rest: Any) -> Value:
-        value = self.evaluate(first)
-        for sign, part in zip(rest[::2], rest[1::2], strict=True):
-            other = self.evaluate(part)
-            with self.at(sign):
-                value = self._multiply(value, other) if sign == "*" else self._divide(value, other)
-        return value
+    def _minus(self, node: Node) -> Value:
+        return self._multiply(_MINUS_ONE, self.evaluate(node.parts[0]))
 
-    def _minus(self, _sign: str, part: Tree) -> Value:
-        return self._multiply(ex.const(-1), self.evaluate(part))
+    def _plus(self, node: Node) -> Value:
+        return self.evaluate(node.parts[0])
+
+    def _power(self, node: Node) -> Expr:
+        base, exponent = map(self.classical, node.operands)
+        if base.is_integer and exponent.is_integer and exponent.low >= 0:
+            return arithmetic.power(base, exponent)
+        return functions.classical("pow", [base, exponent])
+
+    def _apply(self, sign: Node, operator: str, a: Value, b: Value) -> Value:
+        """A fault gets the place of the sign."""
+        try:
+            if operator == "+":
+                return self._add(a, b)
+            if operator == "*":
+                return self._multiply(a, b)
+            if operator == "/":
+                return self._divide(a, b)
+            return _integer_division(operator, a, b)
+        except (BridgeError, ArithmeticError, ValueError):
+            with self.at(sign):
+                raise
 
     def _add(self, a: Value, b: Value) -> Value:
         if isinstance(a, Expr) and isinstance(b, Expr):
@@ -245,146 +186,93 @@ class Interpreter:
             a, b = self.superoperator(a), self.superoperator(b)
             limits.require("cases", len(a.terms + b.terms), "this superoperator has too many Kraus operators")
             return Terms(a.terms + b.terms, a.fault or b.fault)
-        if _is_scalar(a) and _is_scalar(b):
-            return _finite(self.scalar(a) + self.scalar(b))
+        if is_scalar(a) and is_scalar(b):
+            return finite(self.scalar(a) + self.scalar(b))
         return algebra.add(self.matrix(a), self.matrix(b))
 
     def _multiply(self, a: Value, b: Value) -> Value:
         if isinstance(a, Expr) and isinstance(b, Expr):
-            product = ex.multiply(a, b)
-            if product.is_integer:
-                limits.require(
-                    "bits", max(product.high, -product.low).bit_length(), "this integer is too wide"
-                )
-            return product
+            return arithmetic.multiply(a, b)
         if isinstance(a, Terms) or isinstance(b, Terms):
             return algebra.compose(self.superoperator(a), self.superoperator(b))
-        if _is_scalar(a) and _is_scalar(b):
-            return _finite(self.scalar(a) * self.scalar(b))
-        if _is_scalar(a) or _is_scalar(b):
-            number, matrix = (a, b) if _is_scalar(a) else (b, a)
+        if is_scalar(a) and is_scalar(b):
+            return finite(self.scalar(a) * self.scalar(b))
+        if is_scalar(a) or is_scalar(b):
+            number, matrix = (a, b) if is_scalar(a) else (b, a)
             return algebra.scale(self.scalar(number), self.matrix(matrix))
         return algebra.multiply(self.matrix(a), self.matrix(b))
 
     def _divide(self, a: Value, b: Value) -> Value:
         if isinstance(a, Expr) and isinstance(b, Expr):
             return ex.function("/", a, b)
-        return self._multiply(_finite(1 / self.scalar(b)), a)
+        return self._multiply(finite(1 / self.scalar(b)), a)
 
-    def _transpose(self, part: Tree) -> AnyMatrix:
-        return algebra.flipped(self.matrix(self.evaluate(part)), transpose=True, conjugate=False)
+    # Matrices
 
-    def _matrix(self, *rows: Tree) -> AnyMatrix:
-        entries = [[self.scalar(self.evaluate(entry)) for entry in row.children] for row in rows]
+    def _transpose(self, node: Node) -> AnyMatrix:
+        return algebra.flipped(self.matrix(self.evaluate(node.parts[0])), transpose=True, conjugate=False)
+
+    def _matrix(self, node: Node) -> AnyMatrix:
+        entries = [[self.scalar(self.evaluate(entry)) for entry in row.parts] for row in node.parts]
         if len(set(map(len, entries))) > 1:
             raise BridgeError("the rows of this matrix differ in length")
         return algebra.as_local(np.array(entries, complex))
 
-    def _kraus(self, *parts: Tree) -> Terms:
-        return Terms(tuple((1.0, self.matrix(self.evaluate(part))) for part in parts))
+    def _kraus(self, node: Node) -> Terms:
+        return Terms(tuple((1.0, self.matrix(self.evaluate(part))) for part in node.parts))
 
-    def _dirac(self, *tokens: str) -> Value:
+    def _dirac(self, node: Node) -> Value:
         """Neighbouring kets, or bras, are a tensor product; a ket and a bra multiply."""
-        vectors = [self._vector(part) for token in tokens for part in _brakets_apart(token)]
+        vectors = [self._vector(text) for token in node.parts for text in _brakets_apart(token.text)]
         runs = itertools.groupby(vectors, key=lambda vector: vector[0])
         joined = [functools.reduce(algebra.kron, (vector for _, vector in run)) for _, run in runs]
         value = functools.reduce(algebra.multiply, joined)
-        return _finite(complex(algebra.as_dense(value).item())) if value.shape == (1, 1) else value
+        return finite(complex(algebra.as_dense(value).item())) if value.shape == (1, 1) else value
 
-    def _vector(self, token: str) -> tuple[bool, AnyMatrix]:
-        match = re.fullmatch(r"(.)\s*(\S+?)\s*[|>⟩](?:_(\w+))?", token)
+    def _vector(self, text: str) -> tuple[bool, AnyMatrix]:
+        """Whether it is a ket, and its entries."""
+        match = re.fullmatch(r"(.)\s*(\S+?)\s*[|>⟩](?:_(\w+))?", text)
         assert match
         is_ket, name, dimension = match[1] == "|", match[2], match[3]
         if not dimension:
             algebra.reserve(1 << len(name), 1)
             vector = labels.vector(name)[:, None]
-        elif f"|{name}>" not in self.definitions and f"|{name}>" not in self.values:
+        elif self.is_declared(f"|{name}>"):
+            vector = algebra.as_dense(self.matrix(self.look_up(f"|{name}>")))
+        else:
             index, size = (int(n if n.isdigit() else self.real(self.look_up(n))) for n in (name, dimension))
             algebra.reserve(size, 1)
             if not 0 <= index < size:
-                raise BridgeError(f"{token} does not exist: the basis states are numbered 0 to {size - 1}")
+                raise BridgeError(f"{text} does not exist: the basis states are numbered 0 to {size - 1}")
             vector = np.eye(size, 1, -index, dtype=complex)
-        else:
-            vector = algebra.as_dense(self.matrix(self.look_up(f"|{name}>")))
         return is_ket, vector if is_ket else vector.conj().T
 
-    def _call(self, name: str, *parts: Tree) -> Value:
-        if name == "func" and parts[0].data == "name":
-            name, parts = str(parts[0].children[0]), parts[1:]
-        if name not in _ARITY:
-            raise BridgeError(f"unknown function '{name}'{suggest(name, _ARITY)}")
-        if len(parts) != (_ARITY[name] or max(len(parts), 2)):
-            raise BridgeError(f"{name} takes {_ARITY[name] or 'at least 2'} arguments, not {len(parts)}")
-        if name in ("ID", "Identity"):
-            if (size := self.integer(parts[0])) < 1:
-                raise BridgeError("the size of an identity must be positive")
-            return algebra.identity(size)
-        if name in ("pow", "mod", "min", "max", "log", "floor", "ceil"):
-            return _arithmetic(str(name), list(map(self.classical, parts)))
-        args = list(map(self.evaluate, parts))
-        match name:
-            case "sqrt" if isinstance(args[0], Expr) and args[0].variables:
-                return ex.function("sqrt", args[0])
-            case "sqrt" | "sin" | "cos" | "tan" | "exp":
-                function: Callable[[complex], complex] = getattr(cmath, name)
-                return _finite(function(self.scalar(args[0])))
-            case "PS" | "PhaseShift":
-                return algebra.as_local(gates.standard("p", float(self.real(args[0]))).matrix)
-            case "kron":
-                return functools.reduce(algebra.kron, map(self.matrix, args))
-            case "mf2so":
-                return algebra.from_matrix_form(algebra.as_dense(self.matrix(args[0])))
-            case "qeval" | "qprob":
-                rho = algebra.as_dense(self.matrix(args[1]))
-                image = algebra.image(self.superoperator(args[0]), rho)
-                return image if name == "qeval" else _finite(image.trace().real)
-        if _is_scalar(args[0]):
-            return args[0] if name == "tran" else _finite(self.scalar(args[0]).conjugate())
-        return algebra.flipped(self.matrix(args[0]), transpose=name != "conj", conjugate=name != "tran")
+    # What only conditions and formulas have
 
-    def _query(self, *_parts: Any) -> Value:
+    def _xor(self, node: Node) -> Expr:
+        raise BridgeError("a model has no '^'; write pow(a, b) for a power, or a != b for an exclusive or")
+
+    def _shift(self, node: Node) -> Expr:
+        raise BridgeError("a model has no shifts; multiply or divide by a power of two")
+
+    def _invert(self, node: Node) -> Expr:
+        raise BridgeError("a model has no '~'; write ! to negate a condition")
+
+    def _query(self, node: Node) -> Value:
         raise BridgeError("a Q formula belongs in a property, not in a model")
 
-    def _bound(self, *parts: Any) -> Value:
-        return Interpreter._query(self, *parts)
+    _bound = _query
 
 
-def _arithmetic(name: str, args: list[Expr]) -> Expr:
-    first = args[0]
-    if name == "mod":
-        if not (first.is_integer and args[1].is_integer and args[1].high > 0):
-            raise BridgeError("mod needs two integers, the second positive")
-        return ex.modulo(*args)
-    if name == "log" and len(args) > 2:
-        raise BridgeError("log takes a number and a base")
-    if (
-        name == "floor"
-        and first.op == "/"
-        and all(a.is_integer for a in first.args)
-        and first.args[1].low > 0
-    ):
-        return ex.divide(*first.args)
-    result = ex.function(name, *args)
-    whole = name == "pow" and result.op == "const" and abs(result.low) < 2**53 and result.low % 1 == 0
-    return ex.const(int(result.low)) if whole else result
+def _integer_division(sign: str, left: Value, right: Value) -> Expr:
+    if not all(isinstance(side, Expr) and side.is_integer for side in (left, right)):
+        raise BridgeError(f"'{sign}' needs two integers")
+    if right is ex.FALSE:
+        raise BridgeError("this divides by zero")
+    result = arithmetic.modulo(left, right) if sign == "%" else arithmetic.floor_divide(left, right)
+    return ex.choose(right, result, _NO_VALUE) if arithmetic.can_be_zero(right) else result
 
 
-def _brakets_apart(token: str) -> list[str]:
-    match = re.fullmatch(r"<(.+)\|(.+)>(_\w+)", token, re.S)
-    return [f"<{match[1]}|{match[3]}", f"|{match[2]}>{match[3]}"] if match else [token]
-
-
-def _finite(number: complex) -> Value:
-    if not cmath.isfinite(number):
-        raise BridgeError("this number is too large")
-    return number if number.imag else ex.const(float(number.real))
-
-
-def _is_scalar(value: Value) -> bool:
-    return isinstance(value, Expr | complex)
-
-
-def _kind(value: Value) -> str:
-    if _is_scalar(value):
-        return "a number" if isinstance(value, Expr) else "a complex number"
-    return "a matrix" if isinstance(value, Local | np.ndarray) else "a superoperator"
+def _brakets_apart(text: str) -> list[str]:
+    match = re.fullmatch(r"<(.+)\|(.+)>(_\w+)", text, re.S)
+    return [f"<{match[1]}|{match[3]}", f"|{match[2]}>{match[3]}"] if match else [text]

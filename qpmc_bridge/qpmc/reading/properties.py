@@ -1,37 +1,37 @@
-"""Reads QCTL formulas, alone or from a properties file."""
+"""Reads QCTL formulas, alone or from a properties file, and plain conditions."""
 
-import re
-from typing import Any, NamedTuple
-
-import lark
 import numpy as np
 
 from qpmc_bridge.backend import qctl
-from qpmc_bridge.backend.qmc import BUILT_IN, DONE, QMC
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import BridgeError, Place, warn
 from qpmc_bridge.files import Source
-from qpmc_bridge.qpmc.names import Names
-from qpmc_bridge.qpmc.reading import algebra, syntax
+from qpmc_bridge.qpmc.reading import algebra
 from qpmc_bridge.qpmc.reading.algebra import Local, Terms
+from qpmc_bridge.qpmc.reading.conditions import Conditions
 from qpmc_bridge.qpmc.reading.entries import Entry, entries
-from qpmc_bridge.qpmc.reading.interpreter import DependsOn, Interpreter, Value
+from qpmc_bridge.qpmc.reading.expression_parser import ExpressionParser
+from qpmc_bridge.qpmc.reading.integer_expressions import integer_expression
+from qpmc_bridge.qpmc.reading.model_parser import ModelParser
+from qpmc_bridge.qpmc.reading.scope import DependsOn, Value
+from qpmc_bridge.qpmc.reading.syntax import Node, wording
+from qpmc_bridge.qpmc.reading.vocabulary import Vocabulary, vocabulary
+
+__all__ = ["Vocabulary", "condition", "integer_expression", "read", "vocabulary"]
+
+_ARITHMETIC = ("number", "sum", "product", "power", "shift", "call", "minus", "plus", "invert")
 
 
-class Vocabulary(NamedTuple):
-    values: dict[str, Value]
-    shadowed: dict[str, str]  # the program's own names that mean something else here, and their new ones
-
-
-def vocabulary(qmc: QMC) -> Vocabulary:
-    """A circuit's variables and formulas, by their names in the source and by those in its model."""
-    names = Names(qmc)
-    values: dict[str, Value] = {name: variable for variable, name in names.variables.items()}
-    values |= {names.formulas[name]: value for name, value in qmc.formulas.items()}
-    own = {variable.name: variable for variable in qmc.variables} | qmc.formulas
-    values |= {name: value for name, value in own.items() if name not in BUILT_IN}
-    return Vocabulary(values, {old: new for old, new in names.renamed if old in BUILT_IN})
+def condition(source: Source, words: Vocabulary) -> Expr:
+    """One condition on the program's variables, such as `c % 2 == 1 and not flag`, with no Q or P."""
+    tree = ExpressionParser(source, plain=True).whole()
+    scope = Conditions(source, words, plain=True)
+    try:
+        with np.errstate(all="ignore"):
+            return scope.condition(tree)
+    except DependsOn as error:
+        raise _not_constant(error, scope.place(tree)) from None
 
 
 def read(
@@ -42,7 +42,9 @@ def read(
     found = entries(source)
     for entry in found:
         if entry.is_definition:
-            scope.define(_parse(source, entry))
+            parser = ModelParser(source, entry.start, entry.end)
+            scope.define(parser.definition())
+            parser.expect_end()
     wanted = [only] if only else [entry for entry in found if not entry.is_definition]
     if not wanted:
         raise BridgeError(
@@ -51,27 +53,18 @@ def read(
     return [scope.read(entry) for entry in wanted]
 
 
-def _parse(source: Source, entry: Entry) -> Any:
-    # Padding keeps lines and columns as they are in the file.
-    text = "\n" * (entry.place.line - 1) + " " * (entry.place.column - 1) + entry.raw + ";"
-    return syntax.parse(Source(source.name, text), "item").children[0]
-
-
-class _Formulas(Interpreter):
+class _Formulas(Conditions):
     def __init__(self, source: Source, words: Vocabulary, tolerance: float) -> None:
-        super().__init__(source, words.values)
-        self._shadowed = dict(words.shadowed)
+        super().__init__(source, words, plain=False)
         self._tolerance = tolerance
 
     def read(self, entry: Entry) -> qctl.Property:
-        _, tree = _parse(self.source, entry).children
+        tree = ModelParser(self.source, entry.start, entry.end).named_property().unbracketed
         try:
             with np.errstate(all="ignore"):
-                value = self.evaluate(tree)
+                value = self.condition(tree) if tree.kind in ("and", "or") else self.evaluate(tree)
         except DependsOn as error:
-            raise BridgeError(
-                f"expected a constant, but this depends on '{error.variable}'", entry.place
-            ) from None
+            raise _not_constant(error, entry.place) from None
         if isinstance(value, Local | np.ndarray):
             with self.at(tree), np.errstate(all="ignore"):
                 value = algebra.as_dense(value)
@@ -81,91 +74,90 @@ class _Formulas(Interpreter):
             raise BridgeError(
                 "this is a constant, not a property; write something like Q>=1 [F done]", entry.place
             )
-        is_claim = isinstance(value, Expr) and ex.is_truth_value(value) and tree.data not in _ARITHMETIC
-        if is_claim and value.variables and not _quantifiers(value):
+        if not isinstance(value, Expr) or not ex.is_truth_value(value) or tree.kind in _ARITHMETIC:
+            return qctl.Property(entry.formula, value, False, entry.place, entry.name)
+        if value.variables and not _has_quantifier(value):
             warn(
                 "with no Q, this speaks only of the initial state; did you mean Q>=1 [F done & ...]?",
                 entry.place,
             )
-        return qctl.Property(entry.formula, value, is_claim, entry.place, entry.name)
-
-    def _name(self, token: str) -> Value:
-        if own := self._shadowed.pop(token, None):
-            meaning = "that the program has ended" if token == DONE else "what it does in every model"
-            assert isinstance(token, lark.Token)
-            warn(f"'{token}' means {meaning}; the program's own '{token}' is called {own}", self.place(token))
-        return super()._name(token)
+        return qctl.Property(entry.formula, value, True, entry.place, entry.name)
 
     def compare(self, relation: str, left: Expr, right: Expr) -> Expr:
         """Probabilities are compared up to the tolerance."""
-        if not any(isinstance(v, qctl.Probability) for v in left.variables | right.variables):
+        if not (_has_probability(left) or _has_probability(right)):
             return super().compare(relation, left, right)
         margin = ex.const(self._tolerance)
         below, above = ex.less(ex.add(left, margin), right), ex.less(ex.add(right, margin), left)
         strict = {"<": below, ">=": below, ">": above, "<=": above}.get(relation) or ex.any_of(below, above)
         return strict if relation in ("<", ">", "!=") else ex.negate(strict)
 
-    def _query(self, quantifier: lark.Token, _sign: str, path: syntax.Tree) -> Value:
-        if quantifier == "P":
-            return qctl.Probability("P=?", self.evaluate(path), None)
-        return qctl.Superoperator(self.evaluate(path))
+    def _query(self, node: Node) -> Value:
+        path = self.evaluate(node.parts[0])
+        return qctl.Probability("P=?", path, None) if node.text == "P" else qctl.Superoperator(path)
 
-    def _bound(self, quantifier: lark.Token, relation: str, limit: syntax.Tree, path: syntax.Tree) -> Value:
+    def _bound(self, node: Node) -> Value:
+        limit, path = node.parts
         with self.at(limit):
             threshold = algebra.effect(self.superoperator(self.evaluate(limit)))
             if isinstance(threshold, float | int) and threshold > 1:
                 raise BridgeError(f"a probability bound must lie between 0 and 1, not {threshold:g}")
-        text = _spanned(self.source.text, self.place(quantifier).line, self.place(quantifier).column)
-        return qctl.Bound(text, "=" if relation == "==" else str(relation), threshold, self.evaluate(path))
+        relation = "=" if node.text == "==" else node.text
+        return qctl.Bound(
+            wording(self.source, node.start, node.end), relation, threshold, self.evaluate(path)
+        )
 
-    def _call(self, name: str, *parts: syntax.Tree) -> Value:
-        if name not in ("qeval", "qprob") or not isinstance(
-            query := self.evaluate(parts[0]), qctl.Superoperator
-        ):
-            return super()._call(name, *parts)
+    def _call(self, node: Node) -> Value:
+        name, parts = node.text, node.parts
+        if name not in ("qeval", "qprob"):
+            return super()._call(node)
+        query = self.evaluate(parts[0])
+        if not isinstance(query, qctl.Superoperator):
+            return super()._call(node)
         if len(parts) > 2:
             raise BridgeError(f"{name} takes Q=? [...] and a state")
-        state = algebra.as_dense(self.matrix(self.evaluate(parts[1]))) if parts[1:] else None
+        state = algebra.as_dense(self.matrix(self.evaluate(parts[1]))) if len(parts) == 2 else None
         return qctl.Image(query.path, state) if name == "qeval" else qctl.Probability(name, query.path, state)
 
-    def _state(self, tree: syntax.Tree) -> Expr:
-        formula = self.condition(tree)
-        if any(isinstance(variable, qctl.Probability) for variable in formula.variables):
-            raise BridgeError("inside a path formula, use a bound such as Q>=0.5 [...]", self.place(tree))
+    def _state(self, node: Node) -> Expr:
+        before = self._variables_read
+        formula = self.condition(node)
+        self._variables_read = before  # a comparison of probabilities is not one of these variables
+        if _has_probability(formula):
+            raise BridgeError("inside a path formula, use a bound such as Q>=0.5 [...]", self.place(node))
         return formula
 
-    def _next(self, goal: syntax.Tree) -> qctl.Path:
-        return qctl.Next(self._state(goal))
+    def _next(self, node: Node) -> qctl.Path:
+        return qctl.Next(self._state(node.parts[0]))
 
-    def _eventually(self, steps: syntax.Tree | None, goal: syntax.Tree) -> qctl.Path:
-        return qctl.Until(ex.TRUE, self._state(goal), self.evaluate(steps) if steps else None)
+    def _eventually(self, node: Node) -> qctl.Path:
+        goal, *steps = node.parts
+        return qctl.Until(ex.TRUE, self._state(goal), *map(self.evaluate, steps))
 
-    def _always(self, steps: syntax.Tree | None, stay: syntax.Tree) -> qctl.Path:
-        return qctl.Always(self._state(stay), self.evaluate(steps) if steps else None)
+    def _always(self, node: Node) -> qctl.Path:
+        stay, *steps = node.parts
+        return qctl.Always(self._state(stay), *map(self.evaluate, steps))
 
-    def _until(self, stay: syntax.Tree, steps: syntax.Tree | None, goal: syntax.Tree) -> qctl.Path:
-        return qctl.Until(self._state(stay), self._state(goal), self.evaluate(steps) if steps else None)
+    def _until(self, node: Node) -> qctl.Path:
+        stay, goal, *steps = node.parts
+        return qctl.Until(self._state(stay), self._state(goal), *map(self.evaluate, steps))
 
-    def _steps(self, relation: str, count: syntax.Tree) -> int:
-        steps = self.integer(count) - (relation == "<")
+    def _steps(self, node: Node) -> int:
+        steps = self.integer(node.parts[0])
+        if node.text == "<":
+            steps -= 1
         if steps < 0:
             raise BridgeError("the number of steps cannot be negative")
         return steps
 
 
-_ARITHMETIC = ("number", "sum", "product", "call", "minus")
+def _not_constant(error: DependsOn, place: Place) -> BridgeError:
+    return BridgeError(f"expected a constant, but this depends on '{error.variable}'", place)
 
 
-def _quantifiers(formula: Expr) -> bool:
+def _has_probability(formula: Expr) -> bool:
+    return any(isinstance(variable, qctl.Probability) for variable in formula.variables)
+
+
+def _has_quantifier(formula: Expr) -> bool:
     return any(isinstance(variable, qctl.Bound | qctl.Probability) for variable in formula.variables)
-
-
-def _spanned(text: str, line: int, column: int) -> str:
-    """The bound that starts here, up to the bracket that closes its path formula."""
-    rest = re.sub(r"//.*", "", text.split("\n", line - 1)[-1][column - 1 :])
-    depth = 0
-    for bracket in re.finditer(r"<<|>>|[][()]", rest):
-        depth += 1 if bracket[0] in ("<<", "[", "(") else -1
-        if depth == 0 and bracket[0] == "]":
-            return " ".join(rest[: bracket.end()].split())
-    return rest

@@ -1,9 +1,8 @@
 """Reads a QPMC model, written by hand or by this package, as a QMC."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import lark
 import numpy as np
 
 from qpmc_bridge import limits
@@ -14,10 +13,12 @@ from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source
 from qpmc_bridge.qpmc import header
-from qpmc_bridge.qpmc.reading import algebra, syntax
+from qpmc_bridge.qpmc.reading import algebra
 from qpmc_bridge.qpmc.reading.algebra import Terms
-from qpmc_bridge.qpmc.reading.interpreter import DependsOn, Interpreter, Value
+from qpmc_bridge.qpmc.reading.interpreter import Interpreter
 from qpmc_bridge.qpmc.reading.kraus import Weights
+from qpmc_bridge.qpmc.reading.model_parser import Declaration, Definition, GuardedCommand, ModelParser, Way
+from qpmc_bridge.qpmc.reading.scope import DependsOn, Value
 
 
 class Model(NamedTuple):
@@ -38,70 +39,55 @@ class _Rule(NamedTuple):
 
 def read(source: Source, tolerance: float) -> Model:
     scope = Interpreter(source)
-    items: list[Any] = syntax.parse(source, "model").children
-    modules = [item for item in items if item.data == "module"]
-    if not modules:
-        raise BridgeError("the model has no module", Place(source.name, 1, 1))
-    items += [item for module in modules for item in module.children[1:]]
-    defined = {scope.define(item): item for item in items if item.data in ("constant", "formula", "label")}
+    syntax = ModelParser(source).model()
+    defined = {scope.define(definition): definition for definition in syntax.definitions}
     try:
         with np.errstate(all="ignore"):
-            variables = [_variable(scope, *item.children) for item in items if item.data == "variable"]
-            for name, item in defined.items():
-                _evaluate_definition(scope, name, item)
-            rules = _composed(
-                [
-                    [
-                        rule
-                        for item in module.children[1:]
-                        if item.data == "command"
-                        for rule in _rules(scope, item)
-                    ]
-                    for module in modules
-                ]
-            )
-            flags = {
-                item.children[0] for item in items if item.data == "variable" and len(item.children) == 2
-            }
-            return Model(_chain(scope, variables, rules, tolerance), scope.values, flags, source.text)
+            variables = [_variable(scope, declaration) for declaration in syntax.variables]
+            for name, definition in defined.items():
+                _evaluate_definition(scope, name, definition)
+            modules = [[rule for c in commands for rule in _rules(scope, c)] for commands in syntax.modules]
+            flags = {declaration.name.text for declaration in syntax.variables if not declaration.ends}
+            qmc = _chain(scope, variables, _composed(modules), tolerance)
+            return Model(qmc, scope.values, flags, source.text)
     except DependsOn as error:
         raise BridgeError(
             f"a range or an initial value reads variable '{error.variable}'", Place(source.name)
         ) from None
 
 
-def _evaluate_definition(scope: Interpreter, name: str, item: syntax.Tree) -> None:
-    with scope.at(item):
+def _evaluate_definition(scope: Interpreter, name: str, definition: Definition) -> None:
+    with scope.at(definition.name):
         try:
             scope.look_up(name)
         except DependsOn as error:  # a formula is evaluated where it is used, with the variable's value
-            if item.data == "constant":
+            if definition.is_constant:
                 raise BridgeError(f"constant '{name}' reads variable '{error.variable}'") from None
 
 
-def _variable(scope: Interpreter, name: lark.Token, *parts: Any) -> Variable:
-    *ends, start = parts
+def _variable(scope: Interpreter, declaration: Declaration) -> Variable:
+    token, ends, start = declaration
+    name = token.text
     low, high = map(scope.integer, ends) if ends else (0, 1)
     initial = low if start is None else scope.integer(start)
     if not low <= initial <= high:
         raise BridgeError(
-            f"'{name}' starts at {initial}, outside its range [{low}..{high}]", scope.place(name)
+            f"'{name}' starts at {initial}, outside its range [{low}..{high}]", scope.place(token)
         )
-    scope.declare(name, name)
-    variable = scope.values[str(name)] = Variable(str(name), low, high, initial)
+    scope.declare(name, token)
+    variable = scope.values[name] = Variable(name, low, high, initial)
     return variable
 
 
-def _rules(scope: Interpreter, command: Any, case: Expr = ex.TRUE) -> Iterator[_Rule]:
+def _rules(scope: Interpreter, command: GuardedCommand, case: Expr = ex.TRUE) -> Iterator[_Rule]:
     """One rule, or one for each value of the variables that its weights depend on."""
-    action, guard_tree, *ways = command.children
-    place = scope.place(guard_tree)
+    action, place = command.action, scope.place(command.guard)
     try:
-        guard = scope.condition(guard_tree)
+        guard = scope.condition(command.guard)
         if ex.substitute(guard, scope.bindings) is ex.FALSE:
             yield _Rule(action, ex.FALSE, [(Terms(((1.0, None),)), ())], place)  # it still blocks its action
         else:
-            yield _Rule(action, ex.all_of(case, guard), [_way(scope, *way.children) for way in ways], place)
+            yield _Rule(action, ex.all_of(case, guard), [_way(scope, way) for way in command.ways], place)
     except DependsOn as error:
         variable, outer = error.variable, scope.bindings
         count = int(np.prod([float(v.high - v.low + 1) for v in (*outer, variable)]))
@@ -140,16 +126,16 @@ def _with_deadlocks_halting(commands: list[Command], start: int, place: Place) -
     ]
 
 
-def _way(scope: Interpreter, weight: Any, *parts: Any) -> tuple[Terms, ex.Updates]:
+def _way(scope: Interpreter, way: Way) -> tuple[Terms, ex.Updates]:
+    weight = way.weight
     terms = Terms(((1.0, None),))
     if weight is not None:
         with scope.at(weight):
             terms = algebra.positive(scope.superoperator(scope.evaluate(weight)))
     updates: dict[Variable, Expr] = {}
-    pairs: list[Any] = [part.children for part in parts if isinstance(part, lark.Tree)]
-    for token, value_tree in pairs:
+    for token, value_tree in way.updates:
         with scope.at(token):
-            name = token[1:].split("'")[0].strip()
+            name = token.text
             variable, value = scope.look_up(name), scope.classical(value_tree)
             if not isinstance(variable, Variable) or variable.name != name:
                 raise BridgeError(f"'{name}' is not a variable, so it cannot be updated")

@@ -1,134 +1,135 @@
-"""The grammar of QPMC models and QCTL formulas, with the natural spellings that QPMC itself refuses."""
+"""The syntax tree of models and formulas, and the scanner that their parsers share.
 
-import functools
+There is no separate lexer: `|`, `<` and `'` mean different things before and after an operand, so a parser
+asks for the patterns that can stand where it is.
+"""
+
 import re
+from typing import NamedTuple
 
-import lark
-
-from qpmc_bridge import limits
-from qpmc_bridge.errors import Place
+from qpmc_bridge.errors import BridgeError
 from qpmc_bridge.files import Source
 
-Tree = lark.Tree[lark.Token]
+NAME = re.compile(r"[^\W\d]\w*")
+STRING = re.compile(r'"[^"\n]*"')
 
-_GRAMMAR = r"""
-model: "qmc" (_definition | module | "global" variable)*
-item: _definition | property
-_definition: constant | formula | label
-constant: "const" [_type] (NAME | KET) "=" expr ";"
-_type: TYPE | SUPEROPERATOR_TYPE
-formula: "formula" NAME "=" expr ";"
-label: "label" STRING "=" expr ";"
-property: [STRING ":"] expr ";"
-
-module: "module" NAME (variable | command)* "endmodule"
-variable: NAME ":" ("[" sum ".." sum "]" | "bool") ["init" expr] ";"
-command: "[" [NAME] "]" expr "->" way ("+" way)* ";"
-way: [expr ":"] (UNCHANGED | update ("&" update)*)
-update: UPDATE expr ")"
-
-?expr: implies | implies "?" implies ":" expr -> choice
-?implies: iff ("=>" iff)*
-?iff: any ("<=>" any)*
-?any: all (("|" | "||") all)*
-?all: not (("&" | "&&") not)*
-?not: "!" not -> negation | equality
-?equality: order ((EQ | EQEQ | NE) order)*
-?order: sum ((LT | LE | GT | GE) sum)*
-?sum: product ((PLUS | MINUS) product)*
-?product: unary ((STAR | SLASH) unary)*
-?unary: MINUS unary -> minus | atom | atom "'" -> transpose
-?atom: NUMBER -> number
-     | (NAME | INDEXED | STRING) -> name
-     | NAME "(" expr ("," expr)* ")" -> call
-     | "(" expr ")"
-     | "[" row (";" row)* "]" -> matrix
-     | "<<" expr ("," expr)* ">>" -> kraus
-     | (KET | BRA | BRAKET)+ -> dirac
-     | QUANTIFIER EQ "?" "[" path "]" -> query
-     | QUANTIFIER (EQ | EQEQ | LT | LE | GT | GE) sum "[" path "]" -> bound
-row: expr ("," expr)*
-?path: "X" expr -> next
-     | "F" [steps] expr -> eventually
-     | "G" [steps] expr -> always
-     | expr "U" [steps] expr -> until
-steps: (LT | LE) count
-?count: NUMBER -> number | NAME -> name | "(" expr ")"
-
-TYPE.2: /(int|double|bool|matrix|vector)\b/
-SUPEROPERATOR_TYPE.2: /superoperator\b\s*(\([^()]*\))?/
-QUANTIFIER.2: /[PQ](?=\s*[<>=])/
-UNCHANGED.2: /true(?=\s*[;+])/
-UPDATE.2: /\(\s*\w+\s*'\s*=/
-INDEXED.2: /[^\W\d]\w*\[\d+\]/
-BRAKET.3: /<\s*\w+\s*\|\s*\w+\s*>_\w+/
-KET.2: /\|(\s*\w+\s*>_\w+|[01+\-rl]+[>⟩])/
-BRA.2: /(<\s*\w+\s*\|_\w+|[<⟨][01+\-rl]+\|)/
-NUMBER: /0b[01]+|\d+(\.\d+)?([eE][-+]?\d+)?([ij]\b)?|\.\d+/
-NAME: /[^\W\d]\w*/
-STRING: /"[^"\n]*"/
-EQ: "="
-EQEQ: "=="
-NE: "!="
-LT: "<"
-LE: "<="
-GT: ">"
-GE: ">="
-PLUS: "+"
-MINUS: "-"
-STAR: "*"
-SLASH: "/"
-%ignore /\s+/
-%ignore /\/\/[^\n]*/
-"""
-_BRACKETS = re.compile(r"//[^\n]*|[][()]")
+_BLANKS = re.compile(r"\s*")
+_BLANKS_AND_COMMENTS = re.compile(r"(?:\s+|//[^\n]*)*+")
+_TOKEN = re.compile(
+    r"""\w+(?:\.\d+)?|"[^"\n]*"|<=>|[-=]>|[<>=!]=|<<|>>|&&|\|\||\.\.|[][(){}<>=!&|^~%*/+?:;,'-]"""
+)
+_LONGEST_QUOTE = 30  # characters of the user's text in a message
 
 
-@functools.cache
-def _parser() -> lark.Lark:
-    return lark.Lark(_GRAMMAR, parser="lalr", start=["model", "item"])
+class Node(NamedTuple):
+    """A piece of the text, from `start` up to `end`.
+
+    A chain of operators of one precedence is one node, whose parts are its operands with a node of the kind
+    "sign" between each two. So a sum of a thousand bits is no deeper than a sum of two.
+    """
+
+    kind: str
+    start: int
+    end: int
+    text: str = ""  # of a name, a number or a sign
+    parts: tuple["Node", ...] = ()
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return self.start, self.end
+
+    @property
+    def operands(self) -> tuple["Node", ...]:
+        return self.parts[::2]
+
+    @property
+    def signs(self) -> tuple["Node", ...]:
+        return self.parts[1::2]
+
+    @property
+    def unbracketed(self) -> "Node":
+        return self.parts[0].unbracketed if self.kind == "brackets" else self
 
 
-def parse(source: Source, start: str) -> Tree:
-    depth, deepest = 0, limits.value("nesting")
-    for bracket in _BRACKETS.finditer(source.text):
-        depth += (bracket[0] in "([") - (bracket[0] in ")]")
-        if depth > deepest:
-            raise limits.exceeded(
-                "nesting", f"brackets are nested {depth} deep", source.place(bracket.start())
-            )
-    try:
-        return _parser().parse(source.text, start=start)
-    except lark.UnexpectedCharacters as error:
-        raise source.syntax_error(f"unexpected character '{error.char}'", error.line, error.column) from None
-    except lark.UnexpectedToken as error:
-        raise source.syntax_error(_complaint(error, source), error.line, error.column) from None
+def wording(source: Source, start: int, end: int) -> str:
+    """That part of the text on one line, with no comments."""
+    return " ".join(re.sub(r'("[^"\n]*")|//[^\n]*(?=\n)', r"\1", source.text[start:end]).split())
 
 
-def _complaint(error: lark.UnexpectedToken, source: Source) -> str:
-    token = error.token
-    at_end = token.type == "$END" or (token == ";" and token.end_pos == len(source.text))
-    expected = set(error.accepts or error.expected)
-    if "NUMBER" in expected:
-        wanted = "a path formula such as F done" if "F" in expected else "an expression"
-    elif "U" in expected:
-        wanted = "a path formula: put F, G or X before the condition, or U after it"
-    else:
-        closers = (
-            expected & {"RPAR", "RSQB", "SEMICOLON", "COLON", "COMMA", "LSQB"} if "PLUS" in expected else None
-        )
-        patterns = [_parser().get_terminal(name).pattern for name in closers or expected if name != "$END"]
-        wanted = " or ".join(sorted({f"'{p.value}'" if p.type == "str" else "a name" for p in patterns})[:6])
-    found = "the text ends too early" if at_end else f"unexpected '{token[:30]}'"
-    return f"{found}; expected {wanted}" if wanted else found
+class Scanner:
+    """Reads the source from `start` up to `end`. `position` is always at the next token."""
 
+    def __init__(
+        self, source: Source, start: int = 0, end: int | None = None, *, comments: bool = True
+    ) -> None:
+        self.source = source
+        self.text = source.text
+        self.end = len(self.text) if end is None else end
+        self._ignored = _BLANKS_AND_COMMENTS if comments else _BLANKS
+        self.position = self.last_end = start
+        self.move_to(start)
 
-def place_of(node: Tree | lark.Token, source: Source) -> Place:
-    """Where the first named token of the node stands."""
-    pending: list[Tree | lark.Token] = [node]
-    while pending:
-        first = pending.pop()
-        if isinstance(first, lark.Token):
-            return Place(source.name, first.line or 0, first.column or 0)
-        pending += [child for child in reversed(first.children) if child is not None]
-    return Place(source.name, 1, 1)
+    @property
+    def at_end(self) -> bool:
+        return self.position >= self.end
+
+    def move_to(self, offset: int) -> None:
+        """Goes on after a token that ends at this offset."""
+        ignored = self._ignored.match(self.text, offset, self.end)
+        assert ignored
+        self.last_end, self.position = offset, ignored.end()
+
+    def peek(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        return pattern.match(self.text, self.position, self.end)
+
+    def take(self, pattern: re.Pattern[str], kind: str) -> Node | None:
+        match = self.peek(pattern)
+        return self.taken(match, kind) if match else None
+
+    def taken(self, match: re.Match[str], kind: str) -> Node:
+        self.move_to(match.end())
+        return Node(kind, match.start(), match.end(), match[0])
+
+    def require(self, pattern: re.Pattern[str], kind: str, wanted: str) -> Node:
+        if token := self.take(pattern, kind):
+            return token
+        raise self.unexpected(wanted)
+
+    def accept(self, symbol: str) -> bool:
+        found = self.text.startswith(symbol, self.position, self.end)
+        if found:
+            self.move_to(self.position + len(symbol))
+        return found
+
+    def expect(self, symbol: str, wanted: str = "") -> None:
+        if not self.accept(symbol):
+            raise self.unexpected(wanted or f"'{symbol}'")
+
+    def next_word(self) -> str:
+        word = self.peek(NAME)
+        return word[0] if word else ""
+
+    def accept_word(self, word: str) -> bool:
+        return self.next_word() == word and self.accept(word)
+
+    def node(self, kind: str, start: int, *parts: Node, text: str = "") -> Node:
+        """A node that ends with the last token read."""
+        return Node(kind, start, self.last_end, text, parts)
+
+    def error(self, cause: str, offset: int | None = None) -> BridgeError:
+        place = self.source.place(self.position if offset is None else offset)
+        return self.source.syntax_error(cause, place.line, place.column)
+
+    def unexpected(self, wanted: str) -> BridgeError:
+        if self.at_end:
+            cause = f"the text ends too early; expected {wanted}"
+            if re.match(r"[ \t]*//.*[])]", self.text[self.last_end :]):
+                cause += ". Here // starts a comment: to divide and round down, write floor(a / b)"
+            return self.error(cause, self.last_end)
+        if token := self.peek(_TOKEN):
+            return self.error(f"unexpected '{token[0][:_LONGEST_QUOTE]}'; expected {wanted}")
+        return self.error(f"unexpected character '{self.text[self.position]}'; expected {wanted}")
+
+    def unsupported(self, what: str, advice: str) -> BridgeError:
+        """For a part of QPMC's language that has no meaning here. `what` is a plural."""
+        return self.error(f"{what} are not supported; {advice}")

@@ -1,0 +1,97 @@
+"""Python's integer operators on expressions, at any width and for either sign.
+
+Faults are raised as BridgeError without a place, which the caller adds.
+"""
+
+from collections.abc import Sequence
+
+from qpmc_bridge import limits
+from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit import integers
+from qpmc_bridge.circuit.expressions import Expr
+from qpmc_bridge.errors import BridgeError
+
+
+def width(value: Expr) -> int:
+    return int(max(value.high, -value.low)).bit_length()
+
+
+def negative(value: Expr) -> Expr:
+    return ex.multiply(-1, value)
+
+
+def multiply(left: Expr, right: Expr) -> Expr:
+    product = ex.multiply(left, right)
+    if product.is_integer:
+        _require_width(width(product))
+    return product
+
+
+def can_be_zero(value: Expr) -> bool:
+    return bool(value.low <= 0 <= value.high)
+
+
+def floor_divide(left: Expr, right: Expr) -> Expr:
+    """The caller rules out a divisor of zero."""
+    if right.low >= 0:
+        return ex.divide(left, right)
+    return ex.choose(ex.less(right, 0), ex.divide(negative(left), negative(right)), ex.divide(left, right))
+
+
+def modulo(left: Expr, right: Expr) -> Expr:
+    """It has the divisor's sign, in QPMC as in Python. The caller rules out a divisor of zero."""
+    if right.low >= 0:
+        return ex.modulo(left, right)
+    mirrored = negative(ex.modulo(negative(left), negative(right)))
+    return ex.choose(ex.less(right, 0), mirrored, ex.modulo(left, right))
+
+
+def bitwise(sign: str, operands: Sequence[Expr]) -> Expr:
+    """& | or ^ of them all. Halving keeps the parity of a thousand bits shallow."""
+    if len(operands) == 1:
+        return operands[0]
+    half = len(operands) // 2
+    return integers.bitwise(sign, bitwise(sign, operands[:half]), bitwise(sign, operands[half:]))
+
+
+def shift(sign: str, value: Expr, count: Expr) -> Expr:
+    if count.low < 0:
+        raise BridgeError("the count of this shift can be negative; write max(count, 0)")
+    if sign == ">>":
+        return integers.shift_right(value, count)
+    _require_width(width(value) + count.high)
+    return integers.shift_left(value, count, count.high)
+
+
+def power(base: Expr, exponent: Expr, modulus: Expr | None = None) -> Expr:
+    """By repeated squaring over the exponent's bits. The caller rules out a modulus of zero."""
+    if exponent.low < 0:
+        raise BridgeError("this exponent can be negative, and then the power is no integer")
+
+    def reduced(value: Expr) -> Expr:
+        return value if modulus is None else modulo(value, modulus)
+
+    result, square = reduced(ex.TRUE), reduced(base)
+    for at in range(width(exponent)):
+        if at:
+            square = reduced(multiply(square, square))
+        result = reduced(multiply(result, ex.choose(integers.bit(exponent, at), square, 1)))
+    return result
+
+
+def first_decisive(sign: str, operands: Sequence[Expr]) -> Expr:
+    """The value of Python's `and` or `or`: the first operand that settles it, or else the last."""
+    if all(map(ex.is_truth_value, operands)):
+        return ex.all_of(*operands) if sign == "and" else ex.any_of(*operands)
+    result = operands[-1]
+    for operand in reversed(operands[:-1]):
+        if sign == "and":
+            result = ex.choose(operand, result, 0)
+        else:  # the bound shows that `b or 1` is a safe divisor
+            chosen = ex.function("max", operand, ex.TRUE) if operand.low == 0 else operand
+            result = ex.choose(operand, chosen, result)
+    return result
+
+
+def _require_width(bits: int) -> None:
+    limits.require("bits", bits, "this integer is too wide")
