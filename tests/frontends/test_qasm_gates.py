@@ -44,14 +44,14 @@ def call(name, gate):
 
 @pytest.mark.parametrize("name", [i.name for i in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if i.name != "delay"])
 def test_qelib1_has_qiskits_matrices(name):
-    text = Q2 + call(name, standard.INCLUDES["qelib1.inc"][name])[1].replace("u0(0.3)", "u0(2)")
+    text = Q2 + call(name, standard.QELIB1[name])[1].replace("u0(0.3)", "u0(2)")
     expected = Operator(qasm2.loads(text, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS))
     assert np.allclose(matrix(text), expected.data)
 
 
-@pytest.mark.parametrize("name", standard.INCLUDES["stdgates.inc"])
+@pytest.mark.parametrize("name", standard.STDGATES)
 def test_stdgates_has_the_specifications_matrices(name):
-    angles, text = call(name, standard.INCLUDES["stdgates.inc"][name])
+    angles, text = call(name, standard.STDGATES[name])
     kind = type(get_standard_gate_name_mapping()[{"CX": "cx", "phase": "p", "cphase": "cp"}.get(name, name)])
     phase = np.exp(-0.5j * sum(angles[-2:])) if name in ("u2", "u3") else 1
     assert np.allclose(matrix(Q3 + text), phase * Operator(kind(*angles)).data)

@@ -49,6 +49,7 @@ def plain_program(rng, version):
             return rng.choice(simple)
         a, b = inner(depth - 1), inner(depth - 1)
         newer = [f"if (c[0]) {a} else {{ {b} }}", f"while (!c) {{ {a} {b} }}", "if (c) { }"]
+        newer += [f"box {{ {a} {b} }}", "box { }"]
         return rng.choice([f"if (c == 1) {a}", *newer * (version == 3)])
 
     outer = [
@@ -244,7 +245,7 @@ def test_bad_input_is_refused_with_its_place_and_cause(text, message):
     ("text", "message"),
     [
         ("OPENQASM 2.0; qreg q[1]; h q;", 'include "qelib1.inc";'),
-        ("OPENQASM 3; qubit q; h q;", 'include "stdgates.inc";'),
+        ("OPENQASM 3; qubit q; h q; sdg q;", 'include "stdgates.inc";'),
         ("OPENQASM 4.0;", "OpenQASM 4.0 is unknown"),
         ("OPENQASM 2.0; opaque g(t) a; qreg q[1]; g(1) q;", "'g' is opaque"),
         ("OPENQASM 2.0; qubit[2] q;", "only after 'OPENQASM 3.0;'"),

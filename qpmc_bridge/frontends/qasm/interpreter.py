@@ -17,8 +17,10 @@ from qpmc_bridge.frontends.qasm.classical.values import ARRAY, BIT, DURATION, QU
 from qpmc_bridge.frontends.qasm.control_flow.conditionals import Conditionals
 from qpmc_bridge.frontends.qasm.control_flow.loops import Loops
 from qpmc_bridge.frontends.qasm.control_flow.subroutines import Subroutines
+from qpmc_bridge.frontends.qasm.gates import channels
 from qpmc_bridge.frontends.qasm.gates.calls import GateCalls
 from qpmc_bridge.frontends.qasm.gates.definitions import Definition, Definitions
+from qpmc_bridge.frontends.qasm.gates.libraries import Libraries
 from qpmc_bridge.frontends.qasm.parsing import syntax
 from qpmc_bridge.frontends.qasm.parsing.program import Program
 from qpmc_bridge.frontends.qasm.parsing.syntax import Body, Op, Statement
@@ -34,7 +36,7 @@ class Interpreter(Evaluator):
         self.program, self.given = program, given
         others = tuple(statement for statement in program.statements if statement.kind != "apply")
         super().__init__(Flow(Builder(name, "little")), program.version, {s.name for s in others})
-        self.definitions = Definitions(self)
+        self.definitions = Definitions(self, Libraries(program))
         self.gate_calls = GateCalls(self, self.definitions, self._expand)
         self.subroutines = Subroutines(self, self.definitions, self._expand)
         self.conditionals = Conditionals(self, self._scoped)
@@ -48,6 +50,7 @@ class Interpreter(Evaluator):
         self._handlers: dict[str, Callable[[Statement], object]] = {
             "apply": self.gate_calls.apply,
             "assign": self._assign,
+            "channel": functools.partial(channels.apply, self),
             "const": self._const,
             "declare": self._declare,
             "def": self.definitions.define,
@@ -73,9 +76,9 @@ class Interpreter(Evaluator):
         if self.program.has_physical_qubits:
             self._declare_physical_qubits()
         self.flow.block("end", self._main)
-        return without_dead_variables(
-            self.builder.finish([*self.results, self.builder.alive()]), self.memory.private
-        )
+        self.definitions.libraries.warn_of_assumptions()
+        whole = self.builder.finish([*self.results, self.builder.alive()])
+        return without_dead_variables(whole, self.memory.private)
 
     def _declare_physical_qubits(self) -> None:
         active = [s for s in syntax.walk(self.program.statements) if s.kind != "idle"]
@@ -282,5 +285,9 @@ class Interpreter(Evaluator):
         if duration is not None:
             self.value(duration)
         for operand in operands:
-            if not syntax.root(operand).startswith("$"):
+            if syntax.root(operand).startswith("$"):
+                continue
+            if self.version == 2:  # pytket's barriers hold bits too
+                self.resolve(operand)
+            else:
                 self.qubits(operand)

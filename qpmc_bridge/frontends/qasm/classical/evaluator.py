@@ -10,6 +10,7 @@ from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import BridgeError, suggest
+from qpmc_bridge.frontends.qasm.classical import registers
 from qpmc_bridge.frontends.qasm.classical.indexing import Indexing
 from qpmc_bridge.frontends.qasm.classical.memory import Memory, Reference
 from qpmc_bridge.frontends.qasm.classical.operators import ARITHMETIC, Operators
@@ -241,6 +242,8 @@ class Evaluator(abc.ABC):
             self.memory.measure(qubits, ref)
         elif op == "call":
             self.memory.store(ref, self.call(term, ref))
+        elif self.version == 2:
+            store(ref, registers.assigned_value(self.operators, self.value, term, ref.shape))
         else:
             store(ref, self.value(term))
 

@@ -16,13 +16,23 @@ from qpmc_bridge.errors import Place
 from qpmc_bridge.frontends.qasm.classical.evaluator import Evaluator, Scope
 from qpmc_bridge.frontends.qasm.classical.memory import Reference
 from qpmc_bridge.frontends.qasm.classical.values import FLOAT, INTEGER, QUBIT, Value
-from qpmc_bridge.frontends.qasm.dialects.standard import LibraryGate
+from qpmc_bridge.frontends.qasm.dialects.tables import LibraryGate
 from qpmc_bridge.frontends.qasm.gates.definitions import Definition, Definitions
 from qpmc_bridge.frontends.qasm.parsing.syntax import Op, Statement
 from qpmc_bridge.frontends.qasm.run_time import cases
 from qpmc_bridge.frontends.qasm.run_time.cases import RunTimeValue, UndefinedError
 
-_ADDITIVE = ("gphase", "p", "rx", "ry", "rz", "rxx", "rzz")  # two of them in a row add their angles
+_ADDITIVE = (
+    "gphase",
+    "p",
+    "rx",
+    "ry",
+    "rz",
+    "rxx",
+    "ryy",
+    "rzz",
+    "rzx",
+)  # two of them in a row add their angles
 _FEW_COPIES = 16  # a higher whole power is one matrix, if it is narrow enough
 _WIDEST_MATRIX = 6
 _MOST_COPIES = 10_000  # gates that a whole power is written out to before it becomes a loop
@@ -35,6 +45,7 @@ class GateCalls:
     ) -> None:
         self.evaluator, self.definitions, self.run = evaluator, definitions, run
         self.flow, self.builder = evaluator.flow, evaluator.builder
+        self._warned: set[str] = set()
 
     @property
     def place(self) -> Place:
@@ -44,14 +55,16 @@ class GateCalls:
         """Adds the usual call, a gate of the table on single qubits. False if it is anything else."""
         arguments, operands, changes = statement.terms
         gate = self.definitions.gates.get(statement.name)
-        if changes or type(gate) is not LibraryGate or len(operands) != gate.qubits or len(gate.steps) > 1:
+        if changes or type(gate) is not LibraryGate or len(operands) != gate.qubits:
+            return False
+        if len(gate.steps) != 1 or gate.warning:
             return False
         qubits = self.evaluator.single_qubits(operands)
         angles = arguments and [self.evaluator.arithmetic(term) for term in arguments]
         if qubits is None or len(angles) != gate.parameters or None in angles:
             return False
         name, count, convert, _ = gate.steps[0]
-        if angles:
+        if angles or convert:
             angles = [float(angle) for angle in (convert(*angles) if convert else angles)]
             if not math.isfinite(sum(angles)):
                 return False
@@ -64,6 +77,12 @@ class GateCalls:
         name, (arguments, operands, terms) = statement.name, statement.terms
         gate = self.definitions.gate(name)
         pattern, powers = self._modifiers(terms)
+        if isinstance(gate, LibraryGate):
+            if gate.any_controls:
+                pattern += [1] * (len(operands) - len(pattern) - gate.qubits)
+            if gate.warning and name not in self._warned:
+                self._warned.add(name)
+                self.flow.warn(gate.warning)
         wanted = gate.qubits + len(pattern)
         if not gate.qubits:  # a phase may name the qubits that it does nothing to
             wanted = max(wanted, len(operands))
@@ -125,7 +144,7 @@ class GateCalls:
         if not controls and not powers:
             self._expand(gate, angles, qubits)
             return
-        if isinstance(gate, LibraryGate) and gate.parameters == 1 and gate.steps[0].gate in _ADDITIVE:
+        if isinstance(gate, LibraryGate) and _is_rotation(gate):
             while powers and isinstance(powers[0], Expr):
                 if powers[0].variables and isinstance(angles[0], RunTimeValue):
                     break
@@ -171,6 +190,10 @@ class GateCalls:
             for key, weight in weights.items():
                 for test, worth in self.flow.digits(key) if weight else ():
                     self.flow.branch(test, functools.partial(add, [weight * cases.defined(float, worth)]))
+        elif name == "r":
+            theta, phi = angles
+            for factor, angle in (("rz", -phi), ("rx", theta), ("rz", phi)):
+                self._standard(factor, [angle], targets, controls)
         else:
             theta, phi, lam, *gamma = angles
             for factor, angle in zip(("p", "ry", "p", "gphase"), (lam, theta, phi, *gamma), strict=False):
@@ -211,6 +234,11 @@ class GateCalls:
             self.builder.repeat(min(count, 2**64), nodes, self.place)
         elif nodes:
             self.builder.extend(nodes * count)
+
+
+def _is_rotation(gate: LibraryGate) -> bool:
+    """Whether a whole power of the gate is the gate with a multiple of its angle."""
+    return len(gate.steps) == 1 and gate.steps[0].gate in _ADDITIVE and gate.steps[0].angles is None
 
 
 def _without_periods(run: list[Unitary], count: int) -> int:

@@ -4,16 +4,19 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from qpmc_bridge.errors import suggest
+from qpmc_bridge.frontends.qasm import dialects
 from qpmc_bridge.frontends.qasm.classical.evaluator import Evaluator
 from qpmc_bridge.frontends.qasm.classical.memory import Reference
 from qpmc_bridge.frontends.qasm.classical.operators import ARITIES
 from qpmc_bridge.frontends.qasm.classical.values import QUBIT
 from qpmc_bridge.frontends.qasm.dialects import standard
-from qpmc_bridge.frontends.qasm.dialects.standard import LibraryGate
+from qpmc_bridge.frontends.qasm.dialects.tables import LibraryGate
+from qpmc_bridge.frontends.qasm.gates.libraries import Libraries
 from qpmc_bridge.frontends.qasm.parsing import syntax
 from qpmc_bridge.frontends.qasm.parsing.syntax import Body, Op, Statement, Term
 
 _IN_GATES = ("apply", "idle", "for", "let", "const", "scope")
+_FUNCTIONS_OF_2 = ("sin", "cos", "tan", "exp", "ln", "sqrt")
 _DECLARING = ("declare", "const", "let")
 
 
@@ -35,9 +38,10 @@ Gates = dict[str, LibraryGate | Definition]
 
 
 class Definitions:
-    def __init__(self, evaluator: Evaluator) -> None:
+    def __init__(self, evaluator: Evaluator, libraries: Libraries) -> None:
+        self.libraries = libraries
         self.evaluator, self.flow = evaluator, evaluator.flow
-        self.gates: Gates = dict(standard.BUILT_IN[evaluator.version])
+        self.gates: Gates = dict(libraries.built_in())
         self.subroutines: dict[str, Definition] = {}
         self._own = set(self.gates)  # the names that cannot be defined again
         self._used: Gates = {}
@@ -45,7 +49,7 @@ class Definitions:
 
     def include(self, name: str) -> None:
         self.gates |= {
-            gate: entry for gate, entry in standard.INCLUDES[name].items() if gate not in self._own
+            gate: entry for gate, entry in dialects.INCLUDES[name].items() if gate not in self._own
         }
 
     def define(self, statement: Statement) -> None:
@@ -79,20 +83,13 @@ class Definitions:
     def gate(self, name: str) -> LibraryGate | Definition:
         if name in self.gates:
             return self.gates[name]
-        version = self.evaluator.version
-        homes = [file for file, gates in standard.INCLUDES.items() if name in gates]
-        usual = "qelib1.inc" if version == 2 else "stdgates.inc"
         if name in self.subroutines:
             raise self.flow.error(f"'{name}' is a subroutine; call it with all of its arguments in brackets")
-        if usual in homes:
-            raise self.flow.error(f"gate '{name}' is not defined; add the line: include \"{usual}\";")
-        if homes:
-            hint = f"; it is in {homes[0]} but not in {usual}, so define it with 'gate'"
-        elif version == 2 and name in syntax.KEYWORDS_NEW_IN_3:
-            hint = "; it is a keyword only after 'OPENQASM 3.0;'"
-        else:
-            hint = suggest(name, self.gates) or "; define it with 'gate' before its use"
-        raise self.flow.error(f"gate '{name}' is not defined{hint}")
+        implicit = self.libraries.implicit(name, self.flow.place)
+        if implicit is None:
+            raise self.flow.error(f"gate '{name}' is not defined{self.libraries.advice(name, self.gates)}")
+        self.gates[name] = implicit
+        return implicit
 
     def require_counts(self, name: str, *counts: tuple[int, int, str]) -> None:
         for wanted, given, noun in counts:
@@ -109,8 +106,15 @@ class Definitions:
         elif name in self.gates:
             raise self.flow.error(f"'{name}' is a gate; write its qubits after the brackets")
         elif name != "sizeof":
-            hint = suggest(name, [*self.subroutines, *ARITIES]) or "; define it with 'def' before its use"
-            raise self.flow.error(f"function '{name}' is not defined{hint}")
+            raise self.flow.error(f"function '{name}' is not defined{self._function_advice(name)}")
+
+    def _function_advice(self, name: str) -> str:
+        if self.evaluator.version == 2:
+            return (
+                f"; OpenQASM 2 has only {', '.join(_FUNCTIONS_OF_2)}, "
+                "and a call of Quantinuum's WebAssembly or random numbers has no model"
+            )
+        return suggest(name, [*self.subroutines, *ARITIES]) or "; define it with 'def' before its use"
 
     def check(self, statement: Statement) -> None:
         """Folding skips code that cannot run, but a misspelt name there is still an error."""
@@ -139,7 +143,8 @@ class Definitions:
         gate = self._used[statement.name] = self.gate(statement.name)
         arguments, operands, modifiers = statement.terms
         self.require_counts(statement.name, (gate.parameters, len(arguments), "parameter"))
-        if not modifiers and gate.qubits:
+        any_controls = isinstance(gate, LibraryGate) and gate.any_controls
+        if not modifiers and gate.qubits and not any_controls:
             self.require_counts(statement.name, (gate.qubits, len(operands), "qubit"))
 
     def _check_terms(self, terms: Iterable[Term], local: set[str], idle: bool) -> None:

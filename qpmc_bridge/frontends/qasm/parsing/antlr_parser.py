@@ -12,13 +12,14 @@ from openqasm3 import parser as openqasm
 
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source
-from qpmc_bridge.frontends.qasm.parsing import antlr_tree
+from qpmc_bridge.frontends.qasm.parsing import antlr_tree, syntax
 from qpmc_bridge.frontends.qasm.parsing.syntax import KEYWORDS_NEW_IN_3, Body, Statement, wording
 
 _Lexer: Any = openqasm.qasm3Lexer  # type: ignore[attr-defined]
 _Parser: Any = openqasm.qasm3Parser  # type: ignore[attr-defined]
 _NEW_KEYWORD = re.compile(rf"\b(?:{'|'.join(sorted(KEYWORDS_NEW_IN_3))})\b")
-_BEFORE_A_SIGN = {"(", "[", ",", "!", "+", "-", "*", "/", "**", "==", "!=", "&&", "||"}
+_NUMBERS = (_Lexer.DecimalIntegerLiteral, _Lexer.FloatLiteral)
+_BEFORE_A_SIGN = {"^", "(", "[", ",", "!", "+", "-", "*", "/", "**", "==", "!=", "&&", "||"}
 _AFTER = {"for": "a loop's variable needs a type, as in 'for int i in [0:3]'"}
 _INSTEAD = {
     "in": "it is a keyword that only 'for' takes, so test values with == and ||",
@@ -57,6 +58,11 @@ class _Visitor(openqasm.QASMNodeVisitor):
             return ast.ClassicalArgument(bits, ast.Identifier(ctx.Identifier().getText()))
         return super().visitArgumentDefinition(ctx)
 
+    @openqasm.span  # type: ignore[untyped-decorator]
+    def visitPragma(self, ctx: Any) -> Any:
+        """The specification wants pragmas to be global, but Braket puts noise inside boxes."""
+        return ast.Pragma(ctx.RemainingLineContent().getText())
+
 
 class _Piece(ErrorListener):  # type: ignore[misc]
     def __init__(self, source: Source, text: str, line: int, indent: int, version: int) -> None:
@@ -81,6 +87,7 @@ class _Piece(ErrorListener):  # type: ignore[misc]
         tokens.fill()
         if self.version == 2:
             _adapt_to_2(tokens.tokens)
+            _carets_as_powers(tokens.tokens)
         else:
             _free_pow(tokens.tokens)
             self.hide_const(tokens.tokens)
@@ -149,6 +156,11 @@ class _Piece(ErrorListener):  # type: ignore[misc]
             converted = antlr_tree.term(terms)
         except BridgeError as error:
             raise BridgeError(error.cause, self.place(node)) from None
+        if kind == "pragma":
+            return syntax.pragma(name, self.place(node))
+        if kind == "do" and self.version == 2 and getattr(converted[0], "name", "") == "gphase":
+            # PennyLane's gate on no qubits, which the grammar takes for the call of a function.
+            return Statement("apply", "gphase", (converted[0].args, (), ()), (), self.place(node))
         if kind == "declare" and (node.span.start_line, node.span.start_column) in self.constant_arrays:
             kind = "const"
         place = self.heading(node, bodies[0]) if bodies else self.place(node)
@@ -170,11 +182,30 @@ def _free_pow(tokens: list[Any]) -> None:
 
 
 def _adapt_to_2(tokens: list[Any]) -> None:
-    """In OpenQASM 2, ^ is the power, + may be a sign, and a statement may be empty."""
+    """In OpenQASM 2, + may be a sign, and a statement may be empty."""
     previous = ";"
     for token in tokens:
-        if token.type == _Lexer.CARET:
-            token.type, token.text = _Lexer.DOUBLE_ASTERISK, "**"
-        elif previous in {"+": _BEFORE_A_SIGN, ";": (";", "}")}.get(token.text, ()):
+        if previous in {"+": _BEFORE_A_SIGN, ";": (";", "}")}.get(token.text, ()):
             token.channel = antlr4.Token.HIDDEN_CHANNEL
         previous = token.text
+
+
+def _carets_as_powers(tokens: list[Any]) -> None:
+    """In OpenQASM 2, ^ is the power. In Quantinuum's assignments and conditions it is exclusive or."""
+    in_assignment, in_condition, depth = False, False, 0
+    for before, token, after in zip([tokens[-1], *tokens], tokens, tokens[1:], strict=False):
+        if token.type in (_Lexer.EQUALS, _Lexer.CompoundAssignmentOperator):
+            in_assignment = True
+        elif token.type == _Lexer.SEMICOLON:
+            in_assignment = False
+        elif token.type == _Lexer.IF:
+            in_condition = True
+        elif token.type == _Lexer.LPAREN:
+            depth += 1
+        elif token.type == _Lexer.RPAREN:
+            depth -= 1
+            in_condition = in_condition and depth > 0
+        elif token.type == _Lexer.CARET and not in_assignment:
+            between_numbers = before.type in _NUMBERS and after.type in _NUMBERS  # as in `if (c == 2^3)`
+            if between_numbers or not in_condition:
+                token.type, token.text = _Lexer.DOUBLE_ASTERISK, "**"

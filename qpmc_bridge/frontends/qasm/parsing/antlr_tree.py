@@ -1,5 +1,6 @@
 """The nodes of `openqasm3`'s tree, as the statements and terms of `syntax`."""
 
+import re
 from typing import Any
 
 from openqasm3 import ast
@@ -16,7 +17,7 @@ def fields(node: Any) -> tuple[Any, ...]:
         case "Include":
             return "include", node.filename, []
         case "Pragma":
-            return "pragma", "", []
+            return "pragma", node.command.strip(), []
         case "QubitDeclaration":
             return "qubits", node.qubit, [node.size]
         case "ClassicalDeclaration":
@@ -124,6 +125,13 @@ def _indexed(base: Term, index: Any) -> Op:
     return Op("index", (base, *term(index if isinstance(index, list) else [index])))
 
 
+def _is_ibm_measurement(call: Any) -> bool:
+    """IBM's mid-circuit measurements are `measure_2`, `measure_3` and so on."""
+    return (
+        bool(re.fullmatch(r"measure_[0-9]+", call.name.name)) and not call.arguments and len(call.qubits) == 1
+    )
+
+
 def _operator(node: Any) -> tuple[Any, ...]:
     match type(node).__name__:
         case "UnaryExpression":
@@ -150,6 +158,8 @@ def _operator(node: Any) -> tuple[Any, ...]:
             return "array", node.base_type, *node.dimensions
         case "ComplexType":
             return "complex", node.base_type and node.base_type.size
+        case "QuantumCallExpression" if _is_ibm_measurement(node):
+            return "measure", node.qubits[0]
     if isinstance(node, ast.ClassicalType):
         return type(node).__name__.removesuffix("Type").lower(), getattr(node, "size", None)
     raise BridgeError(

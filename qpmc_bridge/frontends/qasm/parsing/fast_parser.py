@@ -16,6 +16,7 @@ from qpmc_bridge.frontends.qasm.parsing.syntax import (
     Op,
     Statement,
     Term,
+    pragma,
     wording,
 )
 
@@ -35,6 +36,8 @@ _OPERAND = _pattern(rf"_*(?:({_NAME})(?:_*\[_*([0-9]{{1,18}})_*\])?|(\$[0-9]++))
 _NUMBER = _pattern(rf"_*(-?)({_REAL})_*")
 _TOKEN = _pattern(rf"_*({_REAL}|[0-9]{{1,4000}}+|{_NAME}|\*\*|[=!]=|&&|\|\||\+\+|[^ \t\n])")
 _HEADING = _pattern(r"(if|while)_*\(([^;{}()]*+)\)")
+_PRAGMA = re.compile(r"#pragma[ \t]++([^\n]++)")
+_BOX = _pattern(r"box_*(?=\{)")
 _ELSE = _pattern(r"_*else(?=[ \t\n{])")
 _DEFINITION = _pattern(rf"(gate|opaque)_+({_NAME})_*(?:\(([^;(){{}}]*+)\))?([^;(){{}}]++)(?=[{{;])")
 _SIMPLE = {
@@ -143,6 +146,18 @@ class _Scanner:
                     break
                 self.at = found.end()
                 return Statement(*self.simple(kind, found), (), self.place(found.start(), found[0][:-1]))
+        if self.version == 3 and not in_gate and depth < _DEEPEST:
+            return self.directive(depth)
+        raise _UnrecognisedError
+
+    def directive(self, depth: int) -> Statement:
+        """A pragma or a box, which Braket's programs are full of."""
+        if found := _PRAGMA.match(self.text, self.at):
+            place, self.at = self.place(self.at, ""), found.end()
+            return pragma(found[1].strip(), place)
+        if found := _BOX.match(self.text, self.at):
+            place, self.at = self.place(self.at, "box"), found.end()
+            return Statement("scope", "", (None,), (self.body(depth + 1, False),), place)
         raise _UnrecognisedError
 
     def simple(self, kind: str, found: re.Match[str]) -> tuple[str, str, tuple[Term, ...]]:
@@ -167,6 +182,8 @@ class _Scanner:
         raise _UnrecognisedError
 
     def conditional(self, heading: re.Match[str], depth: int) -> Statement:
+        if "^" in heading[2]:  # here it may be exclusive or in either version
+            raise _UnrecognisedError
         if heading[1] not in self.keywords or len(terms := self.arguments(heading[2])) != 1:
             raise _UnrecognisedError
         place, self.at = self.place(self.at, heading[0]), heading.end()

@@ -6,8 +6,8 @@ from pathlib import Path
 from qpmc_bridge import limits
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source, reason
-from qpmc_bridge.frontends.qasm.dialects import standard
-from qpmc_bridge.frontends.qasm.parsing import fast_parser
+from qpmc_bridge.frontends.qasm import dialects
+from qpmc_bridge.frontends.qasm.parsing import fast_parser, vendors
 from qpmc_bridge.frontends.qasm.parsing.syntax import Body, Statement
 
 _COMMENT = re.compile(
@@ -19,6 +19,7 @@ _SIGN_OF_3 = re.compile(
     r"stdgates\.inc|\$\d|@|\b(?:qubit|bit|u?int|float|angle|bool)\b(?:\[\w*\])? +[^\W\d]\w* *(?:[;=]|in\b)"
     r"|= *measure\b|\bdef +\w+\(|\bwhile *\("
 )
+_DEFINES_U = re.compile(r"\bgate\s+U\b")
 _SIGN_OF_2 = re.compile(r"qelib1\.inc|\b(?:qreg|opaque)\s")
 
 
@@ -33,15 +34,23 @@ class Program:
         self._main = source
         self._open = [source.path.resolve()] if source.path else []
         self._included: dict[Path, Body] = {}
+        self._may_need_rewriting = False
         self.statements = self._parse(source, text)
+        self.has_braket_pragmas = self._may_need_rewriting and vendors.has_braket_pragmas(self.statements)
+        self.is_braket = self.has_braket_pragmas or (
+            self.version == 3 and vendors.calls_braket_gates(self.statements)
+        )
+        if self._may_need_rewriting:
+            self.statements = vendors.rewritten(self.statements, self.is_braket)
 
     def _parse(self, source: Source, text: str) -> Body:
         self.has_physical_qubits |= "$" in text
+        self._may_need_rewriting |= any(word in text for word in vendors.REWRITTEN_WORDS)
         statements: list[Statement] = []
         for number, statement in enumerate(fast_parser.parse(source, text, self.version)):
             if statement.kind == "version":
                 self._check_version(statement, number)
-            elif statement.kind == "include" and statement.name not in standard.INCLUDES:
+            elif statement.kind == "include" and not self._is_built_in(statement, source):
                 statements += self._include(statement, source)
                 limits.require("operations", len(statements), "the includes are too long", statement.place)
             else:
@@ -56,6 +65,16 @@ class Program:
         if int(statement.name[0]) != self.version:
             cause = f"an OpenQASM {self.version} program cannot include version {statement.name}"
             raise BridgeError(f"{cause}; write both files in one version", statement.place)
+
+    def _is_built_in(self, include: Statement, parent: Source) -> bool:
+        """A user's own file may have a vendor's name. The vendor's copy is of no use, as it redefines U."""
+        if include.name not in dialects.VENDOR_INCLUDES:
+            return include.name in dialects.STANDARD_INCLUDES
+        path = _folder(parent) / include.name
+        if not path.is_file():
+            return True
+        self._permitted(path, include.name, include.place)
+        return bool(_DEFINES_U.search(_without_comments(Source.read(path, include.place))))
 
     def _include(self, statement: Statement, parent: Source) -> Body:
         name, place = statement.name, statement.place
@@ -83,7 +102,7 @@ class Program:
             cause = "it is not a regular file" if real.exists() else "there is no such file"
         except (OSError, ValueError, RuntimeError) as error:  # the last is a loop of links
             cause = reason(error)
-        built_in = " and ".join(standard.INCLUDES)
+        built_in = ", ".join(dialects.INCLUDES)
         raise BridgeError(f"cannot include '{name}': {cause}; only {built_in} are built in", place)
 
 

@@ -49,6 +49,10 @@ def wording(text: str) -> str:
     return short if len(short) <= _LONGEST_WORDING else short[: _LONGEST_WORDING - 3] + "..."
 
 
+def pragma(command: str, start: Place) -> Statement:
+    return Statement("pragma", command, (), (), start._replace(operation=wording(f"#pragma {command}")))
+
+
 def walk(body: Body) -> Iterator[Statement]:
     """Every statement, nested ones included."""
     stack = list(reversed(body))
@@ -86,6 +90,16 @@ def assigned(body: Body) -> set[str]:
         elif statement.kind == "assign":
             found.add(root(statement.terms[0]))
     return found
+
+
+def called(body: Body) -> set[str]:
+    """The names of the gates that the statements apply."""
+    return {statement.name for statement in walk(body) if statement.kind == "apply"}
+
+
+def defined(body: Body) -> set[str]:
+    """The names of the gates and subroutines that the statements declare, which only global ones can."""
+    return {statement.name for statement in body if statement.kind in ("gate", "def")}
 
 
 def root(term: Term) -> str:
