@@ -57,7 +57,18 @@ def kinds(text):
         ('bit[2] a = "01"; bit[3] r; let both = a ++ r; both[{4, 2}] = a;', 0b100),
         ("complex z = (1 + 2im) * 2im; int r = int(real(z) * imag(z));", -8),
         ("duration d = 500ns; int r = int(2 * d / 1ns + 0.5);", 1000),
+        ("int r = int(3us / 100ns) * 1000 + int(0.3s / 0.1s) * 100 + int(0.7 * 1us / 10ns);", 30370),
+        ("bool r = 1us == 1000ns && 100ns + 200ns == 0.3us && 1ms / 3 * 3 >= 1ms && -1ns < 0ns;", 1),
+        ("duration d; for int i in [1:10] d += 0.1us; bool r = d == 1us;", 1),
+        ("duration d = 1s; for int i in [1:400] d *= 0.1234567; bool r = d < 1ns;", 1),
         ("float[32] a = 0.1; bool r = a == 0.1;", 0),
+        ("float[32] a = 0.1; float[32] b = 0.2; float[32] c = a + b; bool r = a + b == c && a * 3 == c;", 1),
+        ("float[32] a = 16777216; bool r = a + 1 == a && a + 1.0 > a;", 1),
+        ("float[32] e = pi; angle[32] r = e;", 2**31),
+        ("float[16] e = pi; angle[32] r = -e / 2;", 3 * 2**30),
+        ("float[32] e = pi; angle[32] a = pi; bool r = a == e && a >= e && !(a < e);", 1),
+        ("angle[4] r = pi; angle[4] b = pi / 4; r /= b;", 0b0100),
+        ("angle[4] r = 5 * (pi / 4); angle[4] b = 3 * (pi / 8); r = r / b;", 0b0011),
         ("int r = 1; { int r = 2; r += 1; } for int r in [0:3] r += 1;", 1),
         ("def f(mutable array[int, #dim=1] v) -> int { v[0] += 1; return 0; } array[int, 3] a;"
          "f(a[1:2]); int r = a[1] + f(a[1:2]) + 10 * a[1];", 21),
@@ -83,6 +94,8 @@ def test_classical_code_follows_the_specification(text, expected):
         ("bit c = toss(q); bool b = c || toss(q); bit r = measure q;", {0: 0.25, 1: 0.75}),
         ("uint[1] r = 0; while (true) { r += 1; if (toss(q)) break; }", {1: 2 / 3, 0: 1 / 3}),
         ("bit r = toss(q); if (r) end; r = toss(q);", {0: 0.25, 1: 0.75}),
+        ("angle[3] r = pi; angle[3] b = pi / 4; b <<= toss(q); r /= b;", {4: 0.5, 2: 0.5}),
+        ("float[32] e = pi; angle[40] r = e * toss(q);", {0: 0.5, 2**39: 0.5}),
         ("int k = toss(q); bool r = k != 0 && 4 / k == 4;", {0: 0.5, 1: 0.5}),
         ("bit[2] r; int k = toss(q); reset q; x q; r[k] = measure q;", {1: 0.5, 2: 0.5}),
         ("uint[3] r; h q; r[2] = measure q;", {0: 0.5, 4: 0.5}),
@@ -163,6 +176,10 @@ def test_inputs_are_bound_by_name():
         distribution(text, n=16, b=6, a=[0, 3])
     with pytest.raises(BridgeError, match="no parameter 'm'"):
         distribution(text, m=1)
+
+
+def test_an_input_duration_is_exact():
+    assert distribution("input duration d; int r = int(d / 100ns);", d="3e-6") == {30: 1}
 
 
 def test_a_negated_uint_in_an_angle_warns():

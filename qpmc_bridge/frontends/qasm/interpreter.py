@@ -1,7 +1,6 @@
 """Runs the statements of a program at compile time, and leaves in the DAG what only a real run can do."""
 
 import functools
-import math
 from collections.abc import Callable, Sequence
 
 from qpmc_bridge.circuit import expressions as ex
@@ -10,7 +9,7 @@ from qpmc_bridge.circuit.dag import Circuit
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.frontends import parameters
 from qpmc_bridge.frontends.parameters import Parameters
-from qpmc_bridge.frontends.qasm.classical import inputs
+from qpmc_bridge.frontends.qasm.classical import durations, inputs, wrapping
 from qpmc_bridge.frontends.qasm.classical.evaluator import Evaluator, Scope
 from qpmc_bridge.frontends.qasm.classical.memory import Reference
 from qpmc_bridge.frontends.qasm.classical.values import ARRAY, BIT, DURATION, QUBIT, REALS, Value
@@ -210,7 +209,7 @@ class Interpreter(Evaluator):
         if statement.kind == "input":
             given = inputs.value(name, self.given, element, shape, self.flow.place)
         if kind.op == "stretch" and start is None:
-            given = Value(DURATION, math.nan)
+            given = Value(DURATION, durations.UNKNOWN)
         if element.kind in REALS and not shape and name not in self.assigned and (given or start is not None):
             value = self.operators.cast(given or self.value(start), element)
             self.bind(name, self.snapshot(value, name), shared=statement.kind == "input")
@@ -260,11 +259,16 @@ class Interpreter(Evaluator):
         if self.calls_can_write:
             ref = ref._replace(items=self.memory.snapshot(ref.items, "index"))
         if not statement.name:
-            self.put(ref, source, self.memory.store)
+            is_switched = isinstance(target, str) and target.startswith(wrapping.SWITCH_VARIABLE)
+            self.put(ref, source, self._store_switch_subject if is_switched else self.memory.store)
             return
         old = self.memory.load(ref)
         old = self.snapshot(old, "operand") if self.calls_can_write else old
         self.memory.store(ref, self.operators.binary(statement.name, old, self.value(source)))
+
+    def _store_switch_subject(self, ref: Reference, value: Value) -> None:
+        wrapping.warn(self.flow, value)
+        self.memory.store(ref, value)
 
     def _do(self, statement: Statement) -> None:
         (term,) = statement.terms

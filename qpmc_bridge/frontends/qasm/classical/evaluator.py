@@ -10,7 +10,7 @@ from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import BridgeError, suggest
-from qpmc_bridge.frontends.qasm.classical import registers
+from qpmc_bridge.frontends.qasm.classical import durations, registers
 from qpmc_bridge.frontends.qasm.classical.indexing import Indexing
 from qpmc_bridge.frontends.qasm.classical.memory import Memory, Reference
 from qpmc_bridge.frontends.qasm.classical.operators import ARITHMETIC, Operators
@@ -27,7 +27,7 @@ from qpmc_bridge.frontends.qasm.classical.values import (
     Type,
     Value,
 )
-from qpmc_bridge.frontends.qasm.parsing import syntax
+from qpmc_bridge.frontends.qasm.parsing import hints, syntax
 from qpmc_bridge.frontends.qasm.parsing.syntax import Op, Term
 from qpmc_bridge.frontends.qasm.run_time.cases import RunTimeValue
 from qpmc_bridge.frontends.qasm.run_time.flow import Flow
@@ -75,6 +75,8 @@ class Evaluator(abc.ABC):
             return self.flow.error(f"the global '{name}' is not visible here; pass it in, or make it const")
         if name.startswith("$"):
             return self.flow.error(f"the physical qubit {name} cannot be used here; pass it as an argument")
+        if hint := hints.for_undeclared_name(self.flow.place.operation, name):
+            return self.flow.error(f"'{name}' is not declared; {hint}")
         hint = suggest(name, [known for scope in self.scopes for known in scope]) or "; declare it before use"
         return self.flow.error(f"'{name}' is not declared{hint}")
 
@@ -91,8 +93,10 @@ class Evaluator(abc.ABC):
                 return self._cast(target, self.value(argument))
             case "bitstring", (pattern, width):
                 return Value(Type("bits", width), ex.const(pattern))
-            case "time", seconds:
-                return Value(DURATION, seconds[0] if seconds else math.nan)
+            case "time", amount:
+                return Value(
+                    DURATION, durations.literal(amount[0], term.name) if amount else durations.UNKNOWN
+                )
             case "elements", elements:
                 return Value(ARRAY, tuple(self.values(elements)))
             case "measure", (operand,):
@@ -169,7 +173,8 @@ class Evaluator(abc.ABC):
     def size(self, term: Term, least: int = 1) -> int:
         size = self.constant(term, "a size")
         if size < least:
-            raise self.flow.error(f"a size must be at least {least}")
+            cause = f"a size must be at least {least}"
+            raise self.flow.error(f"{cause}; {hints.EMPTY_REGISTER}" if size == 0 else cause)
         limits.require("bits", min(size, 2**64), "this size is too large", self.flow.place)
         return size
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
+from qpmc_bridge.frontends.qasm.classical import wrapping
 from qpmc_bridge.frontends.qasm.classical.memory import Memory, Reference
 from qpmc_bridge.frontends.qasm.classical.values import BIT, Value
 from qpmc_bridge.frontends.qasm.parsing import syntax
@@ -39,7 +40,7 @@ class Indexing:
         shape, offsets = [], [0]
         for level, selector in enumerate(selectors):
             try:
-                positions = self._positions(selector, base.shape[level], name)
+                positions = self._positions(selector, base.shape[level], name, base.type == BIT)
             except UndefinedError as error:
                 if syntax.names(selector):
                     raise
@@ -58,9 +59,12 @@ class Indexing:
 
         return Reference(base.type, (*shape, *rest), cases.combine(pick, base.items, *offsets), base.writable)
 
-    def _positions(self, selector: Term, size: int, name: str) -> Sequence[Any]:
+    def _positions(self, selector: Term, size: int, name: str, of_bits: bool) -> Sequence[Any]:
         def position(term: Term) -> Any:
-            return self._position(self.operators.integer(self.value(term)), size, name)
+            index = self.value(term)
+            if of_bits:  # Qiskit computes no other index
+                wrapping.warn(self.flow, index)
+            return self._position(self.operators.integer(index), size, name)
 
         if not isinstance(selector, Op) or selector.op not in ("range", "set"):
             return [position(selector)]

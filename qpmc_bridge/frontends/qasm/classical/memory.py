@@ -28,7 +28,7 @@ class BitOf(NamedTuple):
 
 
 class Reference(NamedTuple):
-    """Qubits or storage, of this element type and shape. `items` lists them flat, and may be RunTimeValue.
+    """Qubits or storage, of this element type and shape. `items` lists them flat, and may be a RunTimeValue.
 
     An item is a qubit, a Variable or a BitOf. One that is not writable may be any Expr.
     """

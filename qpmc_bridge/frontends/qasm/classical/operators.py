@@ -10,6 +10,8 @@ from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import integers
 from qpmc_bridge.circuit.expressions import Expr
+from qpmc_bridge.frontends.qasm.classical import durations, wrapping
+from qpmc_bridge.frontends.qasm.classical.casts import Casts, full_turn, rounded
 from qpmc_bridge.frontends.qasm.classical.values import (
     BOOL,
     COMPLEX,
@@ -17,10 +19,8 @@ from qpmc_bridge.frontends.qasm.classical.values import (
     FLOAT,
     INTEGER,
     REALS,
-    Casts,
     Type,
     Value,
-    unit,
 )
 from qpmc_bridge.frontends.qasm.run_time import cases
 from qpmc_bridge.frontends.qasm.run_time.cases import RunTimeValue
@@ -43,12 +43,14 @@ ARITIES |= dict.fromkeys([*_AS_OPERATORS, "rotl", "rotr"], 2)
 
 _PROMOTED = 32  # as in C, narrower integers take part in arithmetic as an int
 _PATTERNS = ("bits", "uint", "angle")
-_SEE_OVERFLOW = {*_RELATIONS, "/", ">>", "<<", "|", "^"}
 _WIDEST = 64  # the largest run-time exponent or shift, unless the ranges bound it
 
 
 class Operators(Casts):
     def unary(self, op: str, value: Value) -> Value:
+        return _with_qiskit_width(self._unary(op, value), op, value)
+
+    def _unary(self, op: str, value: Value) -> Value:
         kind = value.type.kind
         if op == "!" or (op == "~" and kind in ("bit", "bool")):
             return Value(BOOL, ex.negate(self.truth(value)))
@@ -62,10 +64,17 @@ class Operators(Casts):
         return self._wrapped(result, ex.multiply(-1, whole), value.warning)
 
     def binary(self, op: str, a: Value, b: Value) -> Value:
+        if op in ("<<", ">>"):
+            wrapping.warn(self.flow, b)
+            if op == ">>":
+                wrapping.warn(self.flow, a)
+        elif (op in _RELATIONS or op == "/") and a.type.kind not in REALS and b.type.kind not in REALS:
+            wrapping.warn(self.flow, a, beside=b)
+            wrapping.warn(self.flow, b, beside=a)
+        return _with_qiskit_width(self._binary(op, a, b), op, a, b)
+
+    def _binary(self, op: str, a: Value, b: Value) -> Value:
         kinds = {a.type.kind, b.type.kind}
-        if op in _SEE_OVERFLOW and not kinds.intersection(REALS):
-            self.warn_of_overflow(a)
-            self.warn_of_overflow(b)
         if op == "^" and "float" in kinds:
             raise self.flow.error("'^' is exclusive or in OpenQASM 3; write ** for a power")
         if op in ("<<", ">>"):
@@ -77,7 +86,7 @@ class Operators(Casts):
         if op in ("&", "|", "^"):
             return self._bitwise(op, a, b)
         if kinds & {"float", "complex", "angle"}:
-            return self._inexact(op, self.number(a), self.number(b), COMPLEX if "complex" in kinds else FLOAT)
+            return self._inexact(op, self.number(a), self.number(b), _float_type(a.type, b.type))
         if op == "**":
             return self._power(a, b)
         common = _common(_sized(a), _sized(b))
@@ -94,7 +103,7 @@ class Operators(Casts):
                 warning = _dropped_remainder(x, y)
             return self._wrapped(common, integers.quotient(x, y) if op == "/" else rest, warning)
         whole = {"+": ex.add, "-": ex.subtract, "*": ex.multiply}[op](x, y)  # type: ignore[operator]
-        return self._wrapped(common, whole, warning)._replace(narrow=_narrow(a, b))
+        return self._wrapped(common, whole, warning)
 
     def _wrapped(self, result: Type, whole: Expr, warning: str = "") -> Value:
         """Signed overflow is undefined in C, so a signed result stays exact until it is stored."""
@@ -157,10 +166,15 @@ class Operators(Casts):
         return Value(result, power, a.warning or b.warning)
 
     def _inexact(self, op: str, x: Any, y: Any, result: Type) -> Value:
+        if op in _RELATIONS:
+            x, y = rounded(x, result), rounded(y, result)
+        else:
+            x, y = _in_precision(x, result), _in_precision(y, result)
         if op in ARITHMETIC:
-            return Value(result, cases.defined(ARITHMETIC[op], x, y))
+            return Value(result, _in_precision(cases.defined(ARITHMETIC[op], x, y), result))
         if op == "**":
-            return Value(result, cases.combine(operator.pow if result == COMPLEX else math.pow, x, y))
+            power = cases.combine(operator.pow if result == COMPLEX else math.pow, x, y)
+            return Value(result, rounded(power, result))
         if result == COMPLEX and op not in ("==", "!="):
             raise self.flow.error(f"'{op}' does not apply to complex numbers; take real() or imag() first")
         if op == "%":
@@ -179,10 +193,10 @@ class Operators(Casts):
             if op in _RELATIONS:
                 return result
             if op == "/":
-                return self._wrapped(x.type, result.data, result.warning)
+                return self._wrapped(x.type, result.data, result.warning)._replace(is_angle_ratio=True)
             return self._wrapped(widest, result.data)
         if op in _RELATIONS and not isinstance(bound := self.real(other), RunTimeValue):
-            steps = cases.defined(operator.truediv, bound, unit(widest))
+            steps = cases.defined(operator.truediv, bound, math.ldexp(full_turn(other.type), -widest.width))
             doubled = cases.defined(math.floor, steps) + math.ceil(steps)  # odd if it lies between two steps
             left, right = (doubled if side is other else ex.multiply(2, side.data) for side in (a, b))
             return Value(BOOL, ex.compare(op, left, right))
@@ -195,16 +209,17 @@ class Operators(Casts):
     def _timing(self, op: str, a: Value, b: Value) -> Value:
         both = a.type == b.type
         x, y = (side.data if side.type == DURATION else self.real(side) for side in (a, b))
-        if (both and op in ("+", "-")) or (not both and (op == "*" or (op == "/" and a.type == DURATION))):
-            unknown = isinstance(x, RunTimeValue) or isinstance(y, RunTimeValue)
-            return Value(DURATION, math.nan if unknown else cases.defined(ARITHMETIC[op], x, y))
+        scales = not both and (op == "*" or (op == "/" and a.type == DURATION))
+        if scales or (both and op in ("+", "-")):
+            return Value(DURATION, durations.calculate(ARITHMETIC[op], x, y))
         if not both or (op != "/" and op not in _RELATIONS):
             raise self.flow.error(f"'{op}' does not apply to {a.type} and {b.type}")
-        if any(isinstance(side, RunTimeValue) or math.isnan(side) for side in (x, y)):
-            raise self.flow.error(
-                "this duration is known only on the hardware; use constants in ns, us, ms or s"
-            )
-        return self._inexact(op, x, y, FLOAT)
+        if not durations.is_known(x) or not durations.is_known(y):
+            cause = "this duration is known only on the hardware; use constants in ns, us, ms or s"
+            raise self.flow.error(cause)
+        if op == "/":
+            return Value(FLOAT, cases.defined(float, durations.calculate(operator.truediv, x, y)))
+        return Value(BOOL, ex.const(durations.calculate(_RELATIONS[op], x, y)))
 
     def function(self, name: str, value: Value, other: Value | None = None) -> Value:
         """One of `ARITIES`."""
@@ -233,6 +248,12 @@ class Operators(Casts):
         return Value(value.type, ex.from_bits(bits))
 
 
+def _with_qiskit_width(result: Value, op: str, *operands: Value) -> Value:
+    if result.type.kind != "int":  # the other kinds wrap as Qiskit's do
+        return result
+    return result._replace(qiskit_width=wrapping.result_width(op, *operands))
+
+
 def _dropped_remainder(x: Expr, y: Expr) -> str:
     shown = "'/'"
     if not x.variables and not y.variables and max(abs(x.low), abs(y.low)) < 2**64:
@@ -244,17 +265,19 @@ def _size(whole: Expr) -> int:
     return int(max(abs(whole.low), abs(whole.high))).bit_length()
 
 
-def _narrow(a: Value, b: Value) -> int:
-    """The width of the operands if all but literals are unsigned and get promoted, and otherwise 0."""
-    widths = []
-    for side in (a, b):
-        if side.narrow:
-            widths.append(side.narrow)
-        elif side.type.kind in ("uint", "bits"):
-            widths.append(side.type.width)
-        elif side.type != INTEGER:
-            return 0
-    return max(widths) if widths and max(widths) < _PROMOTED else 0
+def _float_type(a: Type, b: Type) -> Type:
+    """As in C, the wider float, and an integer counts as the float beside it."""
+    kinds = {a.kind, b.kind}
+    if "complex" in kinds:
+        return COMPLEX
+    if "angle" in kinds:
+        return FLOAT
+    return max((side for side in (a, b) if side.kind == "float"), key=lambda side: side.width)
+
+
+def _in_precision(real: Any, result: Type) -> Any:
+    """A weighted sum of run-time integers stays one, in double precision, or it would need a case for each value."""
+    return real if isinstance(real, RunTimeValue) and real.affine else rounded(real, result)
 
 
 def _sized(value: Value) -> Type:

@@ -25,11 +25,12 @@ def assigned_value(
             return Value(INTEGER, value.data) if value.type.kind == "bits" else value
         operands = [evaluate(argument) for argument in part.args]
         if len(operands) == 1:
-            return operators.unary(part.op, *operands)
-        if not shape and part.op in ("+", "-") and all(map(_is_bit, operands)):
-            return operators.binary("^", *operands)
-        # What Qiskit would wrap is no concern here, so the result forgets it.
-        return operators.binary(part.op, *operands)._replace(narrow=0)
+            result = operators.unary(part.op, *operands)
+        elif not shape and part.op in ("+", "-") and all(map(_is_bit, operands)):
+            result = operators.binary("^", *operands)
+        else:
+            result = operators.binary(part.op, *operands)
+        return result._replace(qiskit_width=0)  # Qiskit writes no such assignment
 
     value = evaluate(term)
     return operators.cast(value, Type("bits", shape[0]), explicit=True) if shape else value

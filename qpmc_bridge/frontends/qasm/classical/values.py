@@ -1,20 +1,9 @@
-"""Classical types, their values, and the casts between them."""
+"""Classical types and their values."""
 
-import math
-import struct
-from fractions import Fraction
 from typing import Any, NamedTuple
-
-from qpmc_bridge.circuit import expressions as ex
-from qpmc_bridge.circuit import integers
-from qpmc_bridge.circuit.expressions import Expr
-from qpmc_bridge.frontends.qasm.run_time import cases
-from qpmc_bridge.frontends.qasm.run_time.cases import RunTimeValue, UndefinedError
-from qpmc_bridge.frontends.qasm.run_time.flow import Flow
 
 DEFAULT_WIDTHS = {"int": 32, "uint": 32, "angle": 64, "float": 64, "complex": 64}
 REALS = ("float", "complex", "duration")
-_FORMATS = {16: "e", 32: "f"}
 
 
 class Type(NamedTuple):
@@ -37,140 +26,14 @@ INTEGER, FLOAT, COMPLEX, DURATION = Type("int", 0), Type("float", 64), Type("com
 class Value(NamedTuple):
     """`data` is a number or a RunTimeValue for `REALS`, Values for an array, and otherwise an Expr.
 
-    An angle is its bit pattern. A duration is in seconds, or NaN if only the hardware knows.
+    An angle is its bit pattern. A duration is in seconds: see `durations`.
     `warning` is the warning to give if the value ends up as a real number.
-    `narrow` is the width of the unsigned operands, if this is their sum, difference or product as an int.
+    `qiskit_width` is the width at which Qiskit would have wrapped this int: see `wrapping`.
+    `is_angle_ratio` marks the uint that one angle over another gives.
     """
 
     type: Type
     data: Any
     warning: str = ""
-    narrow: int = 0
-
-
-def unit(angle: Type) -> float:
-    return math.ldexp(math.tau, -angle.width)
-
-
-class Casts:
-    def __init__(self, flow: Flow) -> None:
-        self.flow = flow
-
-    def integer(self, value: Value) -> Expr:
-        if value.type.kind not in ("int", "uint", "bits", "bit", "bool"):
-            raise self.flow.error(
-                f"an integer is needed here, not {value.type}; cast it or use another value"
-            )
-        number: Expr = value.data
-        return number
-
-    def number(self, value: Value) -> Any:
-        """The value as a float or complex number, which may be RunTimeValue."""
-        if value.type.kind in ("float", "complex"):
-            return value.data
-        if value.warning:
-            self.flow.warn(value.warning)
-        whole = value.data if value.type.kind == "angle" else self.integer(self._scalar(value, FLOAT))
-        real = cases.defined(float, whole.low) if whole.op == "const" else self.run_time_value(whole) * 1.0
-        return real * unit(value.type) if value.type.kind == "angle" else real
-
-    def real(self, value: Value) -> Any:
-        if value.type.kind == "complex":
-            raise self.flow.error("a real number is needed here; take real() or imag() of the complex one")
-        return self.number(value)
-
-    def run_time_value(self, whole: Expr) -> RunTimeValue:
-        return RunTimeValue.of(whole, self.flow.ranges.values(whole))
-
-    def tabulate(self, whole: Any) -> Expr:
-        """An integer that may be RunTimeValue, as an expression."""
-        return cases.expression(self.flow.cases(whole), int)
-
-    def warn_of_overflow(self, value: Value) -> None:
-        """Qiskit wraps at the operands' width, but exports no cast that says so."""
-        if width := value.narrow:
-            low, high = self.flow.ranges.bounds(value.data)
-            if low < 0 or high >> width:
-                self.flow.warn(
-                    f"arithmetic on {width}-bit values does not wrap here, although in Qiskit it does; "
-                    f"cast the result with uint[{width}](...) to wrap it, or with int(...) to keep it"
-                )
-
-    def truth(self, value: Value) -> Expr:
-        self.warn_of_overflow(value)
-        if value.type.kind == "float":
-            return self.tabulate(cases.combine(bool, value.data))
-        return ex.truth(value.data if value.type.kind == "angle" else self.integer(self._scalar(value, BOOL)))
-
-    def cast(self, value: Value, target: Type, explicit: bool = False) -> Value:
-        if value.type == target and target.kind not in ("float", "int"):  # these two may be too precise
-            return Value(target, value.data)
-        if target.kind == "duration":
-            raise self.flow.error(f"{value.type} cannot become a duration; give it a unit, as in 10ns")
-        self._scalar(value, target)
-        if value.type.kind == "bits" and not explicit and target.kind != "bool":
-            fits = value.type.width == target.width or (
-                target.kind != "bits" and value.type.width < target.width
-            )
-            if not fits:
-                raise self.flow.error(
-                    f"{value.type} does not fit {target}; make the sizes equal, or take a slice"
-                )
-        return Value(target, self._converted(value, target))
-
-    def _scalar(self, value: Value, target: Type) -> Value:
-        if value.type == VOID:
-            raise self.flow.error("the subroutine returns no value; give it a result type with '->'")
-        if value.type.kind in ("array", "duration"):
-            raise self.flow.error(f"a value of type {value.type} cannot be used as {target}")
-        return value
-
-    def _converted(self, value: Value, target: Type) -> Any:
-        match target.kind, value.type.kind:
-            case "bit" | "bool", _:
-                return self.truth(value)
-            case "complex", _:
-                return cases.combine(complex, self.number(value))
-            case "float", _ if target.width in _FORMATS:
-                return cases.combine(_rounded, self.real(value), _FORMATS[target.width])
-            case "float", _:
-                return self.real(value)
-            case "angle", "angle":
-                grown = target.width - value.type.width
-                return (
-                    ex.multiply(value.data, 1 << grown) if grown > 0 else ex.divide(value.data, 1 << -grown)
-                )
-            case ("angle", "bits") | ("bits", "angle"):
-                if value.type.width != target.width:
-                    raise self.flow.error(f"{value.type} cannot be cast to {target}; make the sizes equal")
-                return value.data
-            case "angle", _:
-                return integers.wrap(self._units(self.real(value), target), target.width, False)
-            case "int" | "uint", "angle":
-                size = value.type.width
-                raise self.flow.error(
-                    f"an angle cannot be cast to {target}; write uint[{size}](bit[{size}](a))"
-                )
-            case "int" | "uint", "float":
-                value = Value(INTEGER, self.tabulate(cases.combine(math.trunc, value.data)))
-        return integers.wrap(self.integer(value), target.width, target.kind == "int")
-
-    def _units(self, real: Any, angle: Type) -> Expr:
-        """The nearest whole number of the angle's steps."""
-
-        def steps(radians: float) -> Fraction:
-            return Fraction(radians / math.tau) * (1 << angle.width)
-
-        if isinstance(real, RunTimeValue) and real.affine:
-            offset, weights = cases.defined(steps, real.affine.offset), real.affine.weights
-            scales = {key: cases.defined(steps, weight) for key, weight in weights.items()}
-            if offset.denominator != 2 and all(scale.denominator == 1 for scale in scales.values()):
-                return ex.add(*(ex.multiply(int(scale), key) for key, scale in scales.items()), round(offset))
-        return self.tabulate(cases.combine(lambda radians: round(steps(radians)), real))
-
-
-def _rounded(real: float, code: str) -> float:
-    try:
-        return float(struct.unpack("<" + code, struct.pack("<" + code, real))[0])
-    except OverflowError:
-        raise UndefinedError("a number is too large for its float type") from None
+    qiskit_width: int = 0
+    is_angle_ratio: bool = False

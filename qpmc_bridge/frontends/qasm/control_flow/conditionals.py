@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.frontends.qasm.classical import wrapping
 from qpmc_bridge.frontends.qasm.classical.evaluator import Evaluator
 from qpmc_bridge.frontends.qasm.parsing.syntax import Body, Op, Statement
 from qpmc_bridge.frontends.qasm.run_time import cases
@@ -31,7 +32,9 @@ class Conditionals:
         return [body]
 
     def switch(self, statement: Statement) -> None:
-        subject = self.evaluator.operators.integer(self.evaluator.value(statement.terms[0]))
+        value = self.evaluator.value(statement.terms[0])
+        wrapping.warn(self.flow, value)
+        subject = self.evaluator.operators.integer(value)
         labels = [[self.evaluator.constant(term, "a case") for term in terms] for terms in statement.terms[1]]
         every = [number for numbers in labels for number in numbers]
         if len(set(every)) < len(every):

@@ -12,7 +12,7 @@ from qpmc_bridge.frontends.qasm.classical.values import QUBIT
 from qpmc_bridge.frontends.qasm.dialects import standard
 from qpmc_bridge.frontends.qasm.dialects.tables import LibraryGate
 from qpmc_bridge.frontends.qasm.gates.libraries import Libraries
-from qpmc_bridge.frontends.qasm.parsing import syntax
+from qpmc_bridge.frontends.qasm.parsing import hints, syntax
 from qpmc_bridge.frontends.qasm.parsing.syntax import Body, Op, Statement, Term
 
 _IN_GATES = ("apply", "idle", "for", "let", "const", "scope")
@@ -95,7 +95,9 @@ class Definitions:
         for wanted, given, noun in counts:
             if wanted != given:
                 nouns = noun if wanted == 1 else f"{noun}s"
-                raise self.flow.error(f"'{name}' takes {wanted} {nouns}, but is given {given}")
+                cause = f"'{name}' takes {wanted} {nouns}, but is given {given}"
+                hint = hints.for_wrong_count(self.flow.place.operation)
+                raise self.flow.error(f"{cause}; {hint}" if hint else cause)
 
     def require_function(self, call: Op) -> None:
         name, given = call.name, len(call.args)
@@ -109,6 +111,8 @@ class Definitions:
             raise self.flow.error(f"function '{name}' is not defined{self._function_advice(name)}")
 
     def _function_advice(self, name: str) -> str:
+        if name in hints.QISKIT_FUNCTIONS:
+            return f"; {hints.QISKIT_FUNCTION}"
         if self.evaluator.version == 2:
             return (
                 f"; OpenQASM 2 has only {', '.join(_FUNCTIONS_OF_2)}, "

@@ -12,20 +12,13 @@ from openqasm3 import parser as openqasm
 
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source
-from qpmc_bridge.frontends.qasm.parsing import antlr_tree, syntax
+from qpmc_bridge.frontends.qasm.parsing import antlr_tree, hints, syntax
 from qpmc_bridge.frontends.qasm.parsing.syntax import KEYWORDS_NEW_IN_3, Body, Statement, wording
 
 _Lexer: Any = openqasm.qasm3Lexer  # type: ignore[attr-defined]
 _Parser: Any = openqasm.qasm3Parser  # type: ignore[attr-defined]
-_NEW_KEYWORD = re.compile(rf"\b(?:{'|'.join(sorted(KEYWORDS_NEW_IN_3))})\b")
 _NUMBERS = (_Lexer.DecimalIntegerLiteral, _Lexer.FloatLiteral)
 _BEFORE_A_SIGN = {"^", "(", "[", ",", "!", "+", "-", "*", "/", "**", "==", "!=", "&&", "||"}
-_AFTER = {"for": "a loop's variable needs a type, as in 'for int i in [0:3]'"}
-_INSTEAD = {
-    "in": "it is a keyword that only 'for' takes, so test values with == and ||",
-    "++": "to count up, write += 1",
-    "=": "to compare, write ==",
-}
 
 
 def parse(source: Source, text: str, line: int, column: int, version: int) -> Body:
@@ -40,8 +33,8 @@ def parse(source: Source, text: str, line: int, column: int, version: int) -> Bo
         if not found:
             raise source.syntax_error(str(error), line, column) from None
         cause = found[3].split(", but received")[0]
-        if "non-unitary" in cause:
-            cause += "; move it out of the gate, or decompose a Qiskit circuit before you export it"
+        if hint := hints.for_invalid_statement(cause):
+            cause += f"; {hint}"
         raise source.syntax_error(cause, int(found[1]), int(found[2]) + 1) from None
     except (ValueError, KeyError, AttributeError):  # such as a number with thousands of digits
         raise source.syntax_error("this statement cannot be read; simplify it", line, column) from None
@@ -78,7 +71,7 @@ class _Piece(ErrorListener):  # type: ignore[misc]
     def tree(self) -> Any:
         stream = antlr4.InputStream(self.text)
         if self.version == 2:  # the lexer sees plain names, and its tokens keep their true text
-            stream.data = [ord(c) for c in _NEW_KEYWORD.sub(lambda word: "_" * len(word[0]), self.text)]
+            stream.data = [ord(c) for c in hints.NEW_KEYWORD.sub(lambda word: "_" * len(word[0]), self.text)]
         lexer = _Lexer(stream)
         lexer.line, lexer.column = self.line, self.indent
         lexer.removeErrorListeners()
@@ -101,7 +94,7 @@ class _Piece(ErrorListener):  # type: ignore[misc]
                 return parser.program()
             except ParseCancellationException as error:
                 culprit = error.args[0].offendingToken
-        raise self.unexpected(culprit, tokens.tokens[max(culprit.tokenIndex - 1, 0)])
+        raise self.unexpected(culprit, tokens.tokens)
 
     def hide_const(self, tokens: list[Any]) -> None:
         """The grammar has no `const array`, so it is parsed as a variable and marked afterwards."""
@@ -110,18 +103,16 @@ class _Piece(ErrorListener):  # type: ignore[misc]
                 first.channel = antlr4.Token.HIDDEN_CHANNEL
                 self.constant_arrays.add((second.line, second.column))
 
-    def unexpected(self, token: Any, previous: Any) -> BridgeError:
+    def unexpected(self, token: Any, tokens: list[Any]) -> BridgeError:
+        previous = tokens[max(token.tokenIndex - 1, 0)]
         if token.type == antlr4.Token.EOF:
             cause = "syntax error: the statement is not finished; add the missing ';' or closing bracket"
             return self.source.syntax_error(cause, previous.line, previous.column + len(previous.text) + 1)
         cause = f"syntax error: unexpected '{wording(token.text)}'"
+        before, following = self.text[: token.start], tokens[token.tokenIndex + 1]
         if previous.line < token.line and previous.text not in ";{}":
             cause += f"; is a ';' missing at the end of line {previous.line}?"
-        elif token.text == "j" and previous.type in (_Lexer.FloatLiteral, _Lexer.DecimalIntegerLiteral):
-            cause += "; a gate takes no complex number, so transpile a Qiskit circuit before you export it"
-        elif self.version == 2 and (word := _NEW_KEYWORD.search(self.text)):
-            cause += f"; '{word[0]}' is a keyword only after 'OPENQASM 3.0;'"
-        elif self.version == 3 and (hint := _AFTER.get(previous.text) or _INSTEAD.get(token.text)):
+        elif hint := hints.for_unexpected_token(before, token.text, following.text, self.version):
             cause += f"; {hint}"
         elif self.version == 3 and token.text in KEYWORDS_NEW_IN_3:
             cause += ", which is a keyword of OpenQASM 3 and cannot be a name"

@@ -8,8 +8,6 @@ from openqasm3 import ast
 from qpmc_bridge.errors import BridgeError
 from qpmc_bridge.frontends.qasm.parsing.syntax import Op, Term
 
-_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0}
-
 
 def fields(node: Any) -> tuple[Any, ...]:
     """The kind, name, terms and bodies of a statement."""
@@ -96,9 +94,9 @@ def term(node: Any) -> Term:
             return complex(0, node.value)
         case "BitstringLiteral":
             return Op("bitstring", (node.value, node.width))
-        case "DurationLiteral" if node.unit.name in _SECONDS:
-            return Op("time", (node.value * _SECONDS[node.unit.name],))
-        case "DurationLiteral" | "DurationOf":
+        case "DurationLiteral":
+            return Op("time", (node.value,), node.unit.name)
+        case "DurationOf":
             return Op("time", ())
         case "FunctionCall":
             return Op("call", term(node.arguments), node.name.name)

@@ -23,7 +23,7 @@ _LONGEST_WORDING = 100
 
 
 class Op(NamedTuple):
-    """An operator, a type or a gate modifier, with its arguments. A "call" has the function's `name`."""
+    """An operator, a type or a gate modifier, with its arguments. `name` is that of a function or a unit."""
 
     op: str
     args: tuple[Term, ...]

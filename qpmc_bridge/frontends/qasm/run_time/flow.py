@@ -134,7 +134,7 @@ class Flow:
         self.builder.branch(ex.TRUE, nodes, (), self.place)
 
     def cases(self, value: Any) -> Any:
-        """The tree of the cases of a value that may be RunTimeValue. Runs that meet an undefined one stop."""
+        """The tree of the cases of a value that may be a RunTimeValue. Runs that meet an undefined one stop."""
         if not isinstance(value, RunTimeValue):
             return value
         tree = cases.decide(value, self.ranges.values, self.place)
