@@ -54,8 +54,15 @@ class Builder:
         self.qubits += [Qubit(name, is_input, is_identity) for name in names]
         return range(start, len(self.qubits))
 
-    def variable(self, name: str, low: int = 0, high: int = 1, initial: int = 0) -> Variable:
-        """A new variable, a bit by default. A name that is taken gets a number, so declare results first."""
+    def variable(self, name: str, low: int = 0, high: int = 1, initial: int | None = None) -> Variable:
+        """A new variable, a bit by default. A name that is taken gets a number, so declare results first.
+
+        It starts at the value of its range that is nearest to 0, unless `initial` names another in that range.
+        """
+        if initial is None:
+            initial = min(max(0, low), high)
+        if not low <= initial <= high:
+            raise ValueError(f"'{name}' cannot start at {initial}, outside its range {low}..{high}")
         self.variables.append(Variable(fresh_name(name, self._names), low, high, initial))
         return self.variables[-1]
 
