@@ -31,7 +31,7 @@ _OPENINGS: dict[Format, str] = {
     "qasm": r"OPENQASM\b|include\b|qreg\b|creg\b|qubit\b|gate\b",
     "quipper": r"Inputs\s*:",
     "cirq": r"\[?\s*\{\s*\"",
-    "qpmc": r"(qmc|dtmc|mdp|ctmc)\b",
+    "qpmc": r"(qmc|dtmc|mdp|ctmc)\b|(const|formula|label|global|prob|rate|module)\s(?s:.*)\bendmodule\b",
 }
 
 

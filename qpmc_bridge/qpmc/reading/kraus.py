@@ -12,30 +12,40 @@ from qpmc_bridge.qpmc.reading import algebra
 from qpmc_bridge.qpmc.reading.algebra import AnyMatrix, Local, Terms
 
 
+class TraceError(BridgeError):
+    """Weights that do not add up to a trace-preserving map."""
+
+
 class Weights:
-    def __init__(self, every: list[tuple[Terms, Place]], tolerance: float) -> None:
+    """In the text the left operand of kron is wire 0. In a little-endian chain that is the last qubit."""
+
+    def __init__(self, tolerance: float, *, little_endian: bool) -> None:
         self.dimension: int | None = None
         self._tolerance = tolerance
-        for terms, place in every:
-            for matrix in (matrix for _, matrix in terms.terms if matrix is not None):
-                self.dimension = self.dimension or matrix.shape[0]
-                if matrix.shape[0] != self.dimension:
-                    cause = f"this operator is {algebra.describe(matrix)}, unlike the model's earlier ones"
-                    raise BridgeError(f"{cause}; pad it with kron and ID", place)
-        self.width = ((self.dimension or 1) - 1).bit_length()
+        self._little_endian = little_endian
 
-    def labels(self, ways: list[Terms], little_endian: bool, place: Place) -> list[Transition]:
+    @property
+    def width(self) -> int:
+        return ((self.dimension or 1) - 1).bit_length()
+
+    def require_one_dimension(self, way: Terms, place: Place) -> None:
+        """Show it every weight of the model, before asking for labels."""
+        for matrix in (matrix for _, matrix in way.terms if matrix is not None):
+            self.dimension = self.dimension or matrix.shape[0]
+            if matrix.shape[0] != self.dimension:
+                cause = f"this operator is {algebra.describe(matrix)}, unlike the model's earlier ones"
+                raise BridgeError(f"{cause}; pad it with kron and ID", place)
+
+    def labels(self, ways: list[Terms], place: Place) -> list[Transition]:
         """A transition for each way, as yet with no target and no updates."""
         numbers = sum(weight for way in ways for weight, matrix in way.terms if matrix is None)
         others = sum(weight for way in ways for weight, matrix in way.terms if matrix is not None)
         padding = math.sqrt(max(1 - numbers, 0) / others) if others else 0
         with located(place):
-            labels = self._checked([self._label(way, padding) for way in ways])
-        return (
-            [t._replace(kraus=tuple(map(self._mirrored, t.kraus))) for t in labels]
-            if little_endian
-            else labels
-        )
+            labels = self.checked([self._label(way, padding) for way in ways])
+        if not self._little_endian:
+            return labels
+        return [label._replace(kraus=tuple(map(self._mirrored, label.kraus))) for label in labels]
 
     def _label(self, way: Terms, padding: float) -> Transition:
         if all(matrix is None for _, matrix in way.terms):
@@ -43,9 +53,9 @@ class Weights:
         kraus = []
         for weight, matrix in way.terms:
             local = Local(self.width) if matrix is None else self._on_qubits(matrix, padding)
-            kraus.append(
-                self._on_qubits(local if weight == 1 else algebra.scale(math.sqrt(weight), local), 0).factors
-            )
+            if weight != 1:
+                local = self._on_qubits(algebra.scale(math.sqrt(weight), local), 0)
+            kraus.append(local.factors)
         return Transition(0, tuple(kraus))
 
     def _on_qubits(self, matrix: AnyMatrix, padding: float) -> Local:
@@ -56,7 +66,7 @@ class Weights:
         full[: len(matrix), : len(matrix)] = matrix
         return Local(self.width, (Factor(Gate("K", full), tuple(range(self.width))),))
 
-    def _checked(self, labels: list[Transition]) -> list[Transition]:
+    def checked(self, labels: list[Transition]) -> list[Transition]:
         operators = [(label.weight, operator) for label in labels for operator in label.kraus if label.weight]
         if len(operators) == 1 and operators[0][0] == 1 and all(map(self._is_unitary, operators[0][1])):
             return labels
@@ -67,7 +77,7 @@ class Weights:
         if not np.abs(total - one).max() <= self._tolerance:
             ends = np.linalg.eigvalsh(total)[[0, -1]] if np.isfinite(total).all() else [math.inf]
             shown = " to ".join(dict.fromkeys(f"{end:.10g}" for end in ends))
-            raise BridgeError(
+            raise TraceError(
                 f"this command is not trace preserving: its probabilities add up to {shown}, not 1; "
                 "correct its weights, or give more digits"
             )
@@ -75,7 +85,8 @@ class Weights:
             return labels
         # The checker takes each factor of a lone operator to be unitary.
         whole = (Factor(Gate("K", math.sqrt(blocks[0][0]) * blocks[0][1]), tuple(qubits)),)
-        return [Transition(0, (whole if qubits else (),), (), float(bool(label.weight))) for label in labels]
+        kraus = (whole,) if qubits else IDENTITY
+        return [Transition(0, kraus, (), 1.0 if label.weight else 0.0) for label in labels]
 
     def _is_unitary(self, factor: Factor) -> bool:
         matrix = factor.gate.matrix
