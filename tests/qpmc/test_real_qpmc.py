@@ -54,6 +54,10 @@ RETRY = qasm("""qubit coin; qubit data; bit c = 1;
 WIDE = qasm("""qubit ψ; bit[3] r; h ψ; r[0] = measure ψ; int n = 2147483647; uint[64] m = 4294967297;
     if (r[0]) { n += 1; m *= m; } r[1] = n / 100000 == -21474; r[2] = m == 8589934593;""")
 
+NEGATIVE = qasm("""qubit q; bit c; h q; c = measure q; uint[4] n = 1; if (c) n = 6;
+    if (uint[4](n - 3) == 14) ry(1) q;""")
+TWO_BITS = qasm("qubit q; bit[2] c; ry(1) q; c[0] = measure q; ry(2) q; c[1] = measure q;")
+
 BOTH_STYLES = {
     "deutsch": (lambda: EXAMPLES / "deutsch.quip", "01"),
     "grover": (lambda: EXAMPLES / "grover.quip", "001"),
@@ -76,6 +80,16 @@ QUESTIONS = [
     (RETRY, "qeval(Q=? [X s = 1], |1>_4 <1|_4)"),
     (qasm("qubit q; bit c; sx q; c = measure q;"), "Q>0 [F done & c]"),
     ("qmc module m b: bool; [] !b -> <<M0>> : true + <<M1>> : (b' = true); endmodule", "Q>=1 [F b]"),
+    (NEGATIVE, "qeval(Q=? [F done])"),
+    (TWO_BITS, "P=? [F done & mod(c - 2, 3) = 1]"),
+    (TWO_BITS, "P=? [F done & c/2 = 0.5]"),
+    (TWO_BITS, "P=? [F done & c > 0 & sqrt(3 / c) < 1.5]"),
+    (TWO_BITS, "P=? [F done and (c ^ 1) % -3 == -1]"),
+    (TWO_BITS, "P=? [F done & max(c * 3000000000, 1, 2) > 4000000000]"),
+    (
+        "qmc module m n: [0..3]; [] n = 0 -> 0.3 : (n' = 1) + 0.7 : (n' = 3); [] n > 0 -> true; endmodule",
+        "P=? [F n * 1000000000 > 2000000000]",
+    ),
 ]
 
 
@@ -85,11 +99,11 @@ def written(name):
     return model, [entry.formula for entry in entries.entries(Source.of(properties))]
 
 
-def assert_agrees(name, queries, output):
+def assert_agrees(name, model, queries, output):
     make, state, _ = MODELS[name]
     images = external.answers(output, queries)
     for query, image in zip(queries, images, strict=True):
-        np.testing.assert_allclose(check(written(name)[0], query).value, image, atol=1e-9)
+        np.testing.assert_allclose(check(model, query).value, image, atol=1e-9)
     np.testing.assert_allclose(
         sum(images), check(make(), "qeval(Q=? [F done])", input=state).value, atol=1e-9
     )
@@ -98,7 +112,7 @@ def assert_agrees(name, queries, output):
 @pytest.mark.parametrize("name", MODELS)
 def test_what_qpmc_computed_from_our_model_is_what_we_compute(name):
     queries = (DATA / f"{name}.props").read_text().splitlines()
-    assert_agrees(name, queries, (DATA / f"{name}.out").read_text())
+    assert_agrees(name, DATA / f"{name}.prism", queries, (DATA / f"{name}.out").read_text())
     assert qpmc_bridge.equivalent(DATA / f"{name}.prism", MODELS[name][0](), qubits="all")
 
 
@@ -106,7 +120,7 @@ def test_what_qpmc_computed_from_our_model_is_what_we_compute(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_live(name):
     model, queries = written(name)
-    assert_agrees(name, queries, external.run(external.command(None), model, queries, 600))
+    assert_agrees(name, model, queries, external.run(external.command(None), model, queries, 600))
 
 
 def fake_qpmc(tmp_path, code):
@@ -135,6 +149,18 @@ def test_the_qpmc_engine_gives_outcomes_and_leaves_nested_bounds_to_ours(engine)
         assert check(RETRY, "Q>=1 [F Q>=1 [X done]]", **engine)
 
 
+@pytest.mark.parametrize(
+    ("source", "formula", "message"),
+    [
+        (TWO_BITS, "P=? [F done & 1 / c < 0.5]", "1:1: for some values .* divides by zero"),
+        (WIDE, "P=? [F done & sqrt(m) > 2]", "1:1: .* m can take too many values"),
+    ],
+)
+def test_fractions_that_qpmc_cannot_be_given_are_refused(tmp_path, source, formula, message):
+    with pytest.raises(BridgeError, match=message):
+        check(source, formula, engine="qpmc", qpmc=fake_qpmc(tmp_path, "sys.exit('it was started')"))
+
+
 TYPE_ERROR = """query = pathlib.Path('model.props').read_text()[:-2]
 print(f'Finished model checking. Time required: 0 seconds\\n{query}: Could not derive type of operator expression')"""
 
@@ -148,6 +174,7 @@ print(f'Finished model checking. Time required: 0 seconds\\n{query}: Could not d
             "stopped before it had a result: Invalid",
         ),
         ("sys.exit('line: 4, column: 19: Syntax error')", "exit status 1: line: 4"),
+        ("sys.exit('java.lang.StringIndexOutOfBoundsException: begin 8')", "over 4,096 characters"),
         ("import time; time.sleep(100)", "no answer in 3 seconds"),
     ],
 )

@@ -82,6 +82,11 @@ def run(words: list[str], model: str, queries: list[str], timeout: float) -> str
             finally:
                 if process.returncode is None:
                     _stop(process)
+    if process.returncode and "StringIndexOutOfBounds" in complaints + output:
+        raise BridgeError(
+            "QPMC's parser crashed, as it does on an expression of over 4,096 characters, such as a large "
+            "matrix or a condition on wide integers; use the built-in engine"
+        )
     if process.returncode:
         lines = (complaints.strip() or output.strip()).splitlines()
         raise BridgeError(f"QPMC failed with exit status {process.returncode}: {' '.join(lines[:2])[:300]}")

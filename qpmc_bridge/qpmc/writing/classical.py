@@ -8,20 +8,25 @@ from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.qpmc.names import Names
 from qpmc_bridge.qpmc.writing import literals
 from qpmc_bridge.qpmc.writing.limbs import Limbs
+from qpmc_bridge.qpmc.writing.tabulation import in_integers
 
 _WORTH_A_NAME = 40  # characters
 _LARGEST_DOUBLE = 2**1000
 
 
 class Printer:
-    """Spells expressions as they are. `names` gives the text of each variable."""
+    """Spells conditions so that they fit QPMC's integers. `names` gives the text of each variable."""
 
-    def __init__(self, names: dict[Expr, str]) -> None:
+    def __init__(self, names: dict[Expr, str], limbs: Limbs | None = None) -> None:
+        self.limbs = limbs or Limbs(())
         self._numbers = names
         self._conditions: dict[Expr, str] = {}
 
     def guard(self, test: Expr) -> str:
-        return _bracketed(self._condition(test))
+        return _bracketed(self._condition(self._counted(self.limbs.narrow(in_integers(test)))))
+
+    def _counted(self, root: Expr) -> Expr:
+        return root
 
     def _named_if_shared(self, part: Expr, text: str) -> str:
         return text
@@ -79,6 +84,9 @@ class Printer:
                 return (
                     f"{args[0] if value.args[0].op == 'const' else _bracketed(args[0])}*{_bracketed(args[1])}"
                 )
+            case "mod" if value.args[0].low < 0:
+                # In a guard or a property, though not in an update, QPMC's remainder has the dividend's sign.
+                return f"mod(mod({args[0]}, {args[1]}) + {args[1]}, {args[1]})"
             case "/" | "div":
                 quotient = " / ".join(map(_bracketed, args))
                 return f"floor({quotient})" if value.op == "div" else quotient
@@ -89,8 +97,9 @@ class Classical(Printer):
     """Spells a circuit's expressions so that they fit QPMC's integers."""
 
     def __init__(self, qmc: QMC, names: Names, *, share: bool = True) -> None:
-        super().__init__({variable: name for variable, name in names.variables.items()})  # noqa: C416
-        self.limbs = Limbs(qmc.variables)
+        spelt: dict[Expr, str] = {}
+        spelt.update(names.variables.items())
+        super().__init__(spelt, Limbs(qmc.variables))
         self.shared: list[str] = []  # formulas for long parts that occur more than once
         self._share = share
         self._names = names
@@ -103,9 +112,6 @@ class Classical(Printer):
 
     def declaration(self, variable: Variable) -> str:
         return f"{self._numbers[variable]}: [{variable.low}..{variable.high}] init {variable.initial};"
-
-    def guard(self, test: Expr) -> str:
-        return super().guard(self._counted(self.limbs.narrow(test)))
 
     def updates(self, updates: ex.Updates) -> str:
         pairs = [(variable, self._counted(value)) for variable, value in self.limbs.updates(updates)]

@@ -90,6 +90,8 @@ class Limbs:
                 return ex.from_bits(map(self.narrow, args[WIDTH * at : WIDTH * (at + 1)]))
             case "if":
                 return ex.choose(self.narrow(args[0]), self._digit(args[1], at), self._digit(args[2], at))
+            case "min" | "max" if len(args) > 2:
+                return self._digit(ex.function(value.op, args[0], ex.function(value.op, *args[1:])), at)
             case "min" | "max":
                 first_wins = ex.less(*args) if value.op == "min" else ex.less(*reversed(args))
                 return self._digit(ex.choose(first_wins, *args), at)

@@ -1,0 +1,54 @@
+"""Rewrites a condition that computes with fractions, such as `c / 2 = 0.5`, as one on integers alone.
+
+QPMC's doubles would round differently from ours, and give a verdict where ours have no value. So the
+fractions are worked out here, for each value of the variables that they read.
+"""
+
+import itertools
+import math
+
+from qpmc_bridge import limits
+from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit.expressions import Expr, Variable
+from qpmc_bridge.errors import BridgeError, listed
+
+
+def in_integers(test: Expr) -> Expr:
+    inexact = _inexact_parts(test)
+    if not inexact:
+        return test
+    variables = sorted({v for part in inexact for v in part.variables}, key=lambda variable: variable.name)
+    if math.prod(v.high - v.low + 1 for v in variables) > limits.value("cases"):
+        raise BridgeError(
+            f"QPMC is given conditions on integers alone, and {listed([v.name for v in variables])} can take "
+            "too many values to list those that satisfy this one; write it without fractions, or use the "
+            "built-in engine"
+        )
+    return _by_cases(test, variables)
+
+
+def _inexact_parts(test: Expr) -> list[Expr]:
+    """What is no integer, and what computes with such a number."""
+    return [part for part in ex.subexpressions(test) if not all(arg.is_integer for arg in (part, *part.args))]
+
+
+def _by_cases(test: Expr, variables: list[Variable]) -> Expr:
+    if not _inexact_parts(test):
+        return test
+    if not variables:
+        raise BridgeError(
+            "for some values of its variables this condition divides by zero or leaves a function's domain, "
+            "which QPMC would not notice; rule them out, as in c > 0 & 1 / c < 0.5, or use the built-in engine"
+        )
+    first, *others = variables
+    outcomes = {
+        value: _by_cases(ex.substitute(test, {first: value}), others)
+        for value in range(first.low, first.high + 1)
+    }
+    cases = []
+    for outcome, run in itertools.groupby(outcomes, key=outcomes.__getitem__):
+        values = list(run)
+        cases.append(
+            ex.all_of(ex.compare(">=", first, values[0]), ex.compare("<=", first, values[-1]), outcome)
+        )
+    return ex.any_of(*cases)
