@@ -7,6 +7,7 @@ import pytest
 
 from qpmc_bridge.circuit import dag
 from qpmc_bridge.errors import BridgeError, BridgeWarning
+from qpmc_bridge.frontends.qasm.control_flow.conditionals import Conditionals
 from tests import oracle
 from tests.frontends.test_qasm_gates import Q3, read
 
@@ -149,6 +150,30 @@ def test_a_long_loop_does_not_grow_with_its_count(body):
 def test_a_long_loop_counts_its_rounds(step):
     expected = {"r += 1;": 1500, "r += i;": 1500 * 1501 // 2}.get(step, 2798)
     assert distribution(f"int r; for int i in [1:1500] {{ {step} barrier q; }}") == {expected: 1}
+
+
+@pytest.mark.parametrize(
+    "start",
+    ["c[0] = toss(q); c[1] = toss(q);", "c[0] = toss(q);", "c = 2;", "while (toss(q)) c[1] = toss(q);"],
+)
+def test_the_short_way_for_feed_forward_gives_the_same_nodes(start, monkeypatch):
+    tests = ["c[0]", "!c[1]", "c", "c == 2", "c != 1", "c == 4", "c[0] == true", "b", "c[0] == 0"]
+    bodies = ["x q;", "{ rx(pi / 3) q; h q; } else z q;", "{ }", "{ x q; c[0] = 0; }", "rx(c[0]) q;"]
+    text = COIN + "bit[2] c; bit b = toss(q);"
+    text += "".join(f"{start} if ({test}) {body}\n" for test in tests for body in bodies)
+
+    def shape():
+        return [repr(node) for node in read(text).nodes]
+
+    taken = []
+    short_way = Conditionals.feed_forward
+    monkeypatch.setattr(
+        Conditionals, "feed_forward", lambda *args: taken.append(short_way(*args)) or taken[-1]
+    )
+    quick = shape()
+    monkeypatch.setattr(Conditionals, "feed_forward", lambda *args: False)
+    assert any(taken)
+    assert quick == shape()
 
 
 def test_a_retry_loop_is_one_plain_loop():

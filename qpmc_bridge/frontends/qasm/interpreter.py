@@ -38,7 +38,7 @@ class Interpreter(Evaluator):
         self.definitions = Definitions(self, Libraries(program))
         self.gate_calls = GateCalls(self, self.definitions, self._expand)
         self.subroutines = Subroutines(self, self.definitions, self._expand)
-        self.conditionals = Conditionals(self, self._scoped)
+        self.conditionals = Conditionals(self, self.gate_calls, self._scoped)
         self.loops = Loops(self, self._scoped)
         self.assigned = syntax.assigned(others)
         self.calls_can_write = any(syntax.operators(s.terms, "mutable") for s in others if s.kind == "def")
@@ -97,6 +97,8 @@ class Interpreter(Evaluator):
     def _main(self) -> None:
         flow = self.flow
         for statement in self.program.statements:
+            if statement.kind == "if" and flow.alive and self.conditionals.feed_forward(statement):
+                continue  # it has looked up every name, so it needs no check
             declares = statement.kind in _DECLARATIONS
             if not declares and (statement.bodies or not flow.alive):
                 self.definitions.check(statement)
@@ -121,7 +123,8 @@ class Interpreter(Evaluator):
         flow.steps += 1
         if flow.steps > flow.deadline:
             flow.expect(0)
-        if statement.kind == "apply" and self.gate_calls.apply_simple(statement):
+        if statement.kind == "apply" and (gate := self.gate_calls.simple(statement)):
+            self.builder.add(gate)
             return
         try:
             try:
@@ -137,6 +140,8 @@ class Interpreter(Evaluator):
                 self.globals.setdefault(statement.name, Value(BIT, ex.FALSE))
 
     def _scoped(self, body: Body, name: str = "", value: Value | None = None) -> None:
+        if not body:  # as most `else` arms are
+            return
         with self.scope({}), self.memory.lifetime():
             if value:
                 self.bind(name, self.variable(name, value, name in self.assigned))

@@ -51,27 +51,26 @@ class GateCalls:
     def place(self) -> Place:
         return self.flow.call_site or self.flow.place
 
-    def apply_simple(self, statement: Statement) -> bool:
-        """Adds the usual call, a gate of the table on single qubits. False if it is anything else."""
+    def simple(self, statement: Statement) -> Unitary | None:
+        """The node of the usual call, a gate of the table on single qubits. None if it is anything else."""
         arguments, operands, changes = statement.terms
         gate = self.definitions.gates.get(statement.name)
         if changes or type(gate) is not LibraryGate or len(operands) != gate.qubits:
-            return False
+            return None
         if len(gate.steps) != 1 or gate.warning:
-            return False
+            return None
         qubits = self.evaluator.single_qubits(operands)
         angles = arguments and [self.evaluator.arithmetic(term) for term in arguments]
         if qubits is None or len(angles) != gate.parameters or None in angles:
-            return False
+            return None
         name, count, convert, _ = gate.steps[0]
         if angles or convert:
             angles = [float(angle) for angle in (convert(*angles) if convert else angles)]
             if not math.isfinite(sum(angles)):
-                return False
+                return None
         controls = tuple([(qubit, 1) for qubit in qubits[:count]]) if count else ()
         place = self.flow.call_site or statement.place
-        self.builder.add(Unitary(gates.standard(name, *angles), qubits[count:], controls, place))
-        return True
+        return Unitary(gates.standard(name, *angles), qubits[count:], controls, place)
 
     def apply(self, statement: Statement) -> None:
         name, (arguments, operands, terms) = statement.name, statement.terms

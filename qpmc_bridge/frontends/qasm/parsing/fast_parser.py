@@ -184,7 +184,8 @@ class _Scanner:
     def conditional(self, heading: re.Match[str], depth: int) -> Statement:
         if "^" in heading[2]:  # here it may be exclusive or in either version
             raise _UnrecognisedError
-        if heading[1] not in self.keywords or len(terms := self.arguments(heading[2])) != 1:
+        terms = self.argument_lists.get(heading[2]) or self.arguments(heading[2])
+        if heading[1] not in self.keywords or len(terms) != 1:
             raise _UnrecognisedError
         place, self.at = self.place(self.at, heading[0]), heading.end()
         bodies = [self.body(depth + 1, False)]
