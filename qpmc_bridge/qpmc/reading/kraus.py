@@ -45,7 +45,9 @@ class Weights:
             labels = self.checked([self._label(way, padding) for way in ways])
         if not self._little_endian:
             return labels
-        return [label._replace(kraus=tuple(map(self._mirrored, label.kraus))) for label in labels]
+        return [
+            label._replace(kraus=tuple(mirrored(op, self.width) for op in label.kraus)) for label in labels
+        ]
 
     def _label(self, way: Terms, padding: float) -> Transition:
         if all(matrix is None for _, matrix in way.terms):
@@ -92,9 +94,13 @@ class Weights:
         matrix = factor.gate.matrix
         return bool(np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max() <= self._tolerance)
 
-    def _mirrored(self, operator: Operator) -> Operator:
-        last = self.width - 1
-        return tuple(
-            Factor(gate, tuple(last - q for q in targets), tuple((last - q, value) for q, value in controls))
-            for gate, targets, controls in operator
-        )
+
+def mirrored(operator: Operator, width: int) -> Operator:
+    """With the order of the qubits reversed."""
+    last = width - 1
+    factors = []
+    for gate, targets, controls in operator:
+        if controls:
+            controls = tuple([(last - qubit, value) for qubit, value in controls])
+        factors.append(Factor(gate, tuple([last - qubit for qubit in targets]), controls))
+    return tuple(factors)

@@ -1,10 +1,12 @@
 """Reads a QPMC model, written by hand or by this package, as a QMC."""
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
 
-from qpmc_bridge.backend.qmc import FAILED, QMC, Command, Failure
+from qpmc_bridge import limits
+from qpmc_bridge.backend.qmc import FAILED, LOCATION, QMC, Command, Failure
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Qubit, Termination
 from qpmc_bridge.circuit.expressions import Expr, Variable
@@ -17,6 +19,8 @@ from qpmc_bridge.qpmc.reading.interpreter import Interpreter
 from qpmc_bridge.qpmc.reading.kraus import Weights
 from qpmc_bridge.qpmc.reading.model_parser import Declaration, ModelParser, ModelSyntax
 from qpmc_bridge.qpmc.reading.scope import DependsOn, Scope, Value
+from qpmc_bridge.qpmc.reading.written import WrittenCommands, WrittenParser
+from qpmc_bridge.qpmc.reading.written_operators import UnusualText
 
 
 class Model(NamedTuple):
@@ -28,7 +32,28 @@ class Model(NamedTuple):
 
 def read(source: Source, tolerance: float) -> Model:
     with np.errstate(all="ignore"):
+        # The general reader is the one that explains a fault.
+        with contextlib.suppress(UnusualText, BridgeError, DependsOn):
+            return read_written(source, tolerance)
         return read_any(source, tolerance)
+
+
+def read_written(source: Source, tolerance: float) -> Model:
+    """Quickly, if the text is as our writer lays it out."""
+    known = header.read(source.text, source.name)
+    if known is None or len(known.qubits) > limits.value("qubits"):
+        raise UnusualText
+    scope, parser = Interpreter(source), WrittenParser(source)
+    syntax = parser.model()
+    defined = [scope.define(definition) for definition in syntax.definitions]
+    variables = [_variable(scope, declaration) for declaration in syntax.variables]
+    if len(syntax.modules) > 1 or not parser.commands or not variables or variables[0].name != LOCATION:
+        raise UnusualText
+    written = WrittenCommands(scope, known, variables[0], tolerance)
+    written.declare(parser.matrices)
+    _evaluate_definitions(scope, defined, syntax)
+    commands = written.commands(parser.commands, parser.first_line)
+    return _model(scope, syntax, known, variables[0], commands, None)
 
 
 def read_any(source: Source, tolerance: float) -> Model:
