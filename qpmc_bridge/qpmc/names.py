@@ -30,8 +30,10 @@ def plain(name: str) -> str:
 
 
 def _in_ascii(character: str) -> str:
-    if character.isascii() or unicodedata.combining(character):
-        return character * character.isascii()
+    if character.isascii():
+        return character
+    if unicodedata.combining(character):
+        return ""
     description = unicodedata.name(character, "")
     return description.split()[-1].lower() if description.startswith("GREEK") else f"u{ord(character):x}"
 

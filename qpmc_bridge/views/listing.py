@@ -20,7 +20,8 @@ def _title(stage: str, of: Circuit | QMC) -> str:
 def of_dag(circuit: Circuit) -> Iterator[str]:
     yield _title("DAG", circuit)
     yield "An edge is written as wire: source node.port > target port."
-    yield from (f"Q {qubit.name}" + " (ancilla)" * (not qubit.is_input) for qubit in circuit.qubits)
+    for qubit in circuit.qubits:
+        yield f"Q {qubit.name}" if qubit.is_input else f"Q {qubit.name} (ancilla)"
     yield from _nodes(circuit, circuit.qubits, "")
     yield from (f"T {circuit.qubits[end.qubit].name}" for end in circuit.terminations)
 
@@ -29,14 +30,15 @@ def _nodes(body: Dag, qubits: Sequence[Qubit], indent: str) -> Iterator[str]:
     entering = defaultdict(list)
     for source, source_port, target, target_port, wire in body.edges():
         name = qubits[wire].name if isinstance(wire, int) else wire.name
-        entering[target].append(
-            f"{name}: {'in' if source is None else f'{source}.{source_port}'} > {target_port}"
-        )
+        origin = "in" if source is None else f"{source}.{source_port}"
+        entering[target].append(f"{name}: {origin} > {target_port}")
     for index, node in enumerate(body.nodes):
         kind = {dag.Unitary: "U ", dag.Measurement: "M "}.get(type(node), "")
-        yield f"{f'{indent}{index}: {kind}{wording.node(node, qubits)}':<44} [{'; '.join(entering[index])}]"
+        head = f"{indent}{index}: {kind}{wording.node(node, qubits)}"
+        yield f"{head:<44} [{'; '.join(entering[index])}]"
         for at, inner in enumerate(dag.bodies(node)):
-            yield from [f"{indent}else"] * bool(at and inner.nodes)
+            if at and inner.nodes:
+                yield f"{indent}else"
             yield from _nodes(inner, qubits, indent + "    ")
 
 
@@ -48,10 +50,10 @@ def of_normal_form(form: NormalForm) -> Iterator[str]:
         if isinstance(step, Layer):
             count += 1
             idle = len(qubits) - sum(len(gate.qubits) for gate in step.gates)
-            parts = [f"({wording.gate(gate, qubits)})" for gate in step.gates] + [f"I^{idle}"] * bool(idle)
-            yield f"  U{count} = {' x '.join(parts)}"
+            parts = [f"({wording.gate(gate, qubits)})" for gate in step.gates]
+            yield f"  U{count} = {_tensor_product(parts, idle)}"
         else:
-            yield _other(step, qubits)
+            yield _separator(step, qubits)
 
 
 def of_strong_normal_form(form: StrongNormalForm) -> Iterator[str]:
@@ -61,7 +63,7 @@ def of_strong_normal_form(form: StrongNormalForm) -> Iterator[str]:
     count = 0
     for step in form.steps:
         if not isinstance(step, Segment):
-            yield _other(step, qubits)
+            yield _separator(step, qubits)
             continue
         names = [f"U{count + 1 + at}" for at in range(len(step.unitaries))]
         count += len(names)
@@ -70,31 +72,43 @@ def of_strong_normal_form(form: StrongNormalForm) -> Iterator[str]:
             parts = [
                 "".join("C" if on else "C0" for on in part.polarities) + f"({part.gate})" for part in stack
             ]
-            parts += [f"I^{step.k - len(swap)}"] * (step.k > len(swap))
-            yield f"    {name} = {' x '.join(parts)} after SWAP({', '.join(qubits[q].name for q in swap)})"
+            product = _tensor_product(parts, step.k - len(swap))
+            yield f"    {name} = {product} after SWAP({wording.qubit_names(swap, qubits)})"
         if step.h:
-            bits = ", ".join("not " * record.flip + str(record.bit or "_") for record in step.records)
-            yield f"    measure {step.h} into {bits} after SWAP({', '.join(qubits[q].name for q in step.swap)})"
+            bits = ", ".join(wording.record(record.bit, record.flip) for record in step.records)
+            yield f"    measure {step.h} into {bits} after SWAP({wording.qubit_names(step.swap, qubits)})"
 
 
-def _other(step: Separator | Measurement, qubits: Sequence[Qubit]) -> str:
+def _tensor_product(parts: list[str], idle: int) -> str:
+    return " x ".join([*parts, f"I^{idle}"] if idle > 0 else parts)
+
+
+def _separator(step: Separator | Measurement, qubits: Sequence[Qubit]) -> str:
     if isinstance(step, Label):
         return f"L{step.number}:"
     if isinstance(step, Goto):
-        return f"  go to L{step.label}" + f" if {step.condition}" * (step.condition is not ex.TRUE)
+        return f"  go to L{step.label}{_provided(step.condition)}"
     return f"  {wording.node(step, qubits)}"
+
+
+def _provided(condition: ex.Expr) -> str:
+    return "" if condition is ex.TRUE else f" if {condition}"
 
 
 def of_qmc(qmc: QMC) -> Iterator[str]:
     yield _title("QMC", qmc)
-    yield from (
-        f"  {v}: {v.low}..{v.high}, at first {v.initial}" for v in (qmc.location, *qmc.variables) if v.name
-    )
+    for variable in (qmc.location, *qmc.variables):
+        if variable.name:  # a hand-written model may have no variable that serves as the location
+            yield f"  {variable}: {variable.low}..{variable.high}, at first {variable.initial}"
     for command in qmc.commands:
-        guard = "" if command.guard is ex.TRUE else f" if {command.guard}"
-        ways = (
-            f"{way.target} ({'; '.join(wording.transition(way, qmc.qubits)) or 'identity'})"
-            for way in command.transitions
-        )
-        yield f"  {command.location}{guard} " + ("halts" if command.halts else f"-> {' + '.join(ways)}")
-    yield from (f"  {name} = {value}" for name, value in qmc.formulas.items())
+        head = f"  {command.location}{_provided(command.guard)}"
+        if command.halts:
+            yield f"{head} halts"
+            continue
+        ways = []
+        for way in command.transitions:
+            label = "; ".join(wording.transition(way, qmc.qubits)) or "identity"
+            ways.append(f"{way.target} ({label})")
+        yield f"{head} -> {' + '.join(ways)}"
+    for name, value in qmc.formulas.items():
+        yield f"  {name} = {value}"

@@ -6,11 +6,21 @@ from qpmc_bridge.backend.qmc import IDENTITY, Transition
 from qpmc_bridge.circuit import dag, gates
 from qpmc_bridge.circuit.dag import Qubit
 from qpmc_bridge.circuit.dense import Placed
-from qpmc_bridge.circuit.expressions import Updates
+from qpmc_bridge.circuit.expressions import Updates, Variable
+
+
+def qubit_names(chosen: Sequence[int], qubits: Sequence[Qubit]) -> str:
+    return ", ".join(qubits[qubit].name for qubit in chosen)
+
+
+def record(bit: Variable | None, flip: bool) -> str:
+    """Where a measurement's result goes."""
+    name = bit.name if bit else "_"
+    return f"not {name}" if flip else name
 
 
 def gate(placed: Placed, qubits: Sequence[Qubit]) -> str:
-    text = f"{placed.gate} {', '.join(qubits[q].name for q in placed.targets)}".strip()
+    text = f"{placed.gate} {qubit_names(placed.targets, qubits)}".strip()
     controls = " and ".join(f"{qubits[q].name} = {value}" for q, value in placed.controls)
     return f"{text} if {controls}" if controls else text
 
@@ -24,16 +34,13 @@ def node(item: dag.Node, qubits: Sequence[Qubit]) -> str:
         case dag.Unitary():
             return gate(item, qubits)
         case dag.Measurement():
-            return f"measure {qubits[item.qubit].name}" + f" -> {'not ' * item.flip}{item.bit}" * bool(
-                item.bit
-            )
+            text = f"measure {qubits[item.qubit].name}"
+            return f"{text} -> {record(item.bit, item.flip)}" if item.bit else text
         case dag.Channel():
             kind = "reset" if item.kraus == gates.RESET else f"channel <<{', '.join(map(str, item.kraus))}>>"
+            text = f"{kind} {qubit_names(item.qubits, qubits)}"
             records = " | ".join(map(updates, item.records))
-            return (
-                f"{kind} {', '.join(qubits[q].name for q in item.qubits)}"
-                + f" recording {records}" * bool(records)
-            )
+            return f"{text} recording {records}" if records else text
         case dag.Assignment():
             return updates(item.updates)
         case dag.Assertion():
@@ -49,6 +56,11 @@ def node(item: dag.Node, qubits: Sequence[Qubit]) -> str:
 
 def transition(way: Transition, qubits: Sequence[Qubit]) -> list[str]:
     """Its weight, operators and updates, as far as it has them."""
-    kraus = " | ".join("; ".join(gate(factor, qubits) for factor in operator) for operator in way.kraus)
-    parts = [f"{way.weight:.6g}" * (way.weight != 1), kraus * (way.kraus != IDENTITY), updates(way.updates)]
-    return [part for part in parts if part]
+    parts = []
+    if way.weight != 1:
+        parts.append(f"{way.weight:.6g}")
+    if way.kraus != IDENTITY:
+        parts.append(" | ".join("; ".join(gate(factor, qubits) for factor in op) for op in way.kraus))
+    if way.updates:
+        parts.append(updates(way.updates))
+    return parts

@@ -29,6 +29,9 @@ class Local(NamedTuple):
 
 AnyMatrix = Local | Matrix
 
+_BYTES_PER_ENTRY = 3 * 16  # two complex operands and their result
+_ZERO_WEIGHT = 1e-14  # eigh finds the zero eigenvalues of a Choi matrix of norm near 1 to about this much
+
 
 class Terms(NamedTuple):
     """The superoperator that sends rho to the sum of weight K rho K^+. None stands for the identity."""
@@ -43,7 +46,7 @@ def describe(value: AnyMatrix) -> str:
 
 
 def reserve(rows: int, columns: int) -> None:
-    limits.reserve(48 * rows * columns, "this matrix")
+    limits.reserve(_BYTES_PER_ENTRY * rows * columns, "this matrix")
 
 
 def identity(size: int) -> AnyMatrix:
@@ -153,12 +156,14 @@ def flipped(value: AnyMatrix, *, transpose: bool, conjugate: bool) -> AnyMatrix:
 def compose(after: Terms, before: Terms) -> Terms:
     count = len(after.terms) * len(before.terms)
     limits.require("cases", count, f"this superoperator has {count:,} Kraus operators")
-    terms = [
-        (v * w, a if b is None else b if a is None else multiply(a, b))
-        for v, a in after.terms
-        for w, b in before.terms
-    ]
+    terms = [(v * w, _product(a, b)) for v, a in after.terms for w, b in before.terms]
     return Terms(tuple(terms), after.fault or before.fault)
+
+
+def _product(left: AnyMatrix | None, right: AnyMatrix | None) -> AnyMatrix | None:
+    if left is None:
+        return right
+    return left if right is None else multiply(left, right)
 
 
 def from_matrix_form(form: Matrix) -> Terms:
@@ -175,7 +180,7 @@ def _from_choi(choi: Matrix) -> Terms:
     weights, vectors = np.linalg.eigh(choi)
     size = math.isqrt(len(choi))
     pairs = zip(weights.tolist(), vectors.T, strict=True)
-    return Terms(tuple((w, as_local(k.reshape(size, size))) for w, k in pairs if abs(w) > 1e-14))
+    return Terms(tuple((w, as_local(k.reshape(size, size))) for w, k in pairs if abs(w) > _ZERO_WEIGHT))
 
 
 def positive(value: Terms) -> Terms:

@@ -40,11 +40,7 @@ def options(source: Source) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for line in re.finditer(r"^[ \t]*//@[ \t]*(?:--)?([\w-]*)[ \t:=]*(.*?)[ \t]*$", source.text, re.M):
         name, value = line[1].replace("_", "-"), line[2]
-        if (
-            name not in _OPTIONS
-            or bool(value) == (name == "measure-all")
-            or (name == "param" and "=" not in value)
-        ):
+        if not _is_option(name, value):
             forms = ", ".join(f"//@ {key} {form}".strip() for key, form in _OPTIONS.items())
             raise BridgeError(f"this is not an option; write one of {forms}", source.place(line.start(1)))
         key = name.replace("-", "_")
@@ -54,9 +50,19 @@ def options(source: Source) -> dict[str, Any]:
             raise BridgeError(
                 "the input is given twice; it applies to the whole file", source.place(line.start(1))
             )
+        elif name == "measure-all":
+            found[key] = True
         else:
-            found[key] = f"{found[key]},{value}" if key in found and value else value or True
+            found[key] = f"{found[key]},{value}" if key in found else value
     return found
+
+
+def _is_option(name: str, value: str) -> bool:
+    if name == "measure-all":
+        return not value
+    if name == "param":
+        return "=" in value
+    return name in _OPTIONS and bool(value)
 
 
 def entries(source: Source) -> list[Entry]:
@@ -65,7 +71,10 @@ def entries(source: Source) -> list[Entry]:
     found = []
     start = depth = 0
     for at, piece in [*((m.start(), m[0]) for m in _PIECE.finditer(text)), (len(text), "")]:
-        depth += (piece in ("(", "[", "{")) - (piece in (")", "]", "}"))
+        if piece in ("(", "[", "{"):
+            depth += 1
+        elif piece in (")", "]", "}"):
+            depth -= 1
         if piece and (depth > 0 or piece not in (";", "\n")):
             continue
         raw = text[start:at]

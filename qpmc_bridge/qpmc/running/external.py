@@ -119,12 +119,16 @@ def _answer(text: str, query: str) -> Answer:
     if text in ("true", "false"):
         return text == "true"
     body = re.sub(r"^(sop\()?(matrix-unspec-dim\()?|\)+$", "", text)
-    rows = [[re.fullmatch(_ENTRY, word) for word in line.split()] for line in body.strip().splitlines()]
-    numbers = [
-        [complex(*(float(n.replace(",", ".")) for n in m.groups("0"))) for m in row if m] for row in rows
-    ]
-    if not rows or not all(
-        len(row) == len(parsed) == len(rows) for row, parsed in zip(rows, numbers, strict=True)
-    ):
+    rows = [[_entry(word) for word in line.split()] for line in body.strip().splitlines()]
+    if not rows or any(len(row) != len(rows) or None in row for row in rows):
         raise BridgeError(f"QPMC could not answer {query}: {' '.join(text.split())[:300]}")
-    return numbers[0][0] if len(rows) == 1 else np.array(numbers)
+    matrix = np.array(rows, complex)
+    return complex(matrix[0, 0]) if len(rows) == 1 else matrix
+
+
+def _entry(word: str) -> complex | None:
+    match = re.fullmatch(_ENTRY, word)
+    if not match:
+        return None
+    real, imaginary = (float(part.replace(",", ".")) for part in match.groups("0"))
+    return complex(real, imaginary)

@@ -11,7 +11,7 @@ from qpmc_bridge.qpmc.writing.limbs import Limbs
 from qpmc_bridge.qpmc.writing.tabulation import in_integers
 
 _WORTH_A_NAME = 40  # characters
-_LARGEST_DOUBLE = 2**1000
+_LARGEST_DOUBLE = 2**1000  # with room to spare: doubles end at 2^1024
 
 
 class Printer:
@@ -26,6 +26,7 @@ class Printer:
         return _bracketed(self._condition(self._counted(self.limbs.narrow(in_integers(test)))))
 
     def _counted(self, root: Expr) -> Expr:
+        """This and `_named_if_shared` let `Classical` give a name to a part that is used twice."""
         return root
 
     def _named_if_shared(self, part: Expr, text: str) -> str:
@@ -45,8 +46,11 @@ class Printer:
         if test.op == "const":
             return "true" if test.low else "false"
         if test.op in ("and", "or"):
-            parts = [(self._condition(part), part.op == "or") for part in test.args]
-            return (" & " if test.op == "and" else " | ").join(f"({t})" if loose else t for t, loose in parts)
+            parts = []
+            for part in test.args:
+                text = self._condition(part)
+                parts.append(f"({text})" if part.op == "or" else text)
+            return (" & " if test.op == "and" else " | ").join(parts)
         inner = test.args[0] if test.op == "not" else test
         if inner.op in ("and", "or"):
             return f"!({self._condition(inner)})"
@@ -60,14 +64,9 @@ class Printer:
 
     def _spell_number(self, value: Expr) -> str:
         if value.op == "const":
-            whole = isinstance(value.low, float) and value.low.is_integer()
-            return (
-                str(value.low)
-                if value.is_integer
-                else f"{value.low:.1f}"
-                if whole
-                else literals.decimal(value.low)
-            )
+            if value.is_integer:
+                return str(value.low)
+            return f"{value.low:.1f}" if value.low.is_integer() else literals.decimal(value.low)
         if value.op in ex.CONDITIONS:
             return f"({self._condition(value)} ? 1 : 0)"
         if value.op == "if":
@@ -81,9 +80,8 @@ class Printer:
                 terms = enumerate(map(_bracketed, args))
                 return " + ".join(f"{1 << at}*{bit}" if at else bit for at, bit in terms if bit != "0")
             case "*":
-                return (
-                    f"{args[0] if value.args[0].op == 'const' else _bracketed(args[0])}*{_bracketed(args[1])}"
-                )
+                left = args[0] if value.args[0].op == "const" else _bracketed(args[0])
+                return f"{left}*{_bracketed(args[1])}"
             case "mod" if value.args[0].low < 0:
                 # In a guard or a property, though not in an update, QPMC's remainder has the dividend's sign.
                 return f"mod(mod({args[0]}, {args[1]}) + {args[1]}, {args[1]})"
@@ -143,7 +141,10 @@ def _bracketed(text: str) -> str:
     """In brackets, unless it is a name, a number, a call or in brackets already."""
     depth = 0
     for character in text:
-        depth += (character == "(") - (character == ")")
-        if depth == 0 and character in " *-":
+        if character == "(":
+            depth += 1
+        elif character == ")":
+            depth -= 1
+        elif depth == 0 and character in " *-":
             return f"({text})"
     return text

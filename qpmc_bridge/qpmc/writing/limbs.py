@@ -5,6 +5,7 @@ those of the two's complement form, which makes signs need no special care in su
 """
 
 import functools
+import math
 from collections.abc import Callable
 
 from qpmc_bridge.circuit import expressions as ex
@@ -22,8 +23,10 @@ def fits(value: Expr) -> bool:
 
 def _length(value: Expr) -> int:
     """How many digits hold the value, and its sign if it has one."""
-    bits: int = max(value.high, ~value.low, 0).bit_length() + (value.low < 0)
-    return max(-(-bits // WIDTH), 1)
+    bits: int = max(value.high, ~value.low, 0).bit_length()
+    if value.low < 0:
+        bits += 1
+    return max(math.ceil(bits / WIDTH), 1)
 
 
 class Limbs:

@@ -13,8 +13,10 @@ import numpy as np
 
 from qpmc_bridge.circuit.gates import Matrix
 
-_NOISE = 5e-16
-_DENOMINATOR = 3 * 2**10
+_NOISE = (
+    5e-16  # the most that an entry moves when it is written as a root: a few roundings of a number near 1
+)
+_DENOMINATOR = 3 * 2**10  # the squares of the usual amplitudes are multiples of its inverse
 
 
 def _root(square: Fraction) -> str:
@@ -58,17 +60,14 @@ def matrix(value: Matrix, use: Literal["alone", "kron", "arithmetic"]) -> str:
     """A literal of a type that is safe for this use: kron takes int or complex, and arithmetic only complex."""
     if value.size > 64:
         distinct, index = np.unique(value, return_inverse=True)
-        rows = np.array([number(entry) for entry in distinct.tolist()], object)[
-            index.reshape(value.shape)
-        ].tolist()
+        spelt = np.array([number(entry) for entry in distinct.tolist()], object)
+        rows = spelt[index.reshape(value.shape)].tolist()
     else:
         rows = [[number(entry) if entry else "0" for entry in row] for row in value.tolist()]
     text = "; ".join(map(", ".join, rows))
-    if (
-        use != "alone"
-        and "i" not in text
-        and (use == "arithmetic" or "." in text or "/" in text or "sqrt" in text)
-    ):
+    is_real = "i" not in text
+    is_double = is_real and ("." in text or "/" in text or "sqrt" in text)
+    if (use == "arithmetic" and is_real) or (use == "kron" and is_double):
         rows[-1][-1] = number(complex(value[-1, -1]), as_complex=True)
         text = "; ".join(map(", ".join, rows))
     return f"[{text}]"

@@ -65,7 +65,9 @@ class Operators:
                 targets = [moved.get(wire, wire) for wire in targets]
                 controls = {moved.get(wire, wire): value for wire, value in controls.items()}
         core = self._controlled(gate, start, len(targets), controls)
-        return " * ".join([*swaps, f"({core})" if swaps and controls else core, *reversed(swaps)])
+        if swaps and controls:
+            core = f"({core})"
+        return " * ".join([*swaps, core, *reversed(swaps)])
 
     def _controlled(self, gate: Gate, start: int, size: int, controls: dict[int, int]) -> str:
         name = self._gate(gate)
@@ -75,7 +77,8 @@ class Operators:
         if len(controls) == 1:
             idle = [(wire, 1, f"M{1 - value}") for wire, value in controls.items()]
             return f"{self._placed(idle)} + {self._placed([*firing, (start, size, name)])}"
-        change = f"{f'kron({name}, ID(1))' if name in self._integer else name} - {self._identity(size)}"
+        as_complex = f"kron({name}, ID(1))" if name in self._integer else name
+        change = f"{as_complex} - {self._identity(size)}"
         return f"{self._identity(self._width)} + {self._placed([*firing, (start, size, change)])}"
 
     def _alone(self, name: str, start: int, size: int) -> str:

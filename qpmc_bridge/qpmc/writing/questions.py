@@ -19,22 +19,20 @@ from qpmc_bridge.qpmc.writing.writer import final_outcomes
 def possible_outcomes(qmc: QMC) -> dict[tuple[int, ...], Expr]:
     """The digits of each key, and the condition for ending with it. A bit that nothing writes has one value."""
     bits = [bit for group in qmc.key_layout() for _, bit in group]
-    written = {variable for c in qmc.commands for t in c.transitions for variable, _ in t.updates} | {
-        qmc.location
-    }
-    options = [
-        (0, 1)
-        if bit.variables & written
-        else (ex.substitute(bit, {v: v.initial for v in bit.variables}).low,)
-        for bit in bits
-    ]
+    written = {variable for c in qmc.commands for way in c.transitions for variable, _ in way.updates}
+    written.add(qmc.location)
+    options: list[tuple[int, ...]] = []
+    for bit in bits:
+        if bit.variables & written:
+            options.append((0, 1))
+        else:
+            options.append((ex.substitute(bit, {v: v.initial for v in bit.variables}).low,))
     count = sum(len(option) - 1 for option in options)
     limits.require("cases", 1 << count, f"there are 2^{count} outcomes to ask for", Place(qmc.name))
     done = qmc.formulas.get(DONE, ex.TRUE)
+    varying = [at for at, option in enumerate(options) if len(option) > 1]
     return {
-        key: ex.all_of(
-            done, *(ex.equal(bit, n) for bit, n, both in zip(bits, key, options, strict=True) if both[1:])
-        )
+        key: ex.all_of(done, *(ex.equal(bits[at], key[at]) for at in varying))
         for key in itertools.product(*options)
     }
 
@@ -51,10 +49,10 @@ def write(qmc: QMC, ket: labels.Ket, *, by_final_state: bool) -> str:
     rho = _density(qmc, ket)
     lines = ["// The trace of each result is the probability of that outcome."]
     for key, test in goals:
-        lines += [
-            *[f"// {key}"] * bool(key),
-            f"qeval(Q=? [F {test if test[0] == '(' else f'({test})'}], {rho});",
-        ]
+        if key:
+            lines.append(f"// {key}")
+        goal = test if test.startswith("(") else f"({test})"  # QPMC needs the brackets
+        lines.append(f"qeval(Q=? [F {goal}], {rho});")
     return "\n".join(lines) + "\n"
 
 

@@ -41,12 +41,13 @@ def paper(qmc: QMC) -> str:
 def final_outcomes(qmc: QMC) -> dict[int, str]:
     """The key of the outcome at each final state of a chain from `binary_tree`."""
     layout = qmc.key_layout()
-    return {
-        at: " ".join(
-            "".join(str(ex.substitute(bit, {qmc.location: at})) for _, bit in group) for group in layout
-        )
-        for at in (command.location for command in qmc.commands if command.halts)
-    }
+    keys = {}
+    for command in qmc.commands:
+        if command.halts:
+            state = {qmc.location: command.location}
+            groups = ["".join(str(ex.substitute(bit, state)) for _, bit in group) for group in layout]
+            keys[command.location] = " ".join(groups)
+    return keys
 
 
 def _model(
@@ -85,15 +86,22 @@ def _model(
 def _command(command: Command, classical: Classical, spell: Callable[[Operator], str] | None) -> str:
     location, guard, transitions, place = command
     try:
-        ways = ""
+        ways = []
         for target, kraus, updates, weight in transitions:
+            way = f"(s' = {target})"
             if spell and kraus != IDENTITY:
-                label = f"<<{spell(kraus[0]) if len(kraus) == 1 else ', '.join(map(spell, kraus))}>> : "
-            else:
-                label = f"{literals.decimal(float(f'{weight:.15g}'))} : " if len(transitions) > 1 else ""
-            ways += f"{ways and ' + '}{label}(s' = {target}){classical.updates(updates) if updates else ''}"
+                way = f"<<{', '.join(map(spell, kraus))}>> : {way}"
+            elif len(transitions) > 1:
+                rounded = float(
+                    f"{weight:.15g}"
+                )  # a weight is a squared root, so 0.1 has lost its last digit
+                way = f"{literals.decimal(rounded)} : {way}"
+            if updates:
+                way += classical.updates(updates)
+            ways.append(way)
         test = "" if guard is ex.TRUE else f" & {classical.guard(guard)}"
     except BridgeError as error:
         raise type(error)(error.cause, place) from None
+    line = f"  [] (s = {location}){test} -> {' + '.join(ways)};"
     note = place.describe()
-    return f"  [] (s = {location}){test} -> {ways};{note and '  // '}{printable(note)}"
+    return f"{line}  // {printable(note)}" if note else line
