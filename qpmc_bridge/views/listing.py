@@ -107,7 +107,10 @@ def of_qmc(qmc: QMC) -> Iterator[str]:
             continue
         ways = []
         for way in command.transitions:
-            label = "; ".join(wording.transition(way, qmc.qubits)) or "identity"
+            label = (
+                "; ".join(wording.transition(way, lambda factor: wording.gate(factor, qmc.qubits)))
+                or "identity"
+            )
             ways.append(f"{way.target} ({label})")
         yield f"{head} -> {' + '.join(ways)}"
     for name, value in qmc.formulas.items():

@@ -1,6 +1,6 @@
 """Short descriptions of gates, updates and transitions, in the source's names."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from qpmc_bridge.backend.qmc import IDENTITY, Transition
 from qpmc_bridge.circuit import dag, gates
@@ -19,8 +19,12 @@ def record(bit: Variable | None, flip: bool) -> str:
     return f"not {name}" if flip else name
 
 
+def uncontrolled(placed: Placed, qubits: Sequence[Qubit]) -> str:
+    return f"{placed.gate} {qubit_names(placed.targets, qubits)}".strip()
+
+
 def gate(placed: Placed, qubits: Sequence[Qubit]) -> str:
-    text = f"{placed.gate} {qubit_names(placed.targets, qubits)}".strip()
+    text = uncontrolled(placed, qubits)
     controls = " and ".join(f"{qubits[q].name} = {value}" for q, value in placed.controls)
     return f"{text} if {controls}" if controls else text
 
@@ -54,13 +58,13 @@ def node(item: dag.Node, qubits: Sequence[Qubit]) -> str:
     return "end" if item.label == dag.END else f"leave block {item.label}"
 
 
-def transition(way: Transition, qubits: Sequence[Qubit]) -> list[str]:
+def transition(way: Transition, spell: Callable[[Placed], str]) -> list[str]:
     """Its weight, operators and updates, as far as it has them."""
     parts = []
     if way.weight != 1:
         parts.append(f"{way.weight:.6g}")
     if way.kraus != IDENTITY:
-        parts.append(" | ".join("; ".join(gate(factor, qubits) for factor in op) for op in way.kraus))
+        parts.append(" | ".join("; ".join(map(spell, op)) for op in way.kraus))
     if way.updates:
         parts.append(updates(way.updates))
     return parts

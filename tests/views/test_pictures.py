@@ -1,3 +1,4 @@
+import re
 import shutil
 from xml.etree import ElementTree
 
@@ -6,7 +7,7 @@ import pytest
 
 import qpmc_bridge
 from qpmc_bridge.api import stages
-from tests.support import EXAMPLES
+from tests.support import EXAMPLES, qasm
 
 needs_dot = pytest.mark.skipif(not shutil.which("dot"), reason="Graphviz is not installed")
 NAMES = ['<b>"]; x -> y [', "\\N &amp; \\", "\x1b[31m[red]"]
@@ -45,3 +46,43 @@ def test_dot_needs_no_graphviz_and_png_says_that_it_does(monkeypatch):
 @needs_dot
 def test_png():
     assert stages.picture(stages.stage_of(EXAMPLES / "grover.quip", "qmc"), ".png").startswith(b"\x89PNG")
+
+
+BOTH_KINDS = qasm("""qubit[3] q; bit c = measure q[0];
+    negctrl @ ctrl @ x q[0], q[1], q[2]; if (c) z q[2];""")
+
+
+def dot(source, stage):
+    """The lines of the nodes and edges, and the legend."""
+    text = stages.picture(stages.stage_of(source, stage), ".dot").decode()
+    graph, legend = text.split("label=<<table")
+    return graph.splitlines(), legend
+
+
+@pytest.mark.parametrize(("stage", "look"), [("dag", "shape=hexagon"), ("qmc", "style=dashed")])
+def test_a_quantum_control_is_not_drawn_as_a_classical_if(stage, look):
+    lines, _ = dot(BOTH_KINDS, stage)
+    [controlled] = [line for line in lines if "x q[2]" in line]
+    [conditional] = [line for line in lines if "z q[2]" in line]
+    assert "x q[2]  ○ q[0]  ● q[1]" in controlled
+    assert "if " not in controlled
+    assert look not in controlled
+    assert "if c" in conditional
+    assert look in conditional
+
+
+def test_a_controls_wire_ends_in_a_dot():
+    lines, _ = dot(BOTH_KINDS, "dag")
+    assert re.findall(r'" (q\[\d\]) .*arrowhead=(\w+)', "\n".join(lines)) == [
+        ("q[0]", "odot"),
+        ("q[1]", "dot"),
+    ]
+
+
+@pytest.mark.parametrize("stage", ["dag", "qmc"])
+def test_the_legend_explains_what_is_drawn_and_no_more(stage):
+    _, full = dot(BOTH_KINDS, stage)
+    _, bare = dot(qasm("qubit q; h q;"), stage)
+    for meaning in ("quantum control", "classical if"):
+        assert meaning in full
+        assert meaning not in bare
