@@ -211,6 +211,11 @@ def test_a_plain_condition_is_strict(text, message):
         condition(text)
 
 
+def test_a_bit_of_a_paper_style_model_is_a_bit_too():
+    with pytest.warns(BridgeWarning, match="takes the whole comparison"):
+        check(to_qpmc(UNIFORM, style="paper"), "P=? [F done & c[0] & c[1] == 0]")
+
+
 def test_floor_division_in_a_formula_is_explained():
     with pytest.raises(BridgeError, match=r"// starts a comment.*floor\(a / b\)"):
         check(UNIFORM, "P=? [F done & c // 2 == 1]")

@@ -101,7 +101,9 @@ class Conditions(Interpreter):
             return all(map(self._is_number, node.operands))
         if node.kind == "name" and node.text.strip('"') not in _LOGICAL_NAMES:
             value = self.look_up(node.text)
-            return not (isinstance(value, Expr) and value.op in ex.CONDITIONS)
+            if isinstance(value, Expr) and value.op in ex.CONDITIONS:
+                return value in self.aliases.values()  # in the paper style a bit is a test of the location
+            return True
         return node.kind not in ("name", *_LOGICAL_KINDS)
 
     def _settle(self, ambiguity: Ambiguity) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qpmc_bridge import limits
 from qpmc_bridge.backend import qctl
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
@@ -25,13 +26,13 @@ _ARITHMETIC = ("number", "sum", "product", "power", "shift", "call", "minus", "p
 
 def condition(source: Source, words: Vocabulary) -> Expr:
     """One condition on the program's variables, such as `c % 2 == 1 and not flag`, with no Q or P."""
-    tree = ExpressionParser(source, plain=True).whole()
     scope = Conditions(source, words, plain=True)
-    try:
-        with np.errstate(all="ignore"):
+    with limits.applied(), np.errstate(all="ignore"):
+        tree = ExpressionParser(source, plain=True).whole()
+        try:
             return scope.condition(tree)
-    except DependsOn as error:
-        raise _not_constant(error, scope.place(tree)) from None
+        except DependsOn as error:
+            raise _not_constant(error, scope.place(tree)) from None
 
 
 def read(

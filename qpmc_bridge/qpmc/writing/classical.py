@@ -95,9 +95,7 @@ class Classical(Printer):
     """Spells a circuit's expressions so that they fit QPMC's integers."""
 
     def __init__(self, qmc: QMC, names: Names, *, share: bool = True) -> None:
-        spelt: dict[Expr, str] = {}
-        spelt.update(names.variables.items())
-        super().__init__(spelt, Limbs(qmc.variables))
+        super().__init__(dict(names.variables.items()), Limbs(qmc.variables))
         self.shared: list[str] = []  # formulas for long parts that occur more than once
         self._share = share
         self._names = names
