@@ -45,7 +45,13 @@ class BridgeError(Exception):
 
 
 class LimitError(BridgeError):
-    """Work that passes one of the limits in `qpmc_bridge.limits`."""
+    """Work that passes one of the limits in `qpmc_bridge.limits`, or that no method can do."""
+
+
+class UndecidedError(LimitError):
+    """A question whose answer is only known to lie in `interval`, which is too wide for the tolerance."""
+
+    interval: tuple[float, float] = (0.0, 1.0)
 
 
 class BridgeWarning(UserWarning):
@@ -58,7 +64,9 @@ def located(place: Place) -> Iterator[None]:
     try:
         yield
     except BridgeError as error:
-        raise error if error.place else type(error)(error.cause, place) from None
+        if error.place is None:
+            error.place, error.args = place, (error.cause, place)
+        raise
 
 
 def warn(cause: str, place: Place | None = None) -> None:

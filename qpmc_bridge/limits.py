@@ -21,12 +21,14 @@ DEFAULTS = {
     "cases": 4096,  # values that a run-time angle or index is split into
     "matrix_qubits": 10,  # the width of a dense matrix that translation builds
     "states": 2**17,  # classical states that the checker meets in loops
+    "work": 4_000_000,  # steps, of about a microsecond, that a method for wide programs may spend
     "memory": 0,  # bytes for the checker's arrays; 0 is 80% of what the machine gives this process
 }
 _SUFFIXES = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 _FRAMES_PER_LEVEL = 40
 
 _current: ContextVar[Mapping[str, int]] = ContextVar("limits", default=DEFAULTS)
+_trial: ContextVar[float] = ContextVar("trial", default=math.inf)
 
 
 def value(name: str) -> int:
@@ -52,6 +54,22 @@ def reserve(count: int, what: str, place: Place | None = None) -> None:
     """Refuses before `count` bytes are allocated, if they do not fit."""
     if count > 2**20:
         require("memory", count, f"{what} needs about {size(count)}", place)
+        if count > _trial.get():
+            raise LimitError(
+                f"{what} needs about {size(count)}, and the rest may well pass the memory limit of "
+                f"{size(value('memory'))}; to go on regardless, give --method dense, or raise --limit memory=N",
+                place,
+            )
+
+
+@contextlib.contextmanager
+def on_trial(count: int) -> Iterator[None]:
+    """Gives a block only `count` bytes, so that work which is unlikely to fit gives up early."""
+    token = _trial.set(count)
+    try:
+        yield
+    finally:
+        _trial.reset(token)
 
 
 def size(count: int) -> str:

@@ -8,8 +8,8 @@ from qpmc_bridge.api.subject import Subject, both_subjects
 from qpmc_bridge.api.translating import Limits
 from qpmc_bridge.checker.chain.inputs import Selection
 from qpmc_bridge.checker.questions import equivalence, pairing
-from qpmc_bridge.checker.questions.outcomes import Outcomes
 from qpmc_bridge.checker.questions.pairing import Pairing
+from qpmc_bridge.checker.results.outcomes import Outcomes
 from qpmc_bridge.checker.results.result import Result
 from qpmc_bridge.circuit.dag import Order
 from qpmc_bridge.circuit.gates import TOLERANCE
@@ -26,6 +26,7 @@ def outcomes(
     order: Order | None = None,
     tolerance: float = TOLERANCE,
     limit: Limits = None,
+    method: str | None = None,
 ) -> Outcomes:
     """The exact probability of each outcome, for anything that `load` takes or a QPMC model.
 
@@ -34,7 +35,13 @@ def outcomes(
     """
     with limits.applied(limit):
         subject = Subject(
-            source, input=input, measure_all=measure_all, param=param, order=order, tolerance=tolerance
+            source,
+            input=input,
+            measure_all=measure_all,
+            param=param,
+            order=order,
+            tolerance=tolerance,
+            method=method,
         )
         for (cause, place), probability in subject.ending.failures:
             if probability > tolerance:
@@ -53,6 +60,7 @@ def check(
     order: Order | None = None,
     tolerance: float = TOLERANCE,
     limit: Limits = None,
+    method: str | None = None,
     engine: Literal["builtin", "qpmc"] = "builtin",
     qpmc: str | os.PathLike[str] | None = None,
     timeout: float = 600,
@@ -71,6 +79,7 @@ def check(
             param=param,
             order=order,
             tolerance=tolerance,
+            method=method,
             engine=engine,
             qpmc=qpmc,
             timeout=timeout,
@@ -96,6 +105,7 @@ def equivalent(
     param: Any = None,
     tolerance: float = TOLERANCE,
     limit: Limits = None,
+    method: str | None = None,
 ) -> Result:
     """Whether, for every input, both give the same results with the same probabilities and remaining state.
 
@@ -104,6 +114,10 @@ def equivalent(
     count, or map the first program's to the second's. `ancillas` start at zero.
     """
     with limits.applied(limit):
-        first, second = both_subjects(a, b, param, measure_all=measure_all, tolerance=tolerance)
+        first, second = both_subjects(
+            a, b, param, measure_all=measure_all, tolerance=tolerance, method=method
+        )
         sides = pairing.sides(first.qmc, second.qmc, qubits, bits, ancillas)
-        return equivalence.compare(*sides, f"{first.qmc.name} is equivalent to {second.qmc.name}", tolerance)
+        return equivalence.compare(
+            *sides, f"{first.qmc.name} is equivalent to {second.qmc.name}", first.methods
+        )

@@ -1,7 +1,8 @@
 """The checker's questions, put to an installed QPMC.
 
 Its verdicts, `qprob`, `G` and `X` are unsound or crash. So it is only asked `Q=? [a U b]`, with or without a
-bound on the steps, and everything else is derived from that superoperator.
+bound on the steps, and everything else is derived from that superoperator. QPMC gives no bound on its error, and
+stops early on slow loops, so each interval is widened until it holds the built-in checker's too.
 """
 
 import os
@@ -14,11 +15,14 @@ from qpmc_bridge.backend import qctl
 from qpmc_bridge.backend.qmc import DONE, QMC
 from qpmc_bridge.checker import progress
 from qpmc_bridge.checker.chain.inputs import Inputs
-from qpmc_bridge.checker.methods.dense.backward import Effect
-from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
-from qpmc_bridge.checker.methods.dense.preparation import prepared
-from qpmc_bridge.checker.questions.outcomes import Ending, Outcomes
-from qpmc_bridge.checker.questions.paths import Paths, restricted
+from qpmc_bridge.checker.intervals import Interval
+from qpmc_bridge.checker.methods.dense.backward import Effect, restricted, threshold_on
+from qpmc_bridge.checker.methods.dense.preparation import from_density, prepared
+from qpmc_bridge.checker.methods.seam import Distribution, Extremes, Number
+from qpmc_bridge.checker.methods.shared import effects
+from qpmc_bridge.checker.questions.choosing import Answered, Methods
+from qpmc_bridge.checker.questions.path_formulas import PathChecker, Start
+from qpmc_bridge.checker.results.outcomes import Table
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.errors import BridgeError, Place, warn
@@ -28,17 +32,20 @@ from qpmc_bridge.qpmc.running import external
 from qpmc_bridge.qpmc.writing import questions, writer
 from qpmc_bridge.qpmc.writing.classical import Classical, Printer
 
+_NAME = "qpmc"
+_DISAGREE = "the interval holds both its answer and that of the built-in checker"
 
-class RealQpmc(Paths):
+
+class RealQpmc(PathChecker):
     def __init__(
         self,
         qmc: QMC,
-        tolerance: float,
+        methods: Methods,
         model: Model | None,
         command: str | os.PathLike[str] | None,
         timeout: float,
     ) -> None:
-        super().__init__(qmc, tolerance)
+        super().__init__(qmc, methods)
         self._command = external.command(command)
         self._timeout = timeout
         count = len(qmc.qubits)
@@ -59,33 +66,58 @@ class RealQpmc(Paths):
         else:
             self._text, self._printer = writer.compact(qmc), Classical(qmc, Names(qmc), share=False)
 
-    def superoperator(self, path: qctl.Path) -> Matrix:
-        return self._ask([path])[0]
+    def superoperator(self, path: qctl.Path) -> tuple[Matrix, Answered[Number]]:
+        return _beside(self._ask([path])[0], *super().superoperator(path))
 
-    def image(self, path: qctl.Path, ensemble: Ensemble, references: list[int] | None = None) -> Matrix:
-        rho = ensemble.density(self.qmc.by_significance())[: self._size, : self._size]
-        return (self.superoperator(path) @ rho.ravel()).reshape(rho.shape)
+    def image(self, path: qctl.Path, start: Start) -> tuple[Matrix, Answered[Number]]:
+        rho = self._density(start)[: self._size, : self._size]
+        return _beside((self._ask([path])[0] @ rho.ravel()).reshape(rho.shape), *super().image(path, start))
 
-    def probability(self, path: qctl.Path, ensemble: Ensemble) -> float:
-        return float(np.vdot(self._full_effect(path), ensemble.density(self.qmc.by_significance())).real)
+    def probability(self, path: qctl.Path, start: Start) -> Answered[Number]:
+        theirs, ours = self._probability(path, start), super().probability(path, start).answer
+        return Answered(Number(_holding(theirs, ours.interval), [*ours.reasons, _DISAGREE]), _NAME, [])
 
-    def effect(self, path: qctl.Path, inputs: Inputs, *, on_all_free: bool = False) -> tuple[Inputs, Matrix]:
-        matrix = restricted(Effect(tuple(self.qmc.by_significance()), self._full_effect(path)), inputs)
-        return inputs, matrix[: inputs.dimension, : inputs.dimension]
+    def extremes(self, bound: qctl.Bound, inputs: Inputs) -> Answered[Extremes]:
+        whole = Effect(tuple(self.qmc.by_significance()), self._full_effect(bound.path))
+        effect = restricted(whole, inputs)[: inputs.dimension, : inputs.dimension]
+        threshold = bound.threshold
+        if isinstance(threshold, np.ndarray):
+            threshold = threshold_on(threshold, inputs)
+        theirs = effects.extremes(effect, threshold, inputs, Interval.around)
+        ours = super().extremes(bound, inputs).answer
+        lowest, highest = (
+            one._replace(margin=_holding(one.margin.value, other.margin))
+            for one, other in ((theirs.lowest, ours.lowest), (theirs.highest, ours.highest))
+        )
+        return Answered(Extremes(lowest, highest, [*ours.reasons, _DISAGREE]), _NAME, [])
 
-    def ending(self, inputs: Inputs) -> Ending:
-        qmc = self.qmc
+    def distribution(self, inputs: Inputs) -> Answered[Distribution]:
+        qmc, answered = self.qmc, super().distribution(inputs)
         if DONE not in qmc.formulas:
-            return super().ending(inputs)
+            return answered
         outcomes = {key: qctl.Until(ex.TRUE, test) for key, test in questions.possible_outcomes(qmc).items()}
         failures = [
             (failure, qctl.Until(ex.TRUE, ex.equal(qmc.location, at))) for at, failure in qmc.failures.items()
         ]
         self._ask([*outcomes.values(), *(path for _, path in failures)])  # in one run
-        found = {key: self.probability(path, prepared(inputs)) for key, path in outcomes.items()}
-        names = [[name for name, _ in group] for group in qmc.key_layout()]
-        broken = [(failure, self.probability(path, prepared(inputs))) for failure, path in failures]
-        return Ending(Outcomes.of(found, names, inputs.describe()), broken)
+        found = {key: self._probability(path, inputs) for key, path in outcomes.items()}
+        broken = [(failure, self._probability(path, inputs)) for failure, path in failures]
+        ours, termination = answered.answer, sum(found.values())
+        gaps = [abs(probability - ours.table.look_up(list(key))) for key, probability in found.items()]
+        error = ours.error + max(*gaps, abs(termination - ours.termination))
+        table = Table.of(list(found), list(found.values()), len(qmc.key_bits()))
+        return Answered(
+            Distribution(table, termination, broken, error, [*ours.reasons, _DISAGREE]), _NAME, []
+        )
+
+    def _probability(self, path: qctl.Path, start: Start) -> float:
+        return float(np.vdot(self._full_effect(path), self._density(start)).real)
+
+    def _density(self, start: Start) -> Matrix:
+        ensemble, trace = (
+            (prepared(start), 1.0) if isinstance(start, Inputs) else from_density(self.qmc, start)
+        )
+        return trace * ensemble.density(self.qmc.by_significance())
 
     def _full_effect(self, path: qctl.Path) -> Matrix:
         size = self._size
@@ -99,8 +131,9 @@ class RealQpmc(Paths):
     def _ask(self, paths: Sequence[qctl.Path]) -> list[Matrix]:
         queries = [self._query(path) for path in paths]
         if new := [query for query in dict.fromkeys(queries) if query not in self._known]:
-            progress.report("waiting for QPMC", 0)
-            output = external.run(self._command, self._text, new, self._timeout)
+            with progress.part(1, "waiting for QPMC"):
+                progress.report(0)
+                output = external.run(self._command, self._text, new, self._timeout)
             for query, answer in zip(new, external.answers(output, new), strict=True):
                 matrix = (
                     answer * np.eye(self._size**2, dtype=complex) if isinstance(answer, complex) else answer
@@ -145,3 +178,14 @@ class RealQpmc(Paths):
                 "QPMC crashes on X, and here it cannot be derived from F; use the built-in engine"
             )
         return ex.all_of(goal, ex.negate(ex.equal(self.qmc.location, here)))
+
+
+def _holding(theirs: float, ours: Interval) -> Interval:
+    return Interval(min(theirs, ours.low), theirs, max(theirs, ours.high))
+
+
+def _beside(theirs: Matrix, ours: Matrix, answered: Answered[Number]) -> tuple[Matrix, Answered[Number]]:
+    error = answered.answer.interval.error + float(np.abs(theirs - ours).max())
+    return theirs, Answered(
+        Number(Interval.around(0, error), [*answered.answer.reasons, _DISAGREE]), _NAME, []
+    )

@@ -9,16 +9,20 @@ from qpmc_bridge.api.translating import bulk_allocation, load, require_choice
 from qpmc_bridge.backend import qctl
 from qpmc_bridge.backend.qmc import FAILED
 from qpmc_bridge.checker.chain.inputs import Inputs, Selection
-from qpmc_bridge.checker.questions import outcomes, verdicts
-from qpmc_bridge.checker.questions.paths import Paths
+from qpmc_bridge.checker.questions import formulas, triviality
+from qpmc_bridge.checker.questions.choosing import Methods
+from qpmc_bridge.checker.questions.path_formulas import PathChecker
+from qpmc_bridge.checker.results.outcomes import Ending
 from qpmc_bridge.checker.results.result import Result
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Circuit, Order
 from qpmc_bridge.circuit.gates import TOLERANCE
-from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.errors import BridgeError, Place, warn
 from qpmc_bridge.files import Source
 from qpmc_bridge.frontends import formats, parameters
 from qpmc_bridge.qpmc.reading.entries import Entry
+
+TIMEOUT = 600.0  # seconds that one run of QPMC may take
 
 
 class Subject:
@@ -34,14 +38,18 @@ class Subject:
         param: Any = None,
         order: Order | None = None,
         tolerance: float = TOLERANCE,
+        method: str | None = None,
         engine: str = "builtin",
         qpmc: str | os.PathLike[str] | None = None,
-        timeout: float = 600,
+        timeout: float = TIMEOUT,
     ) -> None:
         require_choice("engine", engine, ("builtin", "qpmc"))
         if not 0 < tolerance < 1:
             raise BridgeError(f"the tolerance must lie between 0 and 1, not {tolerance}")
+        if engine != "qpmc" and (qpmc is not None or timeout != TIMEOUT):
+            warn("qpmc and timeout play no part without --engine qpmc, or engine='qpmc' in Python")
         self.tolerance = tolerance
+        self.methods = Methods(tolerance, method)
         document = source if isinstance(source, Circuit | formats.Document) else formats.open_source(source)
         self.model = None
         with bulk_allocation():
@@ -65,11 +73,11 @@ class Subject:
         self.inputs = Inputs.of(self.qmc, input, "all" if by_default else () if for_all is None else for_all)
         self.one_input = self.inputs.with_free_in({"0" * len(self.inputs.free): 1})
         self._for_values = self.one_input if by_default else self.inputs
-        self.paths = Paths(self.qmc, tolerance)
+        self.paths = PathChecker(self.qmc, self.methods)
         if engine == "qpmc":
             from qpmc_bridge.api.real_qpmc import RealQpmc
 
-            self.paths = RealQpmc(self.qmc, tolerance, self.model, qpmc, timeout)
+            self.paths = RealQpmc(self.qmc, self.methods, self.model, qpmc, timeout)
 
     def properties(self, source: Source, only: Entry | None = None) -> list[qctl.Property]:
         from qpmc_bridge.qpmc.reading import properties
@@ -78,20 +86,23 @@ class Subject:
         return properties.read(source, words, self.tolerance, only)
 
     def decide(self, prop: qctl.Property) -> Result:
-        return verdicts.decide(prop, self.inputs, self.paths, self._for_values)
+        triviality.warn_if_true_at_the_start(prop, self.qmc)
+        return formulas.decide(prop, self.inputs, self.paths, self._for_values)
 
     def claim(self, text: str, relation: str, probability: float, goal: ex.Expr) -> Result:
         """Decides a bound on eventually reaching the goal."""
         bound = qctl.Bound(text, relation, probability, qctl.Until(ex.TRUE, goal))
-        return self.decide(qctl.Property(text, bound, True, Place(self.qmc.name)))
+        return formulas.decide(
+            qctl.Property(text, bound, True, Place(self.qmc.name)), self.inputs, self.paths
+        )
 
     @cached_property
-    def ending(self) -> outcomes.Ending:
+    def ending(self) -> Ending:
         """With free qubits at 0."""
         return self.paths.ending(self.one_input)
 
     @cached_property
-    def broken_assertions(self) -> outcomes.Ending | None:
+    def broken_assertions(self) -> Ending | None:
         """How the program ends from the input that breaks its assertions most, if one passes the tolerance."""
         if not self.qmc.failures:
             return None

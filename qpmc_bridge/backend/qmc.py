@@ -57,7 +57,7 @@ class Failure(NamedTuple):
     place: Place
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class QMC:
     """A state is a location and a value for each variable. The run starts at `location.initial`.
 
@@ -89,6 +89,9 @@ class QMC:
         """The qubits, given in the source's order, as a ket has them: the most significant first."""
         chosen = list(range(len(self.qubits))) if qubits is None else qubits
         return chosen[::-1] if self.order == "little" else list(chosen)
+
+    def key_bits(self) -> list[Expr]:
+        return [value for group in self.key_layout() for _, value in group]
 
     def key_layout(self) -> list[list[tuple[str, Expr]]]:
         """The results as the digits of an outcome's key, in the groups that spaces separate."""

@@ -7,7 +7,8 @@ from typing import Any
 
 from qpmc_bridge.api.subject import Subject
 from qpmc_bridge.backend.qctl import Property
-from qpmc_bridge.checker.questions.outcomes import LISTED, Ending, Outcomes
+from qpmc_bridge.checker.results.outcomes import Ending, Outcomes
+from qpmc_bridge.checker.thresholds import LISTED
 from qpmc_bridge.errors import LimitError, listed, printable, warn
 
 _SHOWN = 16  # outcomes

@@ -4,6 +4,7 @@ import contextlib
 import os
 import sys
 import time
+import traceback
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -32,6 +33,9 @@ def guarded(limit: dict[str, str]) -> Iterator[None]:
         sys.exit(INTERRUPTED)
     except BrokenPipeError:
         sys.exit(PIPE_CLOSED)
+    except Exception:  # Python's own status for it would be that of a failed property
+        complain(f"{traceback.format_exc()}qpmc-bridge: internal error; this is no verdict on the program")
+        sys.exit(BAD_INPUT)
 
 
 def complain(message: str) -> None:
@@ -65,7 +69,7 @@ def progress_bar() -> Iterator[None]:
     bars: list[Any] = []
 
     def show(activity: str, fraction: float) -> None:
-        if not bars and (time.monotonic() - start > _PATIENCE or fraction == 0):
+        if not bars and (time.monotonic() - start > _PATIENCE or "QPMC" in activity):
             from rich.console import Console
             from rich.progress import Progress, TimeElapsedColumn
 
@@ -78,10 +82,9 @@ def progress_bar() -> Iterator[None]:
         for bar in bars:
             bar.update(0, description=activity, completed=fraction)
 
-    token = progress.listener.set(show if sys.stderr and sys.stderr.isatty() else None)
     try:
-        yield
+        with progress.followed_by(show if sys.stderr and sys.stderr.isatty() else None):
+            yield
     finally:
-        progress.listener.reset(token)
         for bar in bars:
             bar.stop()

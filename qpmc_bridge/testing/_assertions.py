@@ -11,6 +11,7 @@ from qpmc_bridge.api import checking
 from qpmc_bridge.api.subject import Subject, both_subjects
 from qpmc_bridge.backend.qmc import DONE
 from qpmc_bridge.checker.chain.inputs import Selection, items_of
+from qpmc_bridge.checker.chain.side import Side
 from qpmc_bridge.checker.questions import equivalence, pairing
 from qpmc_bridge.checker.results.result import Result
 from qpmc_bridge.circuit import labels
@@ -110,7 +111,7 @@ def assert_implements(
             subject, other = both_subjects(source, target, options.pop("param", None), **options)
             wanted, order = pairing.acting(other.qmc, None, None), other.qmc.order
         if order not in (None, subject.qmc.order):
-            wanted = pairing.mirrored(wanted)
+            wanted = wanted.mirrored()
         side = pairing.acting(
             subject.qmc, () if inputs is None and not wanted.inputs.free else inputs, outputs
         )
@@ -123,7 +124,7 @@ def assert_implements(
                 + "name the qubits with inputs= and outputs="
             )
         claim = f"{subject.qmc.name} implements {wanted.inputs.qmc.name}"
-        _require(equivalence.compare(side, wanted, claim, subject.tolerance))
+        _require(equivalence.compare(side, wanted, claim, subject.methods))
 
 
 def _as_circuit_if_it_must(target: Any) -> Any:
@@ -138,7 +139,7 @@ def _as_circuit_if_it_must(target: Any) -> Any:
     return target
 
 
-def _as_side(target: Any, has_inputs: bool) -> tuple[pairing.Side, Order | None] | None:
+def _as_side(target: Any, has_inputs: bool) -> tuple[Side, Order | None] | None:
     """The target, and its order if it is a framework's object. None for a program."""
     if isinstance(target, str):
         is_state = target.rstrip().endswith((">", "⟩")) or (target and set(target) <= {*labels.STATES, " "})

@@ -3,9 +3,8 @@ import pytest
 
 import qpmc_bridge
 from qpmc_bridge import check
-from qpmc_bridge.checker.methods.dense import tensor
+from qpmc_bridge.checker.methods.dense import method, tensor
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
-from qpmc_bridge.checker.questions import paths
 from qpmc_bridge.circuit import labels
 from tests import oracle
 from tests.naive_chain import Chain
@@ -14,6 +13,8 @@ from tests.support import assert_same_distribution, random_unitary
 
 # Random formulas include comparisons such as s >= 0.
 pytestmark = pytest.mark.filterwarnings("ignore:.* is (always|never) true:qpmc_bridge.BridgeWarning")
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(true before any step|always true|never true)")
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -51,7 +52,7 @@ def _thresholds(request, monkeypatch):
         monkeypatch.setattr(tensor, "_SMALL", 1)
         monkeypatch.setattr(tensor, "_BLOCK", 3)
         monkeypatch.setattr(tensor, "_LONG_RUN", 2)
-        monkeypatch.setattr(paths, "_CHEAP_FORWARD", 0)
+        monkeypatch.setattr(method, "_CHEAP_FORWARD", 0)
         monkeypatch.setattr(Ensemble, "prefers_matrices", lambda *_: False)
 
 

@@ -103,9 +103,11 @@ def test_a_counted_loop_of_any_length(count):
     assert outcomes(repeated(count))["1"] == pytest.approx(np.sin(count * 1e-3) ** 2, abs=1e-9)
 
 
-def test_rounding_over_very_many_rounds_is_reported():
-    with pytest.warns(BridgeWarning, match="160,000,400 rounds"):
-        assert outcomes(repeated(160_000_400))["1"] == pytest.approx(np.sin(160_000.4) ** 2, abs=1e-7)
+def test_rounding_over_very_many_rounds_is_refused_unless_the_tolerance_allows_for_it():
+    with pytest.raises(BridgeError, match="(?s)rounding in the gates adds up.*--tolerance [12]e-07"):
+        outcomes(repeated(160_000_400))
+    found = outcomes(repeated(160_000_400), tolerance=2e-7)
+    assert found["1"] == pytest.approx(np.sin(160_000.4) ** 2, abs=found.error_bound)
 
 
 @pytest.mark.parametrize("angle", [1e-4, 1e-6, 5e-7, 3e-7, 1e-7])

@@ -1,5 +1,6 @@
 """Where a run stops, and whether it then counts."""
 
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -23,6 +24,33 @@ class Goal:
     inner: Mapping[Variable, Callable[[int], Expr]] = field(
         default_factory=dict
     )  # nested bounds, by location
+
+    def at(self, qmc: QMC, location: int, condition: Expr) -> Expr:
+        """One of its conditions as it reads at this location."""
+        values: dict[Variable, ex.Operand] = {qmc.location: location}
+        values |= {bound: verdict(location) for bound, verdict in self.inner.items()}
+        return ex.substitute(condition, values)
+
+    def stops(self, qmc: QMC) -> Callable[[int], tuple[Expr, Expr]]:
+        """`accept` and `reject` for each location."""
+        # Most goals read alike everywhere before the end. Folding them once saves a pass for each gate.
+        end = min((command.location for command in qmc.commands if command.halts), default=0)
+        under_way = Variable("", qmc.location.low, max(end - 1, qmc.location.low))
+        early = [ex.substitute(test, {qmc.location: under_way}) for test in (self.accept, self.reject)]
+        if self.inner or any(under_way in test.variables for test in early):
+            end = qmc.location.low
+
+        @functools.cache
+        def at(location: int) -> tuple[Expr, Expr]:
+            if location < end:
+                return early[0], early[1]
+            return self.at(qmc, location, self.accept), self.at(qmc, location, self.reject)
+
+        return at
+
+    def finite(self) -> tuple["Goal", bool]:
+        """A goal that counts only runs that stop, and whether it is the opposite one."""
+        return (self.opposite(), True) if self.accept_if_endless else (self, False)
 
     def opposite(self) -> "Goal":
         return replace(

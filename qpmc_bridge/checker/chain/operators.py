@@ -31,3 +31,14 @@ def reset_qubit(kraus: Kraus) -> int | None:
             )
             return targets[0] if exact else None
     return None
+
+
+@functools.lru_cache(maxsize=2**12)
+def is_exact(gate: Gate) -> bool:
+    """Whether it only moves amplitudes and turns them by quarters, which rounds nothing."""
+    return bool(np.array_equal(gate.matrix, gate.matrix.round()))
+
+
+def inexact_gates(channels: Iterable[Kraus]) -> int:
+    """How many gates one branch passes that round."""
+    return sum(max(sum(not is_exact(f.gate) for f in operator) for operator in kraus) for kraus in channels)

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -37,7 +38,7 @@ class Exit(NamedTuple):
 Node = int | Exit
 
 
-@dataclass(slots=True)
+@dataclass
 class Move:
     """The channels, then the measurements, then the updates."""
 
@@ -46,6 +47,15 @@ class Move:
     readings: list[Reading] = field(default_factory=list)
     updates: ex.Updates = ()
     weight: float = 1.0
+    rounding: float = 0.0  # what its gates have beyond the usual, as a power of many has
+
+    @cached_property
+    def changed(self) -> frozenset[Wire]:
+        """The qubits that it may take out of a basis state, and the variables that it writes."""
+        factors = [factor for kraus in self.channels for operator in kraus for factor in operator]
+        qubits = [qubit for factor in factors for qubit in factor.targets]
+        bits = [reading.bit for reading in self.readings if reading.bit]
+        return frozenset([*qubits, *bits, *(variable for variable, _ in self.updates)])
 
 
 @dataclass(slots=True)
@@ -76,7 +86,9 @@ class Program:
         commands: dict[int, list[Command]] = defaultdict(list)
         for command in qmc.commands:
             commands[command.location].append(command)
-        self.rules = {at: list(self._rules_at(at, here)) for at, here in commands.items()}
+        self._stops = goal.stops(qmc)
+        tested = set(commands) if fuse == "nothing" else self._where_a_run_can_stop()
+        self.rules = {at: list(self._rules_at(at, here, at in tested)) for at, here in commands.items()}
         if fuse != "nothing":
             self._fuse(measurements=fuse == "everything")
         roots = list(self.rules) if fuse == "nothing" else [self.start]
@@ -135,11 +147,21 @@ class Program:
         cause = f"this command and the one on line {places[0].line} are both enabled where {state}"
         return BridgeError(f"{cause}; make their guards exclusive", places[-1])
 
-    def _rules_at(self, location: int, commands: list[Command]) -> Iterator[Rule]:
+    def _where_a_run_can_stop(self) -> set[int]:
+        """A run that has just been let pass need not be tested again until something in the test changes."""
+        found = {self.start}
+        for command in self.qmc.commands:
+            tests = self._stops(command.location)
+            for transition in command.transitions:
+                if self._stops(transition.target) != tests or any(
+                    variable in test.variables for test in tests for variable, _ in transition.updates
+                ):
+                    found.add(transition.target)
+        return {command.location for command in self.qmc.commands} if self.goal.clock else found
+
+    def _rules_at(self, location: int, commands: list[Command], is_tested: bool) -> Iterator[Rule]:
         goal = self.goal
-        values: dict[Variable, ex.Operand] = {self.qmc.location: location}
-        values |= {bound: verdict(location) for bound, verdict in goal.inner.items()}
-        accept, reject = ex.substitute(goal.accept, values), ex.substitute(goal.reject, values)
+        accept, reject = self._stops(location) if is_tested else (ex.FALSE, ex.FALSE)
         going = ex.TRUE
         stops = []
         if accept is not ex.FALSE or reject is not ex.FALSE:
@@ -148,7 +170,7 @@ class Program:
         for command in commands:
             guard = command.guard if going is ex.TRUE else ex.all_of(going, command.guard)
             if guard is not ex.FALSE and command.halts:
-                counts = ex.substitute(goal.accept_if_halted, values)
+                counts = goal.at(self.qmc, location, goal.accept_if_halted)
                 for test, accepted in ((counts, True), (ex.negate(counts), False)):
                     if (both := ex.all_of(guard, test)) is not ex.FALSE:
                         yield Rule(both, [Move(Exit(accepted, location))], [command.place])
@@ -161,7 +183,7 @@ class Program:
     def _moves(self, command: Command) -> list[Move]:
         clock = self.goal.clock
         tick = ((clock, ex.add(clock, 1)),) if clock else ()
-        if reading := _as_reading(command):
+        if reading := as_reading(command):
             return [Move(command.transitions[0].target, [], [reading], tick)]
         return [
             Move(target, [] if kraus == IDENTITY else [kraus], [], updates + tick, weight)
@@ -271,7 +293,7 @@ class Program:
         return live, Move(move.target, channels[::-1], readings[::-1], updates, move.weight)
 
 
-def _as_reading(command: Command) -> Reading | None:
+def as_reading(command: Command) -> Reading | None:
     """The command as a measurement of one qubit into at most one bit, if it is one."""
     if len(command.transitions) != 2:
         return None

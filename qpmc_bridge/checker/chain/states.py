@@ -19,6 +19,9 @@ class State(NamedTuple):
     values: tuple[int, ...]  # of the variables that are live there
 
 
+Edges = list[tuple[Move, tuple[int, ...], State]]  # each move, its measurements' results, and where it leads
+
+
 def update(columns: dict[Wire, cols.Column], move: Move, rule: Rule) -> None:
     for variable, value in [(variable, cols.evaluate(new, columns)) for variable, new in move.updates]:
         if isinstance(value, np.ndarray):
@@ -80,25 +83,18 @@ class States:
                 update(after, move, rule)
                 yield move, seen, self.at(move.target, after)
 
-    def reachable(self, roots: list[State]) -> list[State]:
-        """Each location has one state for free, so that length alone never passes the limit."""
+    def graph(self, roots: list[State], within: set[int] | None = None) -> dict[State, Edges]:
+        """The edges from each state that can be reached without leaving the locations `within`."""
+        # Each location has one state for free, so that length alone never passes the limit.
         most = limits.value("states") + 3 * len(self.program.rules)
-        found = list(itertools.islice(self._search(roots, None), most + 1))
-        if len(found) > most:
-            raise too_many(self.variables(found[-1].node), Place(self.program.qmc.name))
-        return found
-
-    def passes_limit(self, roots: list[State], within: set[int], counted: set[int]) -> bool:
-        """Whether more states than the limit can be reached at the `counted` locations."""
-        count = itertools.accumulate(state.node in counted for state in self._search(roots, within))
-        most = limits.value("states")
-        return any(n > most for n in count)
-
-    def _search(self, roots: list[State], within: set[int] | None) -> Iterator[State]:
-        found, known = list(roots), set(roots)
+        found = list(dict.fromkeys(roots))
+        edges: dict[State, Edges] = {state: [] for state in found}
         for state in found:
-            yield state
-            for _, _, after in self.successors(state):
-                if after not in known and (within is None or after.node in within):
-                    known.add(after)
+            edges[state] = list(self.successors(state))
+            for _, _, after in edges[state]:
+                if after not in edges and (within is None or after.node in within):
+                    edges[after] = []
                     found.append(after)
+            if len(found) > most:
+                raise too_many(self.variables(found[-1].node), Place(self.program.qmc.name))
+        return edges

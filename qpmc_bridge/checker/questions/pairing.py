@@ -2,28 +2,19 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from qpmc_bridge.backend.qmc import QMC, Command, Factor, Transition
 from qpmc_bridge.checker.chain.inputs import Inputs, Selection, items_of, select
+from qpmc_bridge.checker.chain.side import Side
 from qpmc_bridge.circuit import dense, gates, labels
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Qubit, Termination
-from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import BridgeError, Place
 
 Pairing = Selection | Mapping[Any, Any]
-
-
-class Side(NamedTuple):
-    """One program of a comparison. Each list corresponds by position to the other side's."""
-
-    inputs: Inputs
-    outputs: list[Termination]
-    bits: list[tuple[str, Expr]]
 
 
 def sides(
@@ -85,11 +76,6 @@ def acting(qmc: QMC, inputs: Selection | None, outputs: Selection | None) -> Sid
         kept = list(qmc.terminations)
     step = -1 if qmc.order == "little" else 1
     return Side(Inputs(qmc, [], {"": 1}, free[::step]), kept[::step], [])
-
-
-def mirrored(side: Side) -> Side:
-    """For comparing with a program of the other order."""
-    return Side(replace(side.inputs, free=side.inputs.free[::-1]), side.outputs[::-1], side.bits[::-1])
 
 
 def applying(kraus: Sequence[Any]) -> Side:

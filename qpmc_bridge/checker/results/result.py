@@ -1,6 +1,7 @@
 """What a check returns."""
 
 import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -16,7 +17,8 @@ class RunStep(NamedTuple):
     measured: str = ""  # such as "c[0] = 1"
 
     def __str__(self) -> str:
-        return printable(self.place.describe() + f"  -> {self.measured}" * bool(self.measured))
+        described = self.place.describe()
+        return printable(f"{described}  -> {self.measured}" if self.measured else described)
 
 
 class Run(NamedTuple):
@@ -32,8 +34,10 @@ class Run(NamedTuple):
         if len(lines) > 30:
             middle = [line for line, step in zip(lines[8:-8], self.steps[8:-8], strict=True) if step.measured]
             repeats = [(line, len(list(same))) for line, same in itertools.groupby(middle)]
-            middle = [line + f" ({count} times)" * (count > 1) for line, count in repeats][:24]
-            lines = [*lines[:8], "...", *middle, *["..."] * bool(middle), *lines[-8:]]
+            middle = [f"{line} ({count} times)" if count > 1 else line for line, count in repeats][:24]
+            if middle:
+                middle.append("...")
+            lines = [*lines[:8], "...", *middle, *lines[-8:]]
         title = "likeliest failing run" if self.is_likeliest else "a failing run"
         return "\n  ".join(
             [f"{title} (probability {self.probability:.10g}):", *lines, printable(self.ending)]
@@ -42,9 +46,20 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class Counterexample:
-    """Pass `input` back as `input=` or `--input`, and the program gives `probability` again.
+    """An input for which a claim fails.
 
-    For an equivalence, `probability` is the trace distance between the two programs' outputs.
+    Attributes:
+        input: Pass it back as `input=` or `--input`, and the program gives `probability` again.
+        probability: The probability there. For an equivalence it is the trace distance between the two programs'
+            outputs, or a lower bound on it if the explanation says "at least".
+        bound: What it should have been.
+        explanation: Both, in words.
+        run: The likeliest run that breaks the claim, if one was found.
+
+    >>> import qpmc_bridge
+    >>> result = qpmc_bridge.check("qubit q; bit c = measure q;", "Q>=1 [F done & c = 0]", for_all="q")
+    >>> result.counterexample.input, result.counterexample.probability
+    ('|1>', 0.0)
     """
 
     input: str
@@ -54,14 +69,13 @@ class Counterexample:
     run: Run | None = None
 
     def __str__(self) -> str:
-        shown = (
-            self.input
-            if len(self.input) < 400
-            else self.input[: self.input.rindex(">", 0, 400) + 1] + " + ..."
-        )
-        return "\n".join(
-            [f"input {shown}", printable(self.explanation, keep="\n"), *[str(self.run)] * bool(self.run)]
-        )
+        shown = self.input
+        if len(shown) >= 400 and ">" in shown[:400]:
+            shown = shown[: shown.rindex(">", 0, 400) + 1] + " + ..."
+        lines = [f"input {shown}", printable(self.explanation, keep="\n")]
+        if self.run:
+            lines.append(str(self.run))
+        return "\n".join(lines)
 
     def as_json(self) -> dict[str, Any]:
         found: dict[str, Any] = {"input": self.input, "probability": self.probability, "bound": self.bound}
@@ -81,9 +95,28 @@ class Counterexample:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
-    """A verdict in `holds`, or the `value` of a query. It is truthy when it holds.
+    """A verdict or a value. It is truthy when it holds.
 
-    For a single bound, `value` is the probability at the worst input. `inputs` says which inputs are covered.
+    Attributes:
+        formula: The claim or the query.
+        inputs: Which inputs it covers, in words.
+        holds: The verdict, or None for a query.
+        value: A query's number or matrix. For a single bound it is the probability at the worst input, and for an
+            equivalence the distance.
+        counterexample: An input for which it fails. A wide program can be proved wrong without one being found.
+        method: The method that answered.
+        interval: The least and the most that a number in `value` can truly be.
+        error_bound: By how much `value`, or an entry of it, can be off. With no value, the largest error of any
+            probability that the verdict rests on.
+        parting: For a failed equivalence, the places in each program at which the two stop matching.
+        is_proof: False only for `param="random"`, which tries some values of the parameters.
+        param: With `param="random"`, the values for which it fails.
+        notes: Further lines of its text.
+
+    >>> import qpmc_bridge
+    >>> result = qpmc_bridge.check('include "stdgates.inc"; qubit q; h q; bit c = measure q;', "P=? [F c]")
+    >>> round(result.value, 9), result.method, result.error_bound < 1e-14
+    (0.5, 'dense', True)
     """
 
     formula: str
@@ -91,6 +124,13 @@ class Result:
     holds: bool | None = None
     value: float | Matrix | None = None
     counterexample: Counterexample | None = None
+    method: str = ""
+    interval: tuple[float, float] | None = None
+    error_bound: float = 0.0
+    parting: tuple[Sequence[Place], Sequence[Place]] | None = None
+    is_proof: bool = True
+    param: Mapping[str, float] | None = None
+    notes: Sequence[str] = ()
 
     def __bool__(self) -> bool:
         if self.holds is None:
@@ -100,9 +140,10 @@ class Result:
     def __repr__(self) -> str:
         if self.holds is not None:
             verdict = f"{'holds' if self.holds else 'FAILS'}: {self.formula}"
-            details = f"for {self.inputs}" + f"\ncounterexample: {self.counterexample}" * bool(
-                self.counterexample
-            )
+            lines = [f"for {self.inputs}"]
+            if self.counterexample:
+                lines.append(f"counterexample: {self.counterexample}")
+            details = "\n".join([*lines, *self.notes])
         elif isinstance(self.value, np.ndarray):
             verdict = f"{self.formula} ="
             matrix = np.array2string(
@@ -125,7 +166,16 @@ class Result:
             found["value"] = np.stack([self.value.real, self.value.imag], axis=-1).tolist()
         else:
             found["value"] = self.value
-        found["inputs"] = self.inputs
+        found |= {"inputs": self.inputs, "method": self.method, "error_bound": self.error_bound}
+        if self.interval:
+            found["interval"] = list(self.interval)
+        if not self.is_proof:
+            found |= {"is_proof": False, "param": self.param}
+        if self.parting:
+            found["parting"] = [
+                [{place.unit: place.line, "operation": place.operation} for place in places]
+                for places in self.parting
+            ]
         if self.counterexample:
             found["counterexample"] = self.counterexample.as_json()
         return found

@@ -77,7 +77,9 @@ def braket():
             else:
                 yield simulated(circuit.state_vector())
     circuit = start(3).unitary([2, 0], matrix(4)).unitary([1], np.array([[0, -1j], [1j, 0]]))
-    yield simulated(circuit.ms(0, 1, 0.3, 0.4).xy(1, 2, 0.5, power=0.3).state_vector().expectation(Observable.X(), 0))
+    yield simulated(
+        circuit.ms(0, 1, 0.3, 0.4).xy(1, 2, 0.5, power=0.3).state_vector().expectation(Observable.X(), 0)
+    )
     box = Circuit().prx(1, 0.3, 0.4).cz(0, 1).gpi(0, 0.7).gpi2(1, 0.2)
     yield simulated(start(2).add_verbatim_box(box).density_matrix().probability(), "braket_dm")
     for noise in (
@@ -118,7 +120,12 @@ def pytket():
                 return Op.create(kind, angles(count)) if count else Op.create(kind)
         raise ValueError(kind)
 
-    tables = qasm.NOPARAM_COMMANDS, qasm.PARAM_COMMANDS, qasm.NOPARAM_EXTRA_COMMANDS, qasm.PARAM_EXTRA_COMMANDS
+    tables = (
+        qasm.NOPARAM_COMMANDS,
+        qasm.PARAM_COMMANDS,
+        qasm.NOPARAM_EXTRA_COMMANDS,
+        qasm.PARAM_EXTRA_COMMANDS,
+    )
     kinds = {kind for table in tables for kind in table.values()}
     kinds = sorted(kinds - {OpType.Measure, OpType.Reset, OpType.Barrier, OpType.CnX}, key=str)
     for header in ("hqslib1", "qelib1"):
@@ -129,10 +136,14 @@ def pytket():
                 circuit.add_gate(op, rng.sample(range(3), op.n_qubits))
             yield case(circuit_to_qasm_str(circuit, header=header), circuit.get_statevector())
     # pytket writes none of the next names, and misreads some, so they are judged by the text of the include.
-    include = re.sub("//.*", "", Path(qasm.__file__).with_name("includes").joinpath("hqslib1.inc").read_text())
+    include = re.sub(
+        "//.*", "", Path(qasm.__file__).with_name("includes").joinpath("hqslib1.inc").read_text()
+    )
     bodies = {}
     for definition in re.findall("gate [^}]*}", include):
-        name, parameters, qubits, body = re.match(r"gate (\w+)(?:\((.*?)\))?(.*?){(.*)}", definition, re.S).groups("")
+        name, parameters, qubits, body = re.match(
+            r"gate (\w+)(?:\((.*?)\))?(.*?){(.*)}", definition, re.S
+        ).groups("")
         bodies[name] = re.findall(r"\w+", parameters), re.findall(r"\w+", qubits), body
 
     def expanded(calls):
@@ -152,7 +163,9 @@ def pytket():
         "rzz(0.4) q[0],q[1]; RZZ(0.3) q[1],q[2]; c3sqrtx q[3],q[1],q[0],q[2];",
     ):
         opening = circuit_to_qasm_str(start(5 if "c4x" in calls else 4), header="hqslib1")
-        yield case(opening + calls, circuit_from_qasm_str(opening + "".join(expanded(calls))).get_statevector())
+        yield case(
+            opening + calls, circuit_from_qasm_str(opening + "".join(expanded(calls))).get_statevector()
+        )
     circuit = start(3).add_barrier([0], [], "sleep(2.5)").add_barrier([0, 1], [], "order2")
     circuit.add_barrier([0, 1, 2], [], "group3")
     yield case(circuit_to_qasm_str(circuit, header="hqslib1_dev"), circuit.get_statevector())
@@ -178,13 +191,16 @@ def quantinuum():
         text += "".join(f"x q[{at}];" for at in rng.sample(range(4), 2)) + "measure q -> a;"
         text += f"b = {rng.randrange(8)};"
         for target in "cdb":
-            text += f"{target} = {expression(['a', 'b', 'c'], '+ - * / & | ^ ~ << >>'.split())};"
+            text += f"{target} = {expression(['a', 'b', 'c'], ['+', '-', '*', '/', '&', '|', '^', '~', '<<', '>>'])};"
         text += "if (a <= 9) "  # PECOS would take a register for negative after a negative result
-        text += f"a[1] = {expression(['a[0]', 'b[1]', 'c[2]', 'd[0]'], '& | ^ + ~'.split())};"
+        text += f"a[1] = {expression(['a[0]', 'b[1]', 'c[2]', 'd[0]'], ['&', '|', '^', '+', '~'])};"
         circuit = circuit_from_qasm_str(text)
         found = HybridEngine(qsim="state-vector").run(pytket_to_phir(circuit), shots=1)
         # PECOS prints a sign before the bits.
-        registers = {bits.name: int(found[bits.name][0][-bits.size :], 2) for bits in map(circuit.get_c_register, "abcd")}
+        registers = {
+            bits.name: int(found[bits.name][0][-bits.size :], 2)
+            for bits in map(circuit.get_c_register, "abcd")
+        }
         yield {"text": text, "registers": registers}
         yield {"text": circuit_to_qasm_str(circuit, header="hqslib1"), "registers": registers}
 
@@ -204,7 +220,9 @@ def pennylane():
         width = max(kind.num_wires for kind in group)
         ops = [gate(*angles(1), wire) for wire in range(width) for gate in (qml.RY, qml.RZ)]
         ops += [qml.GlobalPhase(0.3), qml.GlobalPhase(0.2, wires=0)]
-        ops += [kind(*angles(kind.num_params), wires=rng.sample(range(width), kind.num_wires)) for kind in group]
+        ops += [
+            kind(*angles(kind.num_params), wires=rng.sample(range(width), kind.num_wires)) for kind in group
+        ]
         tape = qml.tape.QuantumScript(ops, [qml.state()])
         (state,) = qml.execute([tape], qml.device("default.qubit", wires=width))
         yield case(qml.to_openqasm(qml.tape.QuantumScript(ops), measure_all=False), state)
@@ -226,14 +244,19 @@ def pyzx():
                 free = rng.sample(range(3), 3)
                 needed = [p.name for p in inspect.signature(kind).parameters.values() if p.name != "adjoint"]
                 is_qubit = [name.startswith(("target", "c")) for name in needed]
-                circuit.add_gate(kind(*[free.pop() if one else Fraction(rng.randint(1, 9), 11) for one in is_qubit]))
+                circuit.add_gate(
+                    kind(*[free.pop() if one else Fraction(rng.randint(1, 9), 11) for one in is_qubit])
+                )
             yield case(circuit.to_qasm(version), circuit.to_matrix()[:, 0])
 
 
 def bqskit():
     from bqskit.ir import Circuit, gates
 
-    every = [gates.ControlledGate(gate) for gate in (gates.U1Gate(), gates.U2Gate(), gates.U3Gate(), gates.SwapGate())]
+    every = [
+        gates.ControlledGate(gate)
+        for gate in (gates.U1Gate(), gates.U2Gate(), gates.U3Gate(), gates.SwapGate())
+    ]
     for kind in dict.fromkeys(getattr(gates, name) for name in gates.__all__):
         with contextlib.suppress(TypeError, AttributeError):  # it needs arguments, or has no export
             gate = kind()
@@ -270,7 +293,9 @@ def qdk():
         text += "".join(" ry({}) q[{at}]; rz({}) q[{at}];".format(*angles(2), at=at) for at in range(width))
         for name, parameters, qubits in group:
             arguments = f"({', '.join(map(str, angles(int(parameters))))})".removesuffix("()")
-            text += f" {name}{arguments} {', '.join(f'q[{at}]' for at in rng.sample(range(width), int(qubits)))};"
+            text += (
+                f" {name}{arguments} {', '.join(f'q[{at}]' for at in rng.sample(range(width), int(qubits)))};"
+            )
         init()
         openqasm.import_openqasm(text, program_type=openqasm.ProgramType.Fragments)
         yield case(text, qsharp.dump_machine().as_dense_state())

@@ -1,5 +1,6 @@
 """Everything that has arrived at one location: many branches, batched along the first axis of one array."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,12 +12,10 @@ from qpmc_bridge import limits
 from qpmc_bridge.checker.chain import columns as cols
 from qpmc_bridge.checker.chain.columns import Column, Index
 from qpmc_bridge.checker.methods.dense.tensor import Tensor
+from qpmc_bridge.checker.methods.shared.account import Account
+from qpmc_bridge.checker.thresholds import MATRIX_NOISE, SNAP, UNIT, VECTOR_NOISE
 from qpmc_bridge.circuit.dag import Wire
 from qpmc_bridge.circuit.gates import Matrix
-
-# A branch this much lighter than the one it came from is rounding noise. A vector's noise is squared.
-VECTOR_NOISE = 1e-26
-MATRIX_NOISE = 1e-15
 
 BASIS = np.eye(2, dtype=complex)
 _ALWAYS_CHEAP = 5  # axes on which a density matrix is not worth factoring
@@ -31,7 +30,7 @@ class Ensemble:
     or variable that is in none of them is 0. Rows are vectors, so that a mixed state is a low-rank factor,
     or with `mixed` they are density matrices. With `signed` those need not be positive.
 
-    Operations work in place, so an Ensemble has one owner.
+    Operations work in place, so an Ensemble has one owner. All ensembles of one run share its `account`.
     """
 
     state: Matrix = field(default_factory=lambda: np.ones((1, 1), complex))
@@ -40,6 +39,8 @@ class Ensemble:
     idle: dict[int, Matrix] = field(default_factory=dict)
     mixed: bool = False
     signed: bool = False
+    stays_factored: bool = False  # never made `mixed`, for the accuracy of vectors
+    account: Account = field(default_factory=Account)
 
     def __len__(self) -> int:
         return len(self.state)
@@ -49,10 +50,15 @@ class Ensemble:
         return 1 << len(self.axes)
 
     def copy(self) -> "Ensemble":
-        return replace(self, state=self.state.copy(), columns=dict(self.columns), idle=dict(self.idle))
+        return self._with(self.state.copy(), dict(self.columns))
 
     def take(self, rows: Index) -> "Ensemble":
-        return replace(self, state=self.state[rows], columns=self.columns_of(rows), idle=dict(self.idle))
+        return self._with(self.state[rows], self.columns_of(rows))
+
+    def _with(self, state: Matrix, columns: dict[Wire, Column]) -> "Ensemble":
+        """Several times quicker than `replace`, which would show in every round of a loop."""
+        flags = self.mixed, self.signed, self.stays_factored
+        return Ensemble(state, self.axes, columns, dict(self.idle), *flags, self.account)
 
     def columns_of(self, rows: Index) -> dict[Wire, Column]:
         return {w: cols.settled(c[rows]) if isinstance(c, np.ndarray) else c for w, c in self.columns.items()}
@@ -66,14 +72,30 @@ class Ensemble:
     def mass(self) -> float:
         return float(self.traces().sum().real)
 
+    def book(self, rounded: float, moved: float = 0.0) -> None:
+        """Books errors that are given for a unit vector. With free qubits, one input has at most mass 1."""
+        if not (rounded or moved):
+            return
+        if self.signed:  # it has no mass, so the caller scales them
+            self.account.moved += moved
+            return
+        weight = min(abs(self.mass()), 1.0)
+        self.account.moved += moved * math.sqrt(weight)
+        if self.mixed:
+            self.account.blurred += 2 * rounded * weight
+        else:
+            self.account.rounded += rounded * math.sqrt(weight)
+
     def reserve(self, rows: int, axes: int, mixed: bool | None = None) -> None:
         """Three arrays: the old state, the new one and a buffer."""
         dense = self.mixed if mixed is None else mixed
-        kind = f"{'mixed' if dense else 'entangled'} state of {axes} qubits"
-        what = f"holding {f'{rows:,} branches of an' if rows > 1 else 'the'} {kind}".replace(
-            "an mixed", "a mixed"
-        )
-        limits.reserve(rows * ((48 << axes * (1 + dense)) + 2 * len(self.columns) + 32), what)
+        needed = rows * ((48 << axes * (1 + dense)) + 2 * len(self.columns) + 32)
+        if needed < 2**20:
+            return
+        what = f"{'a mixed' if dense else 'an entangled'} state of {axes} qubits"
+        if rows > 1:
+            what = f"{rows:,} branches of {what}"
+        limits.reserve(needed, f"holding {what}")
 
     def scale(self, amplitude: Any) -> None:
         """By one positive number, or one for each row."""
@@ -133,14 +155,18 @@ class Ensemble:
             )
         self.columns = self.columns_of(order[starts])
         self.state, self.mixed = matrices.reshape(len(starts), -1), True
+        self.book(UNIT)
 
     def factor(self, if_below: float = np.inf) -> None:
         """Back to vectors, if a row needs fewer than `if_below` of them on average."""
         if not self.mixed:
             return
         weights, vectors = np.linalg.eigh(self.state.reshape(-1, self.size, self.size))
-        rows, which = np.nonzero(weights > MATRIX_NOISE * np.abs(weights).sum(axis=1, keepdims=True))
+        kept = weights > MATRIX_NOISE * np.abs(weights).sum(axis=1, keepdims=True)
+        rows, which = np.nonzero(kept)
         if len(rows) <= if_below * len(self):
+            self.book(2 * UNIT)
+            self.account.blurred += float(np.abs(weights[~kept]).sum())
             self.state = vectors[rows, :, which] * np.sqrt(weights[rows, which])[:, None]
             self.columns, self.mixed = self.columns_of(rows), False
 
@@ -152,6 +178,11 @@ class Ensemble:
                 if self.mixed:
                     self.state = np.add.reduceat(self.state[order], starts)
                     self.columns = self.columns_of(order[starts])
+                elif not self.axes:
+                    self.state = np.sqrt(np.add.reduceat(self.traces()[order], starts))[:, None].astype(
+                        complex
+                    )
+                    self.columns = self.columns_of(order[starts])
                 elif self.prefers_matrices(len(starts)):
                     self.densify()
                 else:
@@ -161,7 +192,7 @@ class Ensemble:
 
     def prefers_matrices(self, count: int) -> bool:
         """Once the factors are a quarter of the size of `count` density matrices, compressing them costs more."""
-        return 4 * len(self) >= count * self.size
+        return not self.stays_factored and 4 * len(self) >= count * self.size
 
     def _compress(self, groups: list[Index]) -> None:
         """Mixing rows by a unitary keeps the state. The Gram matrix's eigenvectors leave the fewest nonzero."""
@@ -171,10 +202,13 @@ class Ensemble:
             if len(rows) > 1:
                 block = np.linalg.eigh(block @ block.conj().T)[1].conj().T @ block
                 weights = squared_norms(block)
-                block = block[weights > VECTOR_NOISE * weights.sum()]
+                heavy = weights > VECTOR_NOISE * weights.sum()
+                self.account.dropped += float(weights[~heavy].sum())
+                block = block[heavy]
             kept.append(block)
         self.columns = self.columns_of(np.repeat([rows[0] for rows in groups], list(map(len, kept))))
         self.state = np.concatenate(kept)
+        self.book(2 * UNIT)
 
     def density(self, qubits: Sequence[int]) -> Matrix:
         """The state of these qubits, summed over all rows. The first is the most significant."""
@@ -198,12 +232,15 @@ def align(parts: Sequence[Ensemble]) -> None:
     """Gives all parts the same axes and the same idle qubits."""
     axes = dict.fromkeys(qubit for part in parts for qubit in part.axes)
     for qubit, vector in {qubit: vector for part in parts for qubit, vector in part.idle.items()}.items():
-        others = (part.idle.get(qubit) for part in parts)
-        if not all(
-            v is vector or (v is not None and abs(v[0] * vector[1] - v[1] * vector[0]) < 1e-15)
-            for v in others
-        ):
+        others = [part.idle.get(qubit) for part in parts]
+        gaps = [
+            1 if v is None else abs(v[0] * vector[1] - v[1] * vector[0]) for v in others if v is not vector
+        ]
+        if max(gaps, default=0) >= SNAP:
             axes[qubit] = None
+        elif any(gaps):
+            for part in parts:
+                part.book(0, moved=2 * max(gaps))
     parts[0].reserve(sum(map(len, parts)), len(axes), mixed=False)
     for part in parts:
         part.arrange(list(axes))

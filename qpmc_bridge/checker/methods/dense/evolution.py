@@ -2,17 +2,18 @@
 
 import functools
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qpmc_bridge.backend.qmc import Factor
 from qpmc_bridge.checker.chain import columns as cols
-from qpmc_bridge.checker.chain.operators import Kraus, is_diagonal, qubits_of, reset_qubit
+from qpmc_bridge.checker.chain.operators import Kraus, is_diagonal, is_exact, qubits_of, reset_qubit
 from qpmc_bridge.checker.methods.dense import measurement
-from qpmc_bridge.checker.methods.dense.ensemble import BASIS, VECTOR_NOISE, Ensemble, join
+from qpmc_bridge.checker.methods.dense.ensemble import BASIS, Ensemble, join
 from qpmc_bridge.checker.methods.dense.tensor import Tensor, doubled
+from qpmc_bridge.checker.thresholds import GATE_ROUNDING, SNAP, VECTOR_NOISE
 from qpmc_bridge.circuit import dense, gates
 from qpmc_bridge.circuit.gates import Gate, Matrix
 
@@ -39,14 +40,22 @@ def evolve(ensemble: Ensemble, channels: Iterable[Kraus]) -> Ensemble:
     return run.finish()
 
 
+class _Function(NamedTuple):
+    """A gate that sends basis states to basis states."""
+
+    images: NDArray[np.intp]
+    lengths: NDArray[np.float64] | None  # unless all are 1
+    moved: float  # the size of the entries that were taken for 0
+
+
 @functools.lru_cache(maxsize=2**12)
-def _as_function(gate: Gate) -> tuple[NDArray[np.intp], NDArray[np.float64] | None] | None:
-    """If the gate sends basis states to basis states: where each goes, and its length unless all are 1."""
+def _as_function(gate: Gate) -> _Function | None:
     sizes = np.abs(gate.matrix)
-    if ((sizes > 1e-15).sum(axis=0) > 1).any():
+    if ((sizes > SNAP).sum(axis=0) > 1).any():
         return None
     lengths = sizes.max(axis=0)
-    return sizes.argmax(axis=0), None if np.abs(lengths - 1).max() < 1e-15 else lengths
+    moved = float(np.sort(sizes, axis=0)[:-1].sum(axis=0).max())
+    return _Function(sizes.argmax(axis=0), None if np.abs(lengths - 1).max() < SNAP else lengths, moved)
 
 
 class _Run:
@@ -57,10 +66,13 @@ class _Run:
         self._pending: list[Factor] = []
         self._fresh: dict[int, Matrix] = {}
         self._held_as: dict[int, int] = {}
+        self._rounded = self._moved = 0.0  # errors that are yet to be booked
 
     def finish(self) -> Ensemble:
         self._flush()
         e = self.ensemble
+        e.book(self._rounded, self._moved)
+        self._rounded = self._moved = 0.0
         if self._held_as:
             name: dict[Any, int] = {held: qubit for qubit, held in self._held_as.items()}
             e.axes = [name.get(qubit, qubit) for qubit in e.axes]
@@ -80,15 +92,19 @@ class _Run:
         ):
             return False
         self._pending += doubled(renamed)
+        self._rounded += GATE_ROUNDING
         return True
 
     def apply(self, factor: Factor) -> None:
-        e = self.ensemble
         if not factor.controls and len(factor.targets) == 2 and np.array_equal(factor.gate.matrix, _SWAP):
             a, b = factor.targets
             self._held_as[a], self._held_as[b] = self._held_as.get(b, b), self._held_as.get(a, a)
             return
-        gate, targets, given = self._renamed(factor)
+        self._apply(self._renamed(factor))
+
+    def _apply(self, factor: Factor) -> None:
+        e = self.ensemble
+        gate, targets, given = factor
         controls: list[tuple[int, int]] = []
         firing: Any = True  # in which rows the controls that are columns all fire
         for qubit, value in given:
@@ -100,21 +116,19 @@ class _Run:
             return
         if all(map(self._is_column, targets)):
             if not controls and (function := _as_function(gate)):
-                self._on_columns(targets, *function, firing)
+                self._on_columns(targets, function, firing)
                 return
             if len(targets) == 1 and is_diagonal(gate):  # only a phase on the controls is left
                 for value, phase in enumerate(gate.matrix.diagonal()):
                     if phase != 1:
-                        self._phase(phase, controls, firing & (e.columns.get(targets[0], 0) == value))
+                        self._apply(Factor(Gate("", np.array([[phase]])), (), (*given, (targets[0], value))))
                 return
         self._on_vectors(Factor(gate, targets, tuple(controls)), firing)
 
-    def _phase(self, phase: complex, controls: list[tuple[int, int]], firing: Any) -> None:
-        if np.any(firing):
-            self._on_vectors(Factor(Gate("", np.array([[phase]])), (), tuple(controls)), firing)
-
     def _on_vectors(self, factor: Factor, firing: Any) -> None:
         e = self.ensemble
+        if not is_exact(factor.gate):
+            self._rounded += GATE_ROUNDING
         qubits = dense.support([factor])
         new = [qubit for qubit in qubits if not self._has_axis(qubit)]
         shared = not any(isinstance(e.columns.get(qubit), np.ndarray) for qubit in new)
@@ -158,30 +172,38 @@ class _Run:
         )
         length = np.sqrt(np.vdot(joint, joint).real)
         if length**2 <= VECTOR_NOISE:
+            self._moved += length
             self._rescale(np.zeros(len(e)))
             return True
-        parts = []
+        parts, moved = [], 0.0
         for _ in qubits:
             table = joint.reshape(2, -1)
             vector = table[:, np.abs(table).sum(axis=0).argmax()]
             vector = vector / np.sqrt(np.vdot(vector, vector).real)
             joint = vector.conj() @ table
-            if len(joint) > 1 and np.abs(table - vector[:, None] * joint).max() > 1e-15 * length:
-                return False
+            if len(joint) > 1:
+                rest = float(np.linalg.norm(table - vector[:, None] * joint)) / length
+                if rest > SNAP:
+                    return False
+                moved += rest
             parts.append(vector)
         for qubit, vector in zip(qubits, parts, strict=True):
             self._pop_vector(qubit)
-            if min(sizes := np.abs(vector).tolist()) < 1e-15:
+            if min(sizes := np.abs(vector).tolist()) < SNAP:
                 e.columns[qubit] = int(sizes[1] > sizes[0])
+                moved += min(sizes)
             else:
                 e.idle[qubit] = vector
-        if abs(length - 1) > 1e-14:
+        self._moved += moved
+        if abs(length - 1) > SNAP:
             self._rescale(np.full(len(e), length))
         return True
 
-    def _on_columns(self, targets: Sequence[int], images: Any, lengths: Any, firing: Any) -> None:
+    def _on_columns(self, targets: Sequence[int], function: _Function, firing: Any) -> None:
         """Rows add up incoherently, so a row's phase does not matter."""
         e = self.ensemble
+        images, lengths, moved = function
+        self._moved += moved
         before: Any = np.intp(0)
         for qubit in targets:
             before = 2 * before + e.columns.get(qubit, 0)
@@ -194,6 +216,8 @@ class _Run:
 
     def _rescale(self, lengths: NDArray[np.float64]) -> None:
         self._flush()
+        self.ensemble.book(self._rounded, self._moved)  # while it still has the weight that they were made at
+        self._rounded, self._moved = GATE_ROUNDING, 0.0
         self.ensemble.scale(lengths)
         if not lengths.all():
             rows = np.flatnonzero(lengths)

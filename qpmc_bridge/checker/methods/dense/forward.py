@@ -1,5 +1,6 @@
 """Pushes states through a program, location by location, to where they stop."""
 
+import itertools
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from qpmc_bridge.checker.chain.program import Exit, Node, Program
 from qpmc_bridge.checker.methods.dense import steps
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble, join
 from qpmc_bridge.checker.methods.dense.loops import Loop
+from qpmc_bridge.checker.methods.shared.account import Account
 
 _PILE = 2**16  # amplitudes that may wait at one location before they are merged
 
@@ -16,6 +18,7 @@ _PILE = 2**16  # amplitudes that may wait at one location before they are merged
 class Arrivals(NamedTuple):
     accepted: dict[Exit, list[Ensemble]]
     rejected: dict[int, float]  # the mass, by location
+    account: Account
 
     def parts(self) -> list[Ensemble]:
         return [part for parts in self.accepted.values() for part in parts]
@@ -31,7 +34,7 @@ def run(program: Program, ensemble: Ensemble, tolerance: float, start: int | Non
         ensemble.columns |= {
             variable: variable.initial for variable in program.qmc.variables if variable.initial
         }
-        powers.shorten_counted_loops(program, tolerance)
+        powers.shorten_counted_loops(program)
     waiting: dict[Node, list[Ensemble]] = defaultdict(list)
     rejected: dict[int, float] = defaultdict(float)
 
@@ -46,14 +49,26 @@ def run(program: Program, ensemble: Ensemble, tolerance: float, start: int | Non
 
     steps.arrive(program, start, ensemble)
     deposit(start, ensemble)
+    account = ensemble.account
     del ensemble
-    for done, component in enumerate(reversed(program.components)):
+    order = program.components[::-1]
+    work = list(itertools.accumulate(_work(program, component) for component in order))
+    for component, done in zip(order, work, strict=True):
         heads = {location: join(waiting.pop(location)) for location in component if location in waiting}
-        if heads and program.is_loop(component):
-            Loop(program, component, tolerance).run(heads, deposit)
-        elif heads:
-            for _, move, part in steps.step(program, *heads.popitem()):
-                steps.arrive(program, move.target, part)
-                deposit(move.target, part)
-        progress.report("following the program", done / len(program.components))
-    return Arrivals({node: parts for node, parts in waiting.items() if isinstance(node, Exit)}, rejected)
+        with progress.part(done / work[-1]):
+            if heads and program.is_loop(component):
+                Loop(program, component, tolerance).run(heads, deposit)
+            elif heads:
+                for _, move, part in steps.step(program, *heads.popitem()):
+                    steps.arrive(program, move.target, part)
+                    deposit(move.target, part)
+            progress.report(1)
+    return Arrivals(
+        {node: parts for node, parts in waiting.items() if isinstance(node, Exit)}, rejected, account
+    )
+
+
+def _work(program: Program, component: list[int]) -> int:
+    """Its rough share of the run, for the progress bar."""
+    operations = sum(len(rule.places) for location in component for rule in program.rules[location])
+    return 1 + operations * (100 if program.is_loop(component) else 1)

@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from qpmc_bridge.checker.chain import columns as cols
-from qpmc_bridge.checker.methods.dense.ensemble import MATRIX_NOISE, VECTOR_NOISE, Ensemble, squared_norms
+from qpmc_bridge.checker.methods.dense.ensemble import Ensemble, squared_norms
+from qpmc_bridge.checker.thresholds import MATRIX_NOISE, VECTOR_NOISE
 from qpmc_bridge.circuit.dag import Wire
+from qpmc_bridge.circuit.gates import Matrix
 
 _CHEAP_TRACE = 6  # axes
 
@@ -39,10 +41,18 @@ def _collapse_axes(ensemble: Ensemble, qubits: list[int]) -> None:
         blocks = ensemble.state.reshape(-1, count, rest)
         weights = squared_norms(blocks)
     noise = MATRIX_NOISE if ensemble.mixed else VECTOR_NOISE
-    rows, seen = np.nonzero(weights > noise * weights.sum(axis=1, keepdims=True))
+    kept = weights > noise * weights.sum(axis=1, keepdims=True)
+    rows, seen = np.nonzero(kept)
+    if len(rows) < kept.size:
+        ensemble.account.dropped += size_of(blocks[~kept]) if ensemble.mixed else float(weights[~kept].sum())
     ensemble.state = blocks[rows, seen].reshape(len(rows), rest ** (1 + ensemble.mixed))
     ensemble.axes = ensemble.axes[len(qubits) :]
     _record(ensemble, rows, seen, qubits)
+
+
+def size_of(matrices: Matrix) -> float:
+    """A bound on the sum of their trace norms."""
+    return float(np.sqrt(squared_norms(matrices)).sum())
 
 
 def _record(ensemble: Ensemble, rows: cols.Index, seen: cols.Index, qubits: list[int]) -> None:

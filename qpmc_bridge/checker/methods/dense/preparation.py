@@ -6,13 +6,15 @@ from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import QMC
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
+from qpmc_bridge.checker.methods.shared.account import Account
+from qpmc_bridge.checker.thresholds import MATRIX_NOISE
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.gates import Matrix
-from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.errors import BridgeError
 
 
-def prepared(inputs: Inputs) -> Ensemble:
-    ensemble = Ensemble()
+def prepared(inputs: Inputs, account: Account | None = None) -> Ensemble:
+    ensemble = Ensemble(account=account or Account())
     entangled = []
     for at, (qubit, chars) in enumerate(
         zip(inputs.fixed, map(set, zip(*inputs.ket, strict=True)), strict=True)
@@ -30,23 +32,22 @@ def prepared(inputs: Inputs) -> Ensemble:
     return ensemble
 
 
-def from_density(qmc: QMC, rho: Matrix, place: Place) -> tuple[Ensemble, float]:
+def from_density(qmc: QMC, rho: Matrix) -> tuple[Ensemble, float]:
     """A density matrix or a ket on all qubits, scaled to trace 1, and the trace that it had."""
     size = qmc.dimension or 1 << len(qmc.qubits)
     if rho.shape not in ((size, size), (size, 1)):
         shape = f"{rho.shape[0]} by {rho.shape[1]}"
         raise BridgeError(
-            f"the state is {shape}, but this model needs {size} by {size}, as in |0>_{size} <0|_{size}", place
+            f"the state is {shape}, but this model needs {size} by {size}, as in |0>_{size} <0|_{size}"
         )
     used = np.flatnonzero(rho.any(axis=1) | (rho.any(axis=0) if rho.shape[1] > 1 else False))
     block = rho[np.ix_(used, used)] if rho.shape[1] == size else np.ones((1, 1))
     weights, vectors = np.linalg.eigh(block)
     if not len(used) or weights[0] < -1e-9 or not np.allclose(block, block.conj().T, rtol=0, atol=1e-9):
-        raise BridgeError(
-            "the state is not a density matrix: it must be Hermitian, positive and not zero", place
-        )
-    kept = weights > 1e-15 * weights[-1]
+        raise BridgeError("the state is not a density matrix: it must be Hermitian, positive and not zero")
+    kept = weights > MATRIX_NOISE * weights[-1]
     rows = np.zeros((kept.sum(), 1 << len(qmc.qubits)), complex)
     rows[:, used] = (vectors[:, kept] * np.sqrt(weights[kept])).T if rho.shape[1] == size else rho[used].T
     trace = float(np.vdot(rows, rows).real)
-    return Ensemble(rows / trace**0.5, qmc.by_significance()), trace
+    account = Account(blurred=float(np.abs(weights[~kept]).sum() / weights.sum()))
+    return Ensemble(rows / trace**0.5, qmc.by_significance(), account=account), trace

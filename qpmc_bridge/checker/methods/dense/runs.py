@@ -5,7 +5,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from qpmc_bridge.checker.chain import powers
 from qpmc_bridge.checker.chain.program import Exit, Move, Node, Program, Rule
 from qpmc_bridge.checker.methods.dense import forward, steps
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
+from qpmc_bridge.checker.methods.shared.account import Account
 from qpmc_bridge.checker.results.result import Run, RunStep
 from qpmc_bridge.circuit import expressions as ex
 
@@ -48,7 +49,7 @@ class _Path:
 
 def likeliest(program: Program, ensemble: Ensemble, tolerance: float) -> Run | None:
     """None if there is none, or none was found within the search's budget."""
-    powers.shorten_counted_loops(program, tolerance)
+    powers.shorten_counted_loops(program)
     ensemble.columns |= {variable: variable.initial for variable in program.qmc.variables}
     in_loop = {at for component in program.components if program.is_loop(component) for at in component}
     visits: Counter[int] = Counter()
@@ -106,8 +107,9 @@ def _fingerprint(ensemble: Ensemble) -> int:
 
 
 def _never_stops(program: Program, location: int, ensemble: Ensemble, tolerance: float) -> bool:
-    arrivals = forward.run(program, ensemble.copy(), tolerance, location)
-    return arrivals.mass() + sum(arrivals.rejected.values()) <= tolerance * ensemble.mass()
+    arrivals = forward.run(program, replace(ensemble.copy(), account=Account(rounded=0)), tolerance, location)
+    stopping = arrivals.account.probability(arrivals.mass() + sum(arrivals.rejected.values()))
+    return stopping.high <= tolerance * ensemble.mass()
 
 
 def _branches(program: Program, move: Move, part: Ensemble) -> Iterator[Ensemble]:
@@ -160,6 +162,6 @@ def _ending(program: Program, stop: Exit) -> str:
         return f"and stops, as {failure.cause}"
     if ex.substitute(qmc.formulas.get(DONE, ex.FALSE), {qmc.location: stop.location}) is ex.TRUE:
         return "and the program ends"
-    return "and the path formula is decided" + f", at {qmc.location} = {stop.location}" * bool(
-        qmc.location.name
+    return "and the path formula is decided" + (
+        f", at {qmc.location} = {stop.location}" if qmc.location.name else ""
     )

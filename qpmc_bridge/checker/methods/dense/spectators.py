@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from qpmc_bridge.backend.qmc import QMC
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
+from qpmc_bridge.checker.thresholds import SINGULAR_NOISE, UNIT
 from qpmc_bridge.circuit.gates import Matrix
 
 _STAND_IN = 2**40  # qubit numbers from here on are free, and count as live
@@ -22,11 +24,17 @@ class Spectators:
             part.factor()
             tables.append(_last(part, self._qubits))
         _, weights, basis = np.linalg.svd(np.concatenate(tables), full_matrices=False)
-        rank = int((weights > 1e-14 * weights[0]).sum())
+        rank = int((weights > SINGULAR_NOISE * weights[0]).sum())
+        parts[0].account.moved += float(np.linalg.norm(weights[rank:]))
+        parts[0].account.rounded += 4 * UNIT * min(weights[0], 1)
         self._stand_ins = [_STAND_IN + at for at in range((rank - 1).bit_length())]
         self._basis = np.pad(basis[:rank], ((0, (1 << len(self._stand_ins)) - rank), (0, 0)))
         for part in parts:
             _replace(part, self._qubits, self._stand_ins, self._basis.conj().T)
+
+    @staticmethod
+    def is_reference(qubit: int, qmc: QMC) -> bool:
+        return len(qmc.qubits) <= qubit < _STAND_IN
 
     def restore(self, part: Ensemble) -> Ensemble:
         """For an ensemble of vectors."""

@@ -73,7 +73,7 @@ class Tensor:
                 qubits.sort(key=self.labels.index)
                 self._multiply(dense.product(group, qubits), qubits)
             done += len(group)
-            progress.report(f"gates on {len(self.labels)} axes", done / len(factors))
+            progress.report(done / len(factors))
         self._grow(fresh, list(fresh))
 
     def arrange(self, labels: list[int]) -> Matrix:

@@ -1,0 +1,48 @@
+"""A forecast of how large a general method's arrays can get, from the gates alone."""
+
+import math
+
+import numpy as np
+
+from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.operators import qubits_of, reset_qubit
+from qpmc_bridge.checker.chain.program import Program
+from qpmc_bridge.circuit.gates import Matrix
+
+
+def is_narrow(inputs: Inputs) -> bool:
+    """Whether even a density matrix, or a vector for each value of the variables, is small."""
+    width = len(inputs.qmc.qubits) + len(inputs.free)
+    return width <= 12 and width + len(inputs.qmc.variables) <= 24
+
+
+def most_doublings(program: Program, inputs: Inputs) -> tuple[int, float]:
+    """The logarithms of the most amplitudes in one branch, and of the most branches. Many runs stay far below."""
+    in_play = set(inputs.free)  # qubits that may be entangled, or may differ from one branch to another
+    spread = {
+        qubit for at, qubit in enumerate(inputs.fixed) if any(label[at] not in "01" for label in inputs.ket)
+    }
+    spread.update(inputs.fixed if len(inputs.ket) > 1 else ())
+    measured: dict[int, object] = {}  # the bit of each qubit that was measured last
+    early: set[object] = set()  # bits whose qubit went on
+    branching = 0.0
+    for component in reversed(program.components):
+        for move in (m for at in reversed(component) for rule in program.rules[at] for m in rule.moves):
+            for kraus in move.channels:
+                qubits = qubits_of(kraus)
+                if reset_qubit(kraus) is not None:
+                    branching += qubits[0] in in_play
+                else:
+                    branching += math.log2(len(kraus)) + len(measured.keys() & qubits)
+                    if len(kraus) > 1 or any(_spreads(factor.gate.matrix) for factor in kraus[0]):
+                        spread.update(qubits)
+                    if len(qubits) > 1 and not (spread.isdisjoint(qubits) and in_play.isdisjoint(qubits)):
+                        in_play.update(qubits)
+                early.update(measured.pop(qubit) for qubit in qubits if qubit in measured)
+            measured.update((reading.qubit, reading.bit) for reading in move.readings)
+            in_play.update(reading.qubit for reading in move.readings if reading.qubit in spread)
+    return len(in_play) + len(inputs.free), min(branching, len(in_play) + len(early))
+
+
+def _spreads(matrix: Matrix) -> bool:
+    return bool(np.count_nonzero(matrix) > len(matrix))

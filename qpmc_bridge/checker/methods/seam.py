@@ -1,0 +1,104 @@
+"""What a question asks of a method, and what it gets back.
+
+A method answers with an interval that covers all it dropped, cut off or could not resolve, or it declines by raising
+a LimitError with the reason. It never gives a verdict.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
+
+from qpmc_bridge.backend.qmc import Failure, Operator
+from qpmc_bridge.checker.chain.goal import Goal
+from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.side import Side
+from qpmc_bridge.checker.intervals import Interval
+from qpmc_bridge.checker.results.outcomes import Table, Unlisted
+from qpmc_bridge.circuit.labels import Ket
+from qpmc_bridge.errors import LimitError, Place
+
+
+class Number(NamedTuple):
+    interval: Interval
+    reasons: Sequence[str] = ()  # why the interval is wide, if it is
+
+
+class Witness(NamedTuple):
+    """One input, as it will be printed, with its probability and the bound's value there."""
+
+    inputs: Inputs
+    probability: float
+    threshold: float
+
+
+class Extreme(NamedTuple):
+    margin: Interval  # the probability minus the bound
+    probability: float
+    witness: Callable[[], Witness | None]  # called only for a counterexample, since it may take a search
+
+
+class Extremes(NamedTuple):
+    """The least and the greatest margin over all inputs."""
+
+    lowest: Extreme
+    highest: Extreme
+    reasons: Sequence[str] = ()
+
+
+class Distribution(NamedTuple):
+    table: Table | Unlisted
+    termination: float
+    failures: list[tuple[Failure, float]]  # each assertion that can fail, and how likely that is
+    error: float  # of each of these probabilities
+    reasons: Sequence[str] = ()
+
+
+class Term(NamedTuple):
+    """Of an observable: a weight times Hermitian factors on distinct qubits, each of norm at most 1."""
+
+    weight: float
+    factors: Operator
+
+
+@dataclass
+class Distance:
+    """The trace distance between the outputs of two programs at the worst input."""
+
+    interval: Interval
+    reasons: Sequence[str] = ()
+    witness: Ket | None = None  # an input of the free qubits that reaches the interval's low end
+    explanation: Callable[[], list[str]] = list  # of what differs at that input
+    hints: list[Ket] = field(default_factory=list)  # inputs that are likely to show a difference
+    parting: tuple[list[Place], list[Place]] | None = None  # where each program stops matching the other
+    remainder: tuple[Side, Side, float] | None = (
+        None  # a simpler pair, whose distance is the same to this error
+    )
+
+
+@dataclass
+class Method:
+    """Each method overrides the questions that it can answer.
+
+    `budget` bounds the work of a method that cannot tell beforehand whether it will succeed.
+    """
+
+    name: ClassVar[str]
+    tolerance: float
+    budget: float
+
+    def probability(self, goal: Goal, inputs: Inputs) -> Number:
+        """That the goal accepts a run from this one input."""
+        return Number(self.extremes(goal, inputs, 0).lowest.margin)
+
+    def extremes(self, goal: Goal, inputs: Inputs, threshold: float) -> Extremes:
+        raise LimitError("it does not compute probabilities")
+
+    def distribution(self, inputs: Inputs) -> Distribution:
+        raise LimitError("it does not compute outcomes")
+
+    def expectation(self, terms: Sequence[Term], inputs: Inputs) -> Number:
+        """In the unnormalised state of the runs that end."""
+        raise LimitError("it does not compute expectation values")
+
+    def distance(self, a: Side, b: Side) -> Distance:
+        raise LimitError("it does not compare programs")

@@ -1,0 +1,202 @@
+"""The exact distribution of a program's results, as users see it."""
+
+import functools
+import heapq
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qpmc_bridge import limits
+from qpmc_bridge.backend.qmc import Failure
+from qpmc_bridge.checker.results import html
+from qpmc_bridge.checker.thresholds import LISTED
+from qpmc_bridge.errors import LimitError, printable
+
+_MOST_IN_A_DICT = 2**14  # outcomes. With more, building the keys would cost more than finding them.
+
+
+class Table:
+    """Probabilities by row and by the basis state of some qubits. Keys are built only when asked for.
+
+    Digit d of a key is `digits[row, d]`, flipped by bit `shifts[d]` of the column where that is not -1.
+    """
+
+    def __init__(
+        self, digits: NDArray[np.int8], shifts: list[int], probabilities: NDArray[np.float64]
+    ) -> None:
+        self.digits, self.shifts, self.probabilities = digits, shifts, probabilities
+        self._fixed = [at for at, shift in enumerate(shifts) if shift < 0]
+
+    @classmethod
+    def of(cls, digits: ArrayLike, probabilities: ArrayLike, width: int) -> "Table":
+        """One row for each outcome."""
+        column = np.asarray(probabilities, float).reshape(-1, 1)
+        return cls(np.asarray(digits, np.int8).reshape(len(column), width), [-1] * width, column)
+
+    def has_more_than(self, count: int) -> bool:
+        flat = self.probabilities.ravel()
+        return any(np.count_nonzero(part > LISTED) > count for part in (flat[: 4 * count], flat))
+
+    @functools.cached_property
+    def _rows(self) -> dict[bytes, int]:
+        return {row.tobytes(): at for at, row in enumerate(self.digits[:, self._fixed])}
+
+    def look_up(self, key: list[int]) -> float:
+        row = self._rows.get(bytes(key[at] for at in self._fixed))
+        if row is None:
+            return 0.0
+        bits = {
+            (s, digit ^ flip)
+            for s, digit, flip in zip(self.shifts, key, self.digits[row].tolist(), strict=True)
+            if s >= 0
+        }
+        if len(bits) > len(dict(bits)):  # two results of one qubit disagree
+            return 0.0
+        return float(self.probabilities[row, sum(bit << shift for shift, bit in bits)])
+
+    def keys(self, flat: NDArray[np.intp]) -> NDArray[np.int8]:
+        rows, columns = np.divmod(flat, self.probabilities.shape[1])
+        digits = self.digits[rows]
+        for at, shift in enumerate(self.shifts):
+            if shift >= 0:
+                digits[:, at] ^= (columns >> shift & 1).astype(np.int8)
+        return digits
+
+
+class Unlisted(NamedTuple):
+    """Outcomes that are too many to list. Each is computed when it is asked for."""
+
+    look_up: Callable[[list[int]], float]
+    how_many: str  # such as "2^100"
+
+
+class Outcomes(Mapping[str, float]):
+    """The probability of each outcome above 1e-12. Spaces in a key are optional when you look one up.
+
+    Up to 16,384 outcomes are a `dict`. With more, `dict(outcomes)` makes one. Where they are too many even for that,
+    any outcome that can occur may still be looked up, and listing them raises a LimitError.
+
+    Attributes:
+        bits: The names of a key's digits.
+        termination: The probability that the program ends.
+        method: The method that computed them.
+        error_bound: No probability is off by more than this.
+
+    >>> import qpmc_bridge
+    >>> found = qpmc_bridge.outcomes('include "stdgates.inc"; qubit[2] q; x q[0];', measure_all=True)
+    >>> found, found.bits
+    ({'01': 1}, ['q[1]', 'q[0]'])
+    """
+
+    def __init__(
+        self,
+        table: Table | Unlisted,
+        groups: list[list[str]],
+        inputs: str,
+        termination: float,
+        method: str,
+        error_bound: float,
+    ) -> None:
+        self._table = table
+        self._groups = groups
+        self.bits = [name for group in groups for name in group]
+        self.inputs = inputs
+        self.termination = min(termination, 1.0)
+        self.method = method
+        self.error_bound = error_bound
+
+    def __getitem__(self, key: str) -> float:
+        digits = key.replace(" ", "") if isinstance(key, str) else "?"
+        if len(digits) == len(self.bits) and not digits.strip("01"):
+            probability = self._table.look_up(list(map(int, digits)))
+            if probability > (LISTED if isinstance(self._table, Table) else 0):
+                return min(probability, 1.0)
+        raise KeyError(key)
+
+    def __len__(self) -> int:
+        return int(np.count_nonzero(self._listed().probabilities > LISTED))
+
+    def __iter__(self) -> Iterator[str]:
+        return (key for key, _ in self._entries(np.flatnonzero(self._listed().probabilities > LISTED)))
+
+    def __bool__(self) -> bool:
+        return isinstance(self._table, Unlisted) or len(self) > 0
+
+    def likeliest(self, count: int | None = None) -> dict[str, float]:
+        """The first `count` outcomes, or all, by falling probability."""
+        flat = self._listed().probabilities.ravel()
+        chosen = np.flatnonzero(flat > LISTED)
+        if count is not None and count < len(chosen):
+            chosen = chosen[np.argpartition(-flat[chosen], count)[:count]]
+        limits.reserve(len(chosen) * (300 + 2 * len(self.bits)), f"listing {len(chosen):,} outcomes")
+        entries = self._entries(chosen)
+        return dict(heapq.nsmallest(len(chosen), entries, key=lambda entry: (-round(entry[1], 12), entry[0])))
+
+    def _listed(self) -> Table:
+        if isinstance(self._table, Unlisted):
+            raise LimitError(
+                f"there are {self._table.how_many} outcomes, too many to list; look one up by its key, "
+                "or ask for the probability of a condition"
+            )
+        return self._table
+
+    def _entries(self, flat: NDArray[np.intp]) -> Iterator[tuple[str, float]]:
+        table = self._listed()
+        gaps = np.cumsum([len(group) for group in self._groups[:-1]], dtype=int)
+        for start in range(0, len(flat), 2**16):
+            chunk = flat[start : start + 2**16]
+            text = np.insert(table.keys(chunk) + ord("0"), gaps, ord(" "), axis=1)
+            probabilities = np.minimum(table.probabilities.ravel()[chunk], 1).tolist()
+            yield from zip((row.tobytes().decode() for row in text), probabilities, strict=True)
+
+    def __repr__(self) -> str:
+        if isinstance(self._table, Unlisted):
+            return f"<{self._table.how_many} outcomes of {len(self.bits):,} bits: look one up by its key>"
+        shown = [f"{key!r}: {p:.12g}" for key, p in self.likeliest(16).items()]
+        if len(self) > len(shown):
+            shown.append("...")
+        return "{" + ", ".join(shown) + "}"
+
+    def _repr_html_(self) -> str:
+        if isinstance(self._table, Unlisted):
+            return html.verdict(None, repr(self), "")
+        return html.bars(" ".join(self.bits), self.likeliest(32), len(self), self.termination, self.inputs)
+
+
+class _OutcomesDict(Outcomes, dict[str, float]):  # type: ignore[misc]
+    """`json` and Qiskit's functions on counts take nothing but a true dict."""
+
+    def __reduce__(self) -> tuple[object, ...]:
+        arguments = self._table, self._groups, self.inputs, self.termination, self.method, self.error_bound
+        return outcomes_of, arguments
+
+
+def outcomes_of(
+    table: Table | Unlisted,
+    groups: list[list[str]],
+    inputs: str,
+    termination: float,
+    method: str,
+    error: float,
+) -> Outcomes:
+    if isinstance(table, Unlisted) or table.has_more_than(_MOST_IN_A_DICT):
+        return Outcomes(table, groups, inputs, termination, method, error)
+    found = _OutcomesDict(table, groups, inputs, termination, method, error)
+    dict.update(found, found._entries(np.flatnonzero(table.probabilities > LISTED)))
+    return found
+
+
+class Ending(NamedTuple):
+    outcomes: Outcomes
+    failures: list[tuple[Failure, float]]  # each assertion that can fail, and how likely that is
+
+    def complaints(self) -> list[str]:
+        return [
+            printable(
+                f"{place}: assertion FAILS with probability {probability:.10g}, for {self.outcomes.inputs}: {cause}"
+            )
+            for (cause, place), probability in self.failures
+            if probability > LISTED
+        ]

@@ -1,0 +1,50 @@
+"""Every threshold that touches an answer, with its reason.
+
+None of them decides a verdict. What one of them drops or moves is added to the answer's error, so a poor choice
+here costs time or a refusal. The estimates of rounding are the exception, and docs/limits.md states them.
+"""
+
+import math
+
+# Estimates of rounding
+
+UNIT = 2.0**-53  # the relative rounding of one number in double precision
+GATE_ROUNDING = (
+    2 * UNIT
+)  # how far one gate moves a unit vector: its entries are rounded, and so is the product
+
+
+def round_rounding(gates: int) -> float:
+    """How far one round of a loop turns a unit vector, once the drift of its length is taken out.
+
+    The errors of a round's gates point in unrelated directions, so they add as squares. Those of successive rounds
+    are the same, so the caller adds them in full.
+    """
+    return UNIT * (1 + math.sqrt(gates)) if gates else 0.0
+
+
+# An amplitude of leaving a loop that cancels to below this is taken to cancel altogether. It does not grow with the
+# gates, so a long body whose rounding is larger is refused.
+CLOSED_WAY_OUT = 5e-16
+
+# Where sin(pi) and its kin land. Any other number in a gate that is nearly 0 is meant, and no way out is closed.
+ROUNDED_ZERO = (1e-17, 2.5e-16)
+NEARLY_ZERO = 1e-12
+
+# A loop that is left less often than this a round is never solved: sin(20 pi) squared, 6e-30, is no way out.
+FAINTEST_EXIT = 1e-24
+
+# What is dropped, and counted
+
+VECTOR_NOISE = 1e-26  # a branch this much lighter than its parent. Rounding in a vector shows squared.
+MATRIX_NOISE = 1e-15  # the same in a density matrix, where it does not
+SNAP = 1e-15  # an amplitude this small does not keep a qubit from being classical or unentangled
+SINGULAR_NOISE = 1e-14  # a singular value this much below the largest
+LOOP_TAIL = 1e-19  # of what entered a loop. Below rounding, so that a rare event can still be a condition.
+SAME_MATRIX = 1e-11  # a gate or state this close to a Clifford, a product or an earlier one is replaced by it
+ROUNDED_BY_COMPILER = 1e-4  # the same, where the miter is stuck: compilers drop rotations of about this size
+
+# What is shown
+
+LISTED = 1e-12  # outcomes that are less likely are not listed
+TIE = 1e-12  # inputs this close to the worst count as equally bad, so that a readable one can be chosen
