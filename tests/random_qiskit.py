@@ -1,11 +1,13 @@
 """Seeded random Qiskit circuits."""
 
 import numpy as np
+import qiskit
 from qiskit.circuit import ClassicalRegister, Gate, QuantumCircuit, QuantumRegister
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit.quantum_info import random_unitary
 
+QISKIT = tuple(map(int, qiskit.__version__.split(".")[:2]))
 STANDARD = {name: gate for name, gate in get_standard_gate_name_mapping().items() if isinstance(gate, Gate)}
 ON_AER = ["h", "x", "y", "s", "t", "sx", "rx", "ry", "rz", "u", "cx", "cz", "cp", "swap", "rzz", "ccx"]
 

@@ -35,6 +35,14 @@ _OPENINGS: dict[Format, str] = {
 }
 
 
+class _Framework(NamedTuple):
+    package: str
+    oldest: tuple[int, int]
+
+
+_FRAMEWORKS = {"qiskit": _Framework("qiskit", (2, 0)), "cirq": _Framework("cirq-core", (1, 5))}
+
+
 class Document(NamedTuple):
     """Program text, a QPY file's bytes or a framework's circuit."""
 
@@ -130,12 +138,27 @@ def to_circuit(document: Document, given: Any) -> Circuit:
     return cast(Circuit, circuit)
 
 
+def _require_supported(kind: Format, place: Place) -> None:
+    """An adapter would misread what older versions have, such as Qiskit 1's `c_if`."""
+    package, oldest = _FRAMEWORKS[kind]
+    version = importlib.import_module(kind).__version__
+    if tuple(map(int, re.findall(r"\d+", version)[:2])) < oldest:
+        wanted = ".".join(map(str, oldest))
+        raise BridgeError(
+            f"{kind.title()} {version} is installed, but qpmc-bridge supports {kind.title()} {wanted} and later; "
+            f"upgrade it with `pip install '{package}>={wanted}'`, or give the circuit as OpenQASM",
+            place,
+        )
+
+
 def _adapter(kind: Format, name: str) -> ModuleType:
     try:
+        if kind in _FRAMEWORKS:
+            _require_supported(kind, Place(name))
         return importlib.import_module(f"qpmc_bridge.frontends.{kind}")
     except ModuleNotFoundError as error:
-        if kind not in ("qiskit", "cirq") or (error.name or "").startswith("qpmc_bridge"):
+        if kind not in _FRAMEWORKS or (error.name or "").startswith("qpmc_bridge"):
             raise
-        package = "cirq-core" if kind == "cirq" else kind
+        package = _FRAMEWORKS[kind].package
         advice = f"install it with `pip install {package}`, or install qpmc-bridge with its [{kind}] extra"
         raise BridgeError(f"reading {_TITLES[kind]} needs {kind.title()}; {advice}", Place(name)) from None

@@ -30,6 +30,7 @@ def outcomes(*operations):
 
 
 def sub(*operations, **options):
+    options.setdefault("use_repetition_ids", "repetition_ids" in options)  # Cirq 1.5 has another default
     return cirq.CircuitOperation(cirq.FrozenCircuit(*operations, strategy=cirq.InsertStrategy.NEW), **options)
 
 

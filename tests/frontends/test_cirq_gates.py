@@ -55,6 +55,7 @@ def assert_same_state(circuit):
 
 
 def sub(*operations, **options):
+    options.setdefault("use_repetition_ids", "repetition_ids" in options)  # Cirq 1.5 has another default
     return cirq.CircuitOperation(cirq.FrozenCircuit(*operations), **options)
 
 

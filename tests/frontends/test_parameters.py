@@ -126,7 +126,11 @@ def with_input(kind):
         *(qasm(f"input {kind} n;") for kind in ("int", "bool", "bit", "bit[3]", "complex", "array[int, 2]")),
         with_input(types.Bool()),
         with_input(types.Uint(4)),
-        cirq.Circuit(cirq.CircuitOperation(cirq.FrozenCircuit(cirq.X(cirq.q(0))), sympy.Symbol("n"))),
+        cirq.Circuit(
+            cirq.CircuitOperation(
+                cirq.FrozenCircuit(cirq.X(cirq.q(0))), sympy.Symbol("n"), use_repetition_ids=False
+            )
+        ),
     ],
     ids=range(9),
 )
@@ -141,5 +145,6 @@ def test_qpy_keeps_the_parameters_of_annotated_gates_in_blocks_apart_from_loop_i
     with circuit.for_loop([1, 2]) as index:
         circuit.append(RGate(index * Parameter("p"), 0).control(1, annotated=True), [0, 1])
     circuit.measure_all()
-    for param in ({"p": math.pi / 3}, [math.pi / 3]):
+    # Older versions of Qiskit count the index among the circuit's parameters.
+    for param in ({"p": math.pi / 3}, [math.pi / 3] * circuit.num_parameters):
         assert dict(qb.outcomes(saved(circuit), param=param)) == pytest.approx({"11": 1})

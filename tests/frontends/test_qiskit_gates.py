@@ -30,6 +30,7 @@ from qiskit.quantum_info import (
     random_unitary,
 )
 from qiskit.synthesis import QDrift
+from scipy.linalg import expm
 
 from qpmc_bridge import limits
 from qpmc_bridge.circuit import gates
@@ -48,8 +49,20 @@ def holding(operation):
     return circuit
 
 
+def exponential(gate):
+    parts = gate.operator if isinstance(gate.operator, list) else [gate.operator]
+    sums = (SparsePauliOp.from_sparse_observable(p) if isinstance(p, SparseObservable) else p for p in parts)
+    return lib.UnitaryGate(expm(-1j * float(gate.time) * sum(part.to_matrix() for part in sums)))
+
+
 def assert_same_operator(circuit, reference=None, parameters=None):
-    expected = Operator(circuit if reference is None else reference).data
+    reference = (circuit if reference is None else reference).copy()
+    for at, instruction in enumerate(reference.data):
+        if isinstance(
+            gate := instruction.operation, lib.PauliEvolutionGate
+        ):  # Qiskit 2.0 would approximate it
+            reference.data[at] = instruction.replace(operation=exponential(gate))
+    expected = Operator(reference).data
     np.testing.assert_allclose(oracle.operator(convert(circuit, parameters or {})), expected, atol=1e-10)
 
 
@@ -126,7 +139,7 @@ LIBRARY = {
     "comparator": lambda: lib.IntegerComparatorGate(3, 5),
     "or": lambda: lib.OrGate(3),
     "phase oracle": lambda: lib.PhaseOracleGate("a & ~b | c"),
-    "uniform": lambda: lib.UniformSuperpositionGate(5),
+    "uniform": lambda: lib.data_preparation.UniformSuperpositionGate(5),
     "graph": lambda: lib.GraphStateGate([[0, 1], [1, 0]]),
 }
 

@@ -18,7 +18,7 @@ from qpmc_bridge.circuit import dag
 from qpmc_bridge.errors import BridgeError, LimitError
 from qpmc_bridge.frontends.qiskit import convert
 from tests import oracle
-from tests.random_qiskit import dynamic_circuit
+from tests.random_qiskit import QISKIT, dynamic_circuit
 
 
 def outcomes(circuit, measure_all=False, **parameters):
@@ -121,6 +121,7 @@ def test_a_nested_instruction_measures_into_the_callers_bits():
     assert outcomes(circuit, measure_all=True) == {"10 001": 1}
 
 
+@pytest.mark.skipif(not hasattr(lib, "PauliProductMeasurement"), reason="this Qiskit has none")
 def test_a_pauli_product_measurement_keeps_what_commutes_with_it():
     circuit = QuantumCircuit(2, 3)
     for bit, label in enumerate(["XX", "ZZ", "-YY"]):
@@ -151,6 +152,7 @@ def test_a_loop_with_too_many_rounds_is_refused(uses_index, limit):
         convert(circuit, {})
 
 
+@pytest.mark.skipif(QISKIT < (2, 6), reason="the index of a loop may not yet be a Var")
 @pytest.mark.parametrize("values", [range(1, 9, 2), range(1, 400, 2), [1, 3, 5, 7, 200]], ids=str)
 def test_break_and_continue_act_on_the_innermost_loop(values):
     total = ClassicalRegister(10, "total")
@@ -235,8 +237,9 @@ EXPRESSIONS = {
         lambda a, b: expr.cast(expr.div(real(a), expr.add(real(b), 0.5)), types.Uint(3)),
         lambda a, b: int(a / (b + 0.5)) % 8,
     ),
-    "negate": (lambda a, b: expr.greater(expr.negate(real(a)), -2.5), lambda a, b: a < 3),
 }
+if hasattr(expr, "negate"):
+    EXPRESSIONS["negate"] = lambda a, b: expr.greater(expr.negate(real(a)), -2.5), lambda a, b: a < 3
 
 
 @pytest.mark.parametrize("name", EXPRESSIONS)

@@ -18,7 +18,7 @@ from qpmc_bridge.circuit import dag
 from qpmc_bridge.errors import BridgeError, LimitError
 from qpmc_bridge.frontends.qiskit import convert, read
 from tests import oracle
-from tests.random_qiskit import dynamic_circuit, unitary_circuit
+from tests.random_qiskit import QISKIT, dynamic_circuit, unitary_circuit
 
 LEVELS = range(4)
 
@@ -126,11 +126,30 @@ def test_qpy_keeps_control_flow_and_parameters(version):
 @pytest.mark.parametrize("seed", range(6))
 def test_qpy_keeps_the_operator(seed):
     circuit = unitary_circuit(seed, 3)
-    circuit.append(lib.StatePreparation([0.6, 0.8j]).inverse(), [0])
-    circuit.append(lib.StatePreparation([0.6, 0.8j]).inverse().control(annotated=False), [1, 2])
     circuit.append(lib.MCMTGate(lib.HGate(), 1, 2), [1, 2, 0])
     converted = read(saved(circuit), "saved.qpy", {})
     np.testing.assert_allclose(oracle.operator(converted), Operator(circuit).data, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    "gate",
+    [
+        lib.StatePreparation([0.6, 0.8j]).inverse(),
+        lib.StatePreparation([0.6, 0.8j]).inverse().control(annotated=False),
+        lib.MCXGate(5, ctrl_state=11),
+        lib.MCPhaseGate(0.3, 3, ctrl_state=1),
+    ],
+    ids=lambda gate: gate.name,
+)
+def test_a_gate_that_only_older_readers_change_is_refused_only_there(gate):
+    circuit = QuantumCircuit(gate.num_qubits)
+    circuit.append(gate, circuit.qubits)
+    if QISKIT < (2, 4):
+        with pytest.raises(BridgeError, match="QPY does not keep all of"):
+            read(saved(circuit), "saved.qpy", {})
+    else:
+        converted = read(saved(circuit), "saved.qpy", {})
+        np.testing.assert_allclose(oracle.operator(converted), Operator(circuit).data, atol=1e-10)
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
@@ -143,14 +162,19 @@ def test_qpy_keeps_the_operator(seed):
         lambda: lib.QuadraticFormGate(1, linear=[1]),
         lambda: lib.QuadraticFormGate(1, linear=[1]).control(annotated=False),
         lambda: lib.QuadraticFormGate(1, linear=[1]).inverse(annotated=True),
-        lambda: lib.UniformSuperpositionGate(3, 2),
+        pytest.param(
+            lambda: lib.UniformSuperpositionGate(3, 2),
+            marks=pytest.mark.skipif(
+                not hasattr(lib, "UniformSuperpositionGate"), reason="it is saved in full"
+            ),
+        ),
     ],
 )
 def test_a_gate_that_qpy_changes_is_refused(build):
     gate = build()
     circuit = QuantumCircuit(gate.num_qubits)
     circuit.append(gate, circuit.qubits)
-    with pytest.raises(BridgeError, match=r"instruction 0.*QPY does not keep all of"):
+    with pytest.raises(BridgeError, match="QPY does not keep all of"):
         read(saved(circuit), "saved.qpy", {})
 
 

@@ -197,7 +197,9 @@ def test_a_condition_reads_the_older_record_of_a_key_measured_twice():
 @pytest.mark.parametrize(("index", "record"), [(0, 1), (1, 0), (2, 1), (-2, 0), (-1, 1)])
 def test_a_key_map_reaches_repeat_until_and_the_body_runs_at_least_once(index, record):
     body = cirq.FrozenCircuit(cirq.X(a), cirq.measure(a, key="m"))
-    loop = cirq.CircuitOperation(body, repeat_until=cirq.KeyCondition(M), measurement_key_map={"m": "k"})
+    loop = cirq.CircuitOperation(
+        body, repeat_until=cirq.KeyCondition(M), measurement_key_map={"m": "k"}, use_repetition_ids=False
+    )
     # A condition may read only a record that the shortest run has, so one more is added after the loop.
     older = cirq.KeyCondition(cirq.MeasurementKey("k"), index - (index < 0))
     start, again = [cirq.X(a), cirq.measure(a, key="k")], cirq.measure(b, key="k")

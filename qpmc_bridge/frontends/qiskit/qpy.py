@@ -14,12 +14,12 @@ from qiskit.circuit import (
     ParameterExpression,
     QuantumCircuit,
 )
-from qiskit.circuit.library import StatePreparation, UniformSuperpositionGate
+from qiskit.circuit.library.data_preparation import StatePreparation, UniformSuperpositionGate
 
 from qpmc_bridge import limits
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.frontends.failures import guarded
-from qpmc_bridge.frontends.qiskit import kinds
+from qpmc_bridge.frontends.qiskit import kinds, qpy_losses
 
 _FILE_HEADER = struct.Struct("!6s4BQ")  # the mark, the QPY version, the Qiskit version, how many circuits
 _CIRCUIT_HEADER = struct.Struct("!HcHII")  # ends in the numbers of qubits and clbits
@@ -47,6 +47,7 @@ def load(data: bytes, place: Place) -> QuantumCircuit:
             raise BridgeError(f"the file holds {count:,} circuits; save one circuit to a file", place)
         if version >= _FIRST_CHECKED:
             _require_small(data, version, place)
+        qpy_losses.require_none(data, version, major, place)
         return qpy.load(io.BytesIO(data))[0]
 
 
