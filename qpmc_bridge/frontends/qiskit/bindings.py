@@ -56,6 +56,8 @@ def _spread_vectors(given: Parameters, parameters: list[Parameter], place: Place
 
 def angle(value: Any, angles: Mapping[Parameter, float], place: Place) -> float:
     """A gate's argument as a finite real number."""
+    if isinstance(value, Parameter) and value in angles:
+        return float(angles[value])
     if isinstance(value, ParameterExpression):
         if missing := [parameter.name for parameter in value.parameters if parameter not in angles]:
             raise unbound(min(missing), place)

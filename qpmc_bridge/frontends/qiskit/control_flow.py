@@ -2,7 +2,7 @@
 
 from collections import ChainMap
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from qiskit.circuit import (
     CASE_DEFAULT,
@@ -15,6 +15,7 @@ from qiskit.circuit import (
     IfElseOp,
     Parameter,
     QuantumCircuit,
+    Qubit,
     Store,
     SwitchCaseOp,
     WhileLoopOp,
@@ -25,8 +26,8 @@ from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import integers
 from qpmc_bridge.circuit.builder import Builder
-from qpmc_bridge.circuit.dag import Node
-from qpmc_bridge.circuit.expressions import Operand
+from qpmc_bridge.circuit.dag import Measurement, Node, Unitary
+from qpmc_bridge.circuit.expressions import Operand, Variable
 from qpmc_bridge.errors import BridgeError, Place, listed
 from qpmc_bridge.frontends.failures import guarded
 from qpmc_bridge.frontends.qiskit import kinds, qpy, sizes
@@ -35,6 +36,11 @@ from qpmc_bridge.frontends.qiskit.classical import Evaluator, Variables
 from qpmc_bridge.frontends.qiskit.operations import Operations
 from qpmc_bridge.frontends.qiskit.scope import Scope
 from qpmc_bridge.frontends.qiskit.wording import subject, without_counter
+
+
+class _Operands(NamedTuple):
+    wires: tuple[int, ...]
+    text: str  # as it follows the operation's name in a place
 
 
 class Program(Operations):
@@ -49,9 +55,10 @@ class Program(Operations):
         """Adds the outermost circuit."""
         for var, value in inputs.items():
             self._variables.declare(var, Place(self.builder.name), value)
+        instructions = circuit.data[:]  # a slice is far quicker than one at a time
         total = 0
-        for index, instruction in enumerate(circuit.data):
-            if instruction.is_standard_gate():
+        for index, instruction in enumerate(instructions):
+            if instruction.is_standard_gate() or kinds.is_measure_or_reset(instruction):
                 total += 1
                 continue
             place = Place(self.builder.name, index, 0, without_counter(instruction.name), "instruction")
@@ -59,52 +66,105 @@ class Program(Operations):
                 total += self._sizes.instruction(instruction, place)
             self.builder.expect(total, place)
         self.builder.expect(total, Place(self.builder.name))
-        self.body(circuit, scope)
+        self._walk(circuit, instructions, scope)
 
     def body(self, circuit: QuantumCircuit, scope: Scope) -> None:
+        self._walk(circuit, circuit.data[:], scope)
+
+    def _walk(self, circuit: QuantumCircuit, instructions: list[CircuitInstruction], scope: Scope) -> None:
         start = scope.place or Place(self.builder.name, operation="global_phase")
         for var in circuit.iter_declared_vars():
             self._variables.declare(var, start)
         if phase := angle(circuit.global_phase, scope.angles, start):
             self.builder.standard("gphase", [phase], (), start)
-        for index, instruction in enumerate(circuit.data):
-            if not instruction.is_standard_gate():
+        known: dict[tuple[Qubit, ...], _Operands] = {}  # a large circuit uses the same qubits again and again
+        for index, instruction in enumerate(instructions):
+            is_gate = instruction.is_standard_gate()
+            if not (is_gate or kinds.is_measure_or_reset(instruction)):
                 self._instruction(instruction, index, scope)
                 continue
-            # These fields are read without making a Python object of the gate.
-            name, angles = instruction.name, instruction.params
-            qubits = [scope.qubits[qubit] for qubit in instruction.qubits]
+            if (operands := known.get(qubits := instruction.qubits)) is None:
+                operands = known[qubits] = self._operands(instruction, index, scope)
+            if is_gate:
+                self._standard_gate(instruction, operands, index, scope)
+            elif instruction.name == "reset":
+                self.builder.reset(operands.wires[0], self._place(index, scope, f"reset{operands.text}"))
+            else:
+                bit = scope.clbits[instruction.clbits[0]]
+                place = self._place(index, scope, f"measure{operands.text} -> {bit.name}")
+                self.builder.add(Measurement(operands.wires[0], bit, place))
+
+    def _operands(self, instruction: CircuitInstruction, index: int, scope: Scope) -> _Operands:
+        wires = tuple([scope.qubits[qubit] for qubit in instruction.qubits])
+        text = f" {listed([self._labels[wire] for wire in wires])}" if wires else ""
+        if len(wires) > 1:
+            self.builder.require_distinct(
+                wires, self._place(index, scope, without_counter(instruction.name) + text)
+            )
+        return _Operands(wires, text)
+
+    def _standard_gate(
+        self, instruction: CircuitInstruction, operands: _Operands, index: int, scope: Scope
+    ) -> None:
+        """These fields are read without making a Python object of the gate."""
+        name, angles = instruction.name, instruction.params
+        wires, text = operands
+        if not angles:
+            place = self._place(index, scope, name + text)
+            if fixed := kinds.FIXED.get(name):
+                gate, count = fixed
+                controls = tuple([(wire, 1) for wire in wires[:count]]) if count else ()
+                self.builder.add(Unitary(gate, wires[count:], controls, place))
+                return
+        else:
             for at, value in enumerate(angles):
                 if type(value) is not float:
-                    angles[at] = angle(value, scope.angles, self._place(index, scope, name, qubits))
-            text = f"{name}({', '.join([f'{value:.6g}' for value in angles])})" if angles else name
-            self.standard(name, angles, qubits, self._place(index, scope, text, qubits))
+                    angles[at] = angle(value, scope.angles, self._place(index, scope, name + text))
+            place = self._place(
+                index, scope, f"{name}({', '.join([f'{value:.6g}' for value in angles])}){text}"
+            )
+        self.standard(name, angles, wires, place)
 
-    def _place(self, index: int, scope: Scope, text: str, qubits: list[int], tail: str = "") -> Place:
+    def _place(self, index: int, scope: Scope, text: str) -> Place:
         if scope.place and scope.in_definition:
             return scope.place
-        if qubits:
-            text = f"{text} {listed([self._labels[qubit] for qubit in qubits])}"
-        return Place(
-            self.builder.name, scope.place.line if scope.place else index, 0, text + tail, "instruction"
-        )
+        return Place(self.builder.name, scope.place.line if scope.place else index, 0, text, "instruction")
 
     def _instruction(self, instruction: CircuitInstruction, index: int, scope: Scope) -> None:
         name = without_counter(instruction.name)
-        with guarded(self._place(index, scope, name, [])):
+        with guarded(self._place(index, scope, name)):
             operation = instruction.operation
             if isinstance(operation, ControlFlowOp | Store | BreakLoopOp | ContinueLoopOp):
-                place = self._place(index, scope, f"{name} {subject(operation, scope.clbits)}".strip(), [])
+                place = self._place(index, scope, f"{name} {subject(operation, scope.clbits)}".strip())
                 self._statement(operation, instruction, scope, place)
             elif not kinds.is_idle(operation):
-                qubits = [scope.qubits[qubit] for qubit in instruction.qubits]
-                clbits = [scope.clbits[clbit] for clbit in instruction.clbits]
+                wires, text = self._operands(instruction, index, scope)
+                qubits, clbits = list(wires), [scope.clbits[clbit] for clbit in instruction.clbits]
                 tail = f" -> {listed([bit.name for bit in clbits])}" if clbits else ""
-                place = self._place(index, scope, name, qubits, tail)
-                self.builder.require_distinct(qubits, place)
+                place = self._place(index, scope, name + text + tail)
                 if self._from_file:
-                    operation = qpy.as_saved(operation, instruction.label, place)
-                self.operation(operation, qubits, clbits, scope, place)
+                    self._saved(operation, instruction.label, qubits, clbits, scope, place)
+                else:
+                    self.operation(operation, qubits, clbits, scope, place)
+
+    def _saved(
+        self,
+        operation: Any,
+        label: str | None,
+        qubits: list[int],
+        clbits: list[Variable],
+        scope: Scope,
+        place: Place,
+    ) -> None:
+        """On a custom gate, QPY restores Qiskit 1's `c_if` as an attribute that Qiskit 2 no longer reads."""
+        restored = qpy.as_saved(operation, label, place)
+        if (condition := getattr(operation, "condition", None)) is None:
+            self.operation(restored, qubits, clbits, scope, place)
+            return
+        test = Evaluator(self._variables, scope.clbits, place).value(condition)
+        with self.builder.capture(place) as nodes:
+            self.operation(restored, qubits, clbits, scope, place)
+        self.builder.branch(test, nodes, [], place)
 
     def _statement(self, operation: Any, instruction: CircuitInstruction, scope: Scope, place: Place) -> None:
         evaluator = Evaluator(self._variables, scope.clbits, place)

@@ -2,20 +2,24 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import (
     Barrier,
     BreakLoopOp,
+    CircuitInstruction,
     ContinueLoopOp,
     ControlledGate,
     Delay,
     Gate,
     Instruction,
+    Measure,
     Operation,
     QuantumCircuit,
+    Reset,
     library,
 )
 from qiskit.quantum_info import Clifford, SparseObservable, SparsePauliOp
@@ -23,6 +27,7 @@ from qiskit.quantum_info import Clifford, SparseObservable, SparsePauliOp
 from qpmc_bridge import limits
 from qpmc_bridge.circuit import gates
 from qpmc_bridge.errors import BridgeError, LimitError, Place
+from qpmc_bridge.frontends.qiskit.wording import without_counter
 
 STANDARD = {
     name: gate.base_class
@@ -41,17 +46,51 @@ IN_TABLE: dict[str, tuple[str, tuple[float, ...]]] = {
     "u3": ("u", ()),
 }
 
+
+def _fixed_gates() -> Iterator[tuple[str, tuple[gates.Gate, int]]]:
+    for name, (known_as, _) in IN_TABLE.items():
+        base, controls = gates.CONTROLLED.get(known_as, (known_as, 0))
+        if not gates.TABLE[base].parameters:
+            yield name, (gates.standard(base), controls)
+
+
+FIXED = dict(
+    _fixed_gates()
+)  # those of IN_TABLE that have no angles: the gate, and how many controls come first
+
 _SAVED = (
     "amplitudes amplitudes_sq clifford density_matrix expval expval_var matrix_product_state probabilities "
     "probabilities_dict stabilizer state statevector statevector_dict superop unitary"
 )
 _SAVES = {f"save_{what}" for what in _SAVED.split()}
 
+_BASIC = {"measure": Measure, "reset": Reset}
+
+# The start of the name, the number of bits, and the meaning. The first that fits counts.
+_MID_CIRCUIT = (
+    ("measure_reset", 1, ("measure", "reset")),
+    ("measure_", 1, ("measure",)),
+    ("reset_", 0, ("reset",)),
+)
+
 
 def is_opaque(operation: Operation, *names: str) -> bool:
     """Whether it is known by this name alone, as channels and Aer's instructions are, above all in QPY."""
     plain = isinstance(operation, Instruction) and not isinstance(operation, Gate)
     return plain and operation.name in names and operation.definition is None
+
+
+def is_measure_or_reset(instruction: CircuitInstruction) -> bool:
+    kind = _BASIC.get(instruction.name)
+    return kind is not None and getattr(instruction.operation, "base_class", None) is kind
+
+
+def mid_circuit_parts(operation: Operation) -> tuple[str, ...]:
+    """What one of IBM's alternative measurements and resets does, in order. IBM tells them by a prefix."""
+    for prefix, clbits, parts in _MID_CIRCUIT:
+        if operation.name.startswith(prefix) and (operation.num_qubits, operation.num_clbits) == (1, clbits):
+            return parts if is_opaque(operation, operation.name) and not operation.params else ()
+    return ()
 
 
 def is_idle(operation: Operation) -> bool:
@@ -91,11 +130,27 @@ def is_base_with_controls(operation: Operation) -> bool:
     targets = operation.num_qubits - operation.num_ctrl_qubits
     if targets != base.num_qubits and not isinstance(operation, library.MCMTGate):  # it has ancillas
         return False
+    if type(operation) is ControlledGate and not _is_made_by_control(operation):
+        return False
     if base.base_class in STANDARD_NAMES:
         return True
     # Binding parameters leaves the base's definition behind, and QPY forgets that a preparation is inverted.
     stale = base.params and base._definition is not None and base._definition.num_parameters
     return not (stale or isinstance(base, library.StatePreparation))
+
+
+def _is_made_by_control(gate: ControlledGate) -> bool:
+    """Whether the definition, if any, is what `control()` made of the base gate. One's own may be anything."""
+    body, base = gate._definition, gate.base_gate  # with open controls, `definition` would wrap it in x gates
+    if body is None or (isinstance(base, library.UnitaryGate) and gate.name.startswith("c-unitary")):
+        return True
+    if [register.name for register in body.qregs] != ["control", "target"]:
+        return False
+    if body.qregs[0].size == gate.num_ctrl_qubits:
+        return True
+    # It was made of a gate that had controls already, and is named after it. That may be one's own too.
+    name = rf"c_(c+|c\d+|c-){re.escape(without_counter(base.name))}(_o\d+)?"
+    return bool(re.fullmatch(name, without_counter(body.name)))
 
 
 def definition(operation: Operation, place: Place) -> QuantumCircuit:

@@ -18,7 +18,6 @@ from qiskit.circuit import (
     Reset,
     library,
 )
-from qiskit.quantum_info import Chi, pauli_basis
 
 from qpmc_bridge import limits
 from qpmc_bridge.circuit import dense, gates, modifiers
@@ -27,13 +26,11 @@ from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.dag import Channel, Controls, Measurement, Node, Unitary
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.errors import BridgeError, Place
-from qpmc_bridge.frontends.qiskit import kinds
+from qpmc_bridge.frontends.qiskit import kinds, noise
 from qpmc_bridge.frontends.qiskit.bindings import angle
 from qpmc_bridge.frontends.qiskit.scope import Scope
 from qpmc_bridge.frontends.qiskit.sizes import SHORT
 from qpmc_bridge.frontends.qiskit.wording import without_counter
-
-_NOISE_FLOOR = 1e-15  # what rounding leaves where a channel's process matrix is zero
 
 
 class Operations(abc.ABC):
@@ -42,7 +39,7 @@ class Operations(abc.ABC):
     def __init__(self, builder: Builder) -> None:
         self.builder = builder
         self._matrices: dict[tuple[str, bytes], tuple[gates.Gate, ...]] = {}
-        self._errors: dict[int, tuple[Any, list[gates.Matrix]]] = {}
+        self._errors: dict[int, tuple[Any, tuple[gates.Gate, ...]]] = {}
 
     @abc.abstractmethod
     def body(self, circuit: QuantumCircuit, scope: Scope) -> None:
@@ -74,11 +71,16 @@ class Operations(abc.ABC):
         elif kinds.is_matrix(operation):
             self._matrix(operation, qubits, scope, place)
         elif kinds.is_opaque(operation, "kraus"):
-            self._channel(operation.params, qubits, place)
+            self._channel(self._checked("kraus", operation.params, qubits, place), qubits, place)
         elif kinds.is_opaque(operation, "roerror"):
             self._readout_error(operation.params, clbits, place)
+        elif steps := kinds.mid_circuit_parts(operation):
+            if "measure" in steps:
+                self.builder.add(Measurement(qubits[0], clbits[0], place))
+            if "reset" in steps:
+                self.builder.reset(qubits[0], place)
         elif (error := getattr(operation, "_quantum_error", None)) is not None:
-            self._channel(self._kraus_of(error, place), qubits, place)
+            self._channel(self._kraus_of(error, qubits, place), qubits, place)
         else:
             if isinstance(operation, library.PauliEvolutionGate):
                 parts = kinds.evolution(operation, angle(operation.time, scope.angles, place), place)
@@ -167,8 +169,7 @@ class Operations(abc.ABC):
         (checked,) = self._checked(without_counter(label or gate.name), [rows], qubits, place)
         self.builder.unitary(checked, qubits[::-1], place)
 
-    def _channel(self, operators: list[Any], qubits: list[int], place: Place) -> None:
-        kraus = self._checked("kraus", operators, qubits, place)
+    def _channel(self, kraus: tuple[gates.Gate, ...], qubits: list[int], place: Place) -> None:
         if len(kraus) == 1:
             self.builder.unitary(kraus[0], qubits[::-1], place)
         else:
@@ -185,19 +186,12 @@ class Operations(abc.ABC):
             self._matrices[key] = gates.kraus(name, operators, place)
         return self._matrices[key]
 
-    def _kraus_of(self, error: Any, place: Place) -> list[gates.Matrix]:
-        """An error of Aer's. Its own definition would drop every part that is less likely than 1e-8."""
-        if id(error) not in self._errors:
-            count = error.num_qubits
-            what = f"an error on {count} qubits needs a matrix on {2 * count}"
-            limits.require("matrix_qubits", 2 * count, what, place)
-            process = Chi(error.to_quantumchannel()).data / 2**count
-            process[abs(process) < _NOISE_FLOOR] = 0  # so that a Pauli error keeps its Pauli matrices
-            weights, vectors = np.linalg.eigh(process)
-            kept = weights > _NOISE_FLOOR
-            rows = (vectors[:, kept] * np.sqrt(weights[kept])).T[::-1]
-            operators = np.tensordot(rows, pauli_basis(count).to_matrix(array=True), 1)
-            self._errors[id(error)] = error, list(operators)
+    def _kraus_of(self, error: Any, qubits: list[int], place: Place) -> tuple[gates.Gate, ...]:
+        if id(error) not in self._errors:  # one error is used often; holding it keeps its id from reuse
+            self._errors[id(error)] = (
+                error,
+                self._checked("kraus", noise.kraus_operators(error, place), qubits, place),
+            )
         return self._errors[id(error)][1]
 
     def _readout_error(self, rows: list[Any], clbits: list[Variable], place: Place) -> None:

@@ -51,19 +51,28 @@ def declare_clbits(
 
 
 def declare_qubits(builder: Builder, circuit: QuantumCircuit, place: Place) -> Qubits:
-    """A transpiled circuit gets the qubits of its original, and then the other device qubits that it uses."""
+    """A transpiled circuit gets its original's qubits, any added since, and the other device qubits it uses."""
     layout = circuit.layout
     if layout is None:
         labels = list(_names(circuit.qubits, circuit.qregs, "qubit").values())
         declared = builder.declare_qubits(labels, len(labels), place)
         return Qubits(dict(zip(circuit.qubits, declared, strict=True)), labels, [])
 
-    starts, ends = layout.initial_index_layout(filter_ancillas=True), layout.final_index_layout()
+    ends = layout.final_index_layout()
+    on_device = layout.initial_index_layout()  # Qiskit 2.0 cannot filter out the ancillas of a saved layout
+    starts = on_device[: len(ends)]
     virtual = [layout.initial_layout[start] for start in starts]
     # A layout does not always list the original's registers, but most bits know their own.
     owners = [qubit._register for qubit in virtual if qubit._register is not None]
     registers = sorted({*owners, *layout.initial_layout.get_registers()} - {None}, key=lambda r: r.name)
-    builder.declare_qubits(_names(virtual, registers, "qubit").values(), len(virtual), place)
+    names = list(_names(virtual, registers, "qubit").values())
+    labels = [f"${at}" for at in starts]
+    if added := range(len(on_device), circuit.num_qubits):  # the layout knows nothing of these
+        own, taken = list(_names(circuit.qubits, circuit.qregs, "qubit").values()), set(names)
+        names += [fresh_name(own[at], taken) for at in added]
+        labels += names[len(starts) :]
+        starts, ends = [*starts, *added], [*ends, *added]
+    builder.declare_qubits(names, len(names), place)
 
     extra = sorted({*_used(circuit), *ends} - set(starts))
     for wire in builder.declare_qubits((f"${at}" for at in extra), len(extra), place, is_input=False):
@@ -71,7 +80,7 @@ def declare_qubits(builder: Builder, circuit: QuantumCircuit, place: Place) -> Q
     wire_of = {at: wire for wire, at in enumerate([*starts, *extra])}
     return Qubits(
         {qubit: wire_of.get(at, _LEFT_OUT) for at, qubit in enumerate(circuit.qubits)},
-        [f"${at}" for at in wire_of],
+        [*labels, *(f"${at}" for at in extra)],
         [wire_of[end] for end in ends],
     )
 
@@ -117,7 +126,7 @@ def _names(bits: Sequence[Any], registers: Iterable[Any], loose: str) -> dict[An
 def _used(circuit: QuantumCircuit) -> set[int]:
     """The positions of the qubits on which something happens."""
     used: set[Qubit] = set()
-    for instruction in circuit.data:
+    for instruction in circuit.data[:]:
         if instruction.is_standard_gate():
             used.update(instruction.qubits)
         elif isinstance(operation := instruction.operation, ControlFlowOp):
