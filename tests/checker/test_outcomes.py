@@ -63,8 +63,8 @@ def test_one_circuit_gives_one_distribution_in_every_format():
     )
     expected = dict(outcomes(ours))
     assert len(expected) == 6
-    for text in (qasm2.dumps(ours), qasm3.dumps(ours)):
-        assert_same_distribution(outcomes(text), expected)
+    for exporter in (qasm2, qasm3) if random_qiskit.QISKIT >= (2, 3) else (qasm3,):  # qasm2 lacked `if`
+        assert_same_distribution(outcomes(exporter.dumps(ours)), expected)
     for source in (theirs, cirq.to_json(theirs)):
         assert_same_distribution({k.replace(" ", "")[::-1]: p for k, p in outcomes(source).items()}, expected)
     assert_same_distribution(

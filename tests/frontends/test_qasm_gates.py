@@ -22,6 +22,7 @@ from qpmc_bridge.files import Source
 from qpmc_bridge.frontends import qasm
 from qpmc_bridge.frontends.qasm.dialects import standard
 from tests import oracle
+from tests.random_qiskit import QISKIT
 
 Q2 = 'OPENQASM 2.0; include "qelib1.inc";\n'
 Q3 = 'OPENQASM 3.0; include "stdgates.inc";\n'
@@ -180,6 +181,7 @@ def test_cirqs_export_has_its_operator_up_to_a_phase(version):
     assert cirq.allclose_up_to_global_phase(found, cirq.unitary(circuit), atol=1e-7)
 
 
+@pytest.mark.skipif(QISKIT < (2, 4), reason="this Qiskit exports a loop's variable without a type")
 def test_qiskits_dynamic_export_agrees_with_aer():
     q, c, d = QuantumRegister(3, "q"), ClassicalRegister(2, "c"), ClassicalRegister(3, "d")
     circuit = QuantumCircuit(q, c, d)

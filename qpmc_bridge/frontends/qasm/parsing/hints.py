@@ -11,7 +11,7 @@ _LABEL = f"Qiskit exports a label as a gate's parameter, which is not valid Open
 _GATE_WITH_LABEL = re.compile(r"\b(?:pauli|state_preparation|initialize)\w*\(")
 
 EMPTY_REGISTER = "Qiskit exports an empty register, but that is not valid OpenQASM, so remove it"
-QISKIT_FUNCTIONS = ("abs", "sign", "conj")
+QISKIT_FUNCTIONS = ("abs", "sign", "conj", "Abs", "conjugate")  # the last two are Qiskit 2.0's
 QISKIT_FUNCTION = (
     "Qiskit exports it for a parameter, but it is not valid OpenQASM, so bind the parameter before you export, "
     "or pass the circuit itself"
