@@ -65,6 +65,7 @@ def kinds(text):
         ("float[32] a = 0.1; bool r = a == 0.1;", 0),
         ("float[32] a = 0.1; float[32] b = 0.2; float[32] c = a + b; bool r = a + b == c && a * 3 == c;", 1),
         ("float[32] a = 16777216; bool r = a + 1 == a && a + 1.0 > a;", 1),
+        ("float[16] a = 512; bool r = a < 100000 && a * a / a == a;", 1),
         ("float[32] e = pi; angle[32] r = e;", 2**31),
         ("float[16] e = pi; angle[32] r = -e / 2;", 3 * 2**30),
         ("float[32] e = pi; angle[32] a = pi; bool r = a == e && a >= e && !(a < e);", 1),

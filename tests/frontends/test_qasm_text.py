@@ -138,6 +138,10 @@ SEEDS = [
     "uint[2] i; i[0] = measure q; switch (i) { case 1 { end; } default { rz(a[i] ** 2) q; } }",
     "const int i = 2; duration a = 10ns * i; complex c = 2im + i; bit[i] b = rotl(\"01\", i); qubit q;"
     "b[0] = measure q; bool t = real(c) < sin(b) || ~b >> 1 == 0; delay[a] q; pow(0.5) @ U(t, 0, a / a) q;",
+    'OPENQASM 2.0; include "hqslib1_dev.inc"; qreg q[2]; creg a[2]; creg c[3]; U1q(pi ^ 2, 1) q; measure q -> a;'
+    "c = (a ^ 3) / 2 << a[0]; if (c[0] ^ a[1] == 1) c[1] = ~a[0] + a[1]; sleep(1) q[0]; gphase(0.5); cs q[0], q[1];",
+    "qubit[2] q; float[16] t = 0.5; angle[2] a = t * 3; a /= a - pi; h q; measure_ff(0) q[0]; bit[2] c = measure q;"
+    "box { cc_prx(t, 1, 0) q[1]; ms(t * c, 2, 3) q[0], q[1]; } if (~1 + c < 1 << c) gpi(2 * 10ns / 10ns) $1;",
 ]  # fmt: skip
 
 
@@ -200,6 +204,7 @@ def test_a_missing_version_follows_from_the_include_and_the_syntax(start, ones):
         ("if (c = 1) x q;", "to compare, write =="),
         ("int i; i++;", "write += 1"),
         ("array[int, 1] a; array[int, 2] b = a ++ a;", "3:38: syntax error: unexpected '++'; joining arrays"),
+        ("float[16] a = 512; a *= a;", "3:20: a number is too large for its float type"),
         ("qubit r[2];", "the size comes before the name"),
         ("duration d = 1e400ns;", "3:1: a duration is not a finite number"),
         ("float f = 2dt / 1ns;", "known only on the hardware"),

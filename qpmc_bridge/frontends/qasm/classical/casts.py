@@ -22,10 +22,13 @@ def full_turn(real: Type) -> float:
     return float(rounded(math.tau, real))
 
 
-def rounded(real: Any, target: Type) -> Any:
-    """The number, which may be a RunTimeValue, in the precision of the type."""
+def rounded(real: Any, target: Type, must_fit: bool = False) -> Any:
+    """The number, which may be a RunTimeValue, in the precision of the type.
+
+    As C allows, a step of a calculation may pass the type's range. A value that is stored must fit.
+    """
     if target.kind == "float" and target.width in _FORMATS:
-        return cases.combine(_packed, real, _FORMATS[target.width])
+        return cases.combine(_packed, real, _FORMATS[target.width], must_fit)
     return real
 
 
@@ -103,7 +106,7 @@ class Casts:
             case "complex", _:
                 return cases.combine(complex, self.number(value))
             case "float", _:
-                return rounded(self.real(value), target)
+                return rounded(self.real(value), target, must_fit=True)
             case "angle", "angle":
                 grown = target.width - value.type.width
                 return (
@@ -141,8 +144,10 @@ class Casts:
         return self.tabulate(cases.combine(lambda radians: round(steps(radians)), real))
 
 
-def _packed(real: float, code: str) -> float:
+def _packed(real: float, code: str, must_fit: bool) -> float:
     try:
         return float(struct.unpack("<" + code, struct.pack("<" + code, real))[0])
     except OverflowError:
-        raise UndefinedError("a number is too large for its float type") from None
+        if must_fit:
+            raise UndefinedError("a number is too large for its float type") from None
+        return real
