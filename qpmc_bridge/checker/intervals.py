@@ -43,6 +43,12 @@ class Interval(NamedTuple):
         """Narrowed by what is known in any case, such as that a probability lies between 0 and 1."""
         return Interval(*(float(min(max(end, low), high)) for end in self))
 
+    def narrowed_by(self, other: "Interval", tolerance: float) -> "Interval":
+        """For a distance. Its value is the upper bound if that is within the tolerance, and else the most found."""
+        low, high = max(self.low, other.low), min(self.high, other.high)
+        value = high if high <= tolerance else max(self.value, other.value)
+        return Interval(min(low, high), min(max(value, low), high), high)
+
     def __str__(self) -> str:
         width = self.high - self.low
         size = max(abs(self.low), abs(self.high))

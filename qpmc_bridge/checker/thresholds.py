@@ -42,7 +42,15 @@ SNAP = 1e-15  # an amplitude this small does not keep a qubit from being classic
 SINGULAR_NOISE = 1e-14  # a singular value this much below the largest
 LOOP_TAIL = 1e-19  # of what entered a loop. Below rounding, so that a rare event can still be a condition.
 SAME_MATRIX = 1e-11  # a gate or state this close to a Clifford, a product or an earlier one is replaced by it
-ROUNDED_BY_COMPILER = 1e-4  # the same, where the miter is stuck: compilers drop rotations of about this size
+SCHMIDT_NOISE = 1e-13  # a Schmidt coefficient of a matrix product state. Rounding reaches a tenth of it.
+LOCAL_BLOCK = 1e-13  # a two-qubit block this close to two one-qubit gates is replaced by them
+LONE_GATE = (
+    1e-12  # the miter drops a gate with no partner. Small, since a QFT has many gates of about any size.
+)
+MATCHING_GATES = 1e-10  # the miter cancels two gates. Resynthesis of a block is about this accurate.
+ROUNDED_BY_COMPILER = (
+    1e-4  # both of these, where the miter is stuck: compilers drop rotations of about this size
+)
 
 # What is shown
 

@@ -5,11 +5,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from qpmc_bridge.backend.qmc import Operator
+from qpmc_bridge.backend.qmc import Command, Operator
 from qpmc_bridge.circuit import dense, gates
 from qpmc_bridge.circuit.gates import Gate
 
 Kraus = tuple[Operator, ...]
+
+
+SWAP = gates.standard("swap").matrix
 
 
 def qubits_of(kraus: Iterable[Operator]) -> list[int]:
@@ -42,3 +45,16 @@ def is_exact(gate: Gate) -> bool:
 def inexact_gates(channels: Iterable[Kraus]) -> int:
     """How many gates one branch passes that round."""
     return sum(max(sum(not is_exact(f.gate) for f in operator) for operator in kraus) for kraus in channels)
+
+
+def measured_qubit(command: Command) -> int | None:
+    """The qubit, if the command's two transitions are the results 0 and 1 of measuring it."""
+    if len(command.transitions) != 2:
+        return None
+    zero, one = command.transitions
+    if (zero.weight, one.weight) != (1, 1) or not zero.kraus[0]:
+        return None
+    targets = zero.kraus[0][0].targets
+    if (zero.kraus, one.kraus) != tuple(((((projector, targets, ()),),)) for projector in gates.PROJECTORS):
+        return None
+    return targets[0]

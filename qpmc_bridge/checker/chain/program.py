@@ -12,11 +12,10 @@ from qpmc_bridge.backend.qmc import IDENTITY, QMC, Command
 from qpmc_bridge.checker.chain import columns as cols
 from qpmc_bridge.checker.chain import graphs
 from qpmc_bridge.checker.chain.goal import Goal
-from qpmc_bridge.checker.chain.operators import Kraus, qubits_of, reset_qubit
+from qpmc_bridge.checker.chain.operators import Kraus, measured_qubit, qubits_of, reset_qubit
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Wire
 from qpmc_bridge.circuit.expressions import Expr, Variable
-from qpmc_bridge.circuit.gates import PROJECTORS
 from qpmc_bridge.errors import BridgeError, Place
 
 
@@ -183,7 +182,7 @@ class Program:
     def _moves(self, command: Command) -> list[Move]:
         clock = self.goal.clock
         tick = ((clock, ex.add(clock, 1)),) if clock else ()
-        if reading := as_reading(command):
+        if reading := _as_reading(command):
             return [Move(command.transitions[0].target, [], [reading], tick)]
         return [
             Move(target, [] if kraus == IDENTITY else [kraus], [], updates + tick, weight)
@@ -293,22 +292,20 @@ class Program:
         return live, Move(move.target, channels[::-1], readings[::-1], updates, move.weight)
 
 
-def as_reading(command: Command) -> Reading | None:
+def _as_reading(command: Command) -> Reading | None:
     """The command as a measurement of one qubit into at most one bit, if it is one."""
-    if len(command.transitions) != 2:
+    qubit = measured_qubit(command)
+    if qubit is None:
         return None
     zero, one = command.transitions
-    if zero.target != one.target or (zero.weight, one.weight) != (1, 1) or not zero.kraus[0]:
-        return None
-    targets = zero.kraus[0][0].targets
-    if (zero.kraus, one.kraus) != tuple(((((projector, targets, ()),),)) for projector in PROJECTORS):
+    if zero.target != one.target:
         return None
     if not zero.updates and not one.updates:
-        return Reading(targets[0], None, 0, command.place)
+        return Reading(qubit, None, 0, command.place)
     for flip in (0, 1):
         bit = (zero.updates + one.updates)[0][0]
         if (zero.updates, one.updates) == (((bit, ex.const(flip)),), ((bit, ex.const(1 - flip)),)):
-            return Reading(targets[0], bit, flip, command.place) if (bit.low, bit.high) == (0, 1) else None
+            return Reading(qubit, bit, flip, command.place) if (bit.low, bit.high) == (0, 1) else None
     return None
 
 

@@ -5,7 +5,7 @@ a LimitError with the reason. It never gives a verdict.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from qpmc_bridge.backend.qmc import Failure, Operator
@@ -13,6 +13,8 @@ from qpmc_bridge.checker.chain.goal import Goal
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.side import Side
 from qpmc_bridge.checker.intervals import Interval
+from qpmc_bridge.checker.methods.shared.functions import Functions, Spread
+from qpmc_bridge.checker.methods.shared.logic import Function
 from qpmc_bridge.checker.results.outcomes import Table, Unlisted
 from qpmc_bridge.circuit.labels import Ket
 from qpmc_bridge.errors import LimitError, Place
@@ -60,6 +62,13 @@ class Term(NamedTuple):
     factors: Operator
 
 
+class Remainder(NamedTuple):
+    """A simpler pair of programs, whose distance is the same to within the error."""
+
+    sides: Callable[[], tuple[Side, Side]]
+    error: float
+
+
 @dataclass
 class Distance:
     """The trace distance between the outputs of two programs at the worst input."""
@@ -68,11 +77,23 @@ class Distance:
     reasons: Sequence[str] = ()
     witness: Ket | None = None  # an input of the free qubits that reaches the interval's low end
     explanation: Callable[[], list[str]] = list  # of what differs at that input
-    hints: list[Ket] = field(default_factory=list)  # inputs that are likely to show a difference
+    is_least: bool = False  # the distance at the witness may be more than the interval's value
     parting: tuple[list[Place], list[Place]] | None = None  # where each program stops matching the other
-    remainder: tuple[Side, Side, float] | None = (
-        None  # a simpler pair, whose distance is the same to this error
-    )
+    remainder: Remainder | None = None
+
+
+class BasisMap(NamedTuple):
+    """What a program makes of each basis input, as Boolean functions of the input."""
+
+    functions: Functions
+    variables: list[int]  # the number of each free qubit's
+    outputs: list[Function]
+    uncertain: Function  # where it does not end in one basis state
+    phase: Spread | None
+    leak: (
+        tuple[int, int, float] | None
+    )  # two inputs whose superposition loses coherence, and how much is left
+    error: float  # a trace distance
 
 
 @dataclass
@@ -102,3 +123,6 @@ class Method:
 
     def distance(self, a: Side, b: Side) -> Distance:
         raise LimitError("it does not compare programs")
+
+    def basis_map(self, side: Side, with_phase: bool) -> BasisMap:
+        raise LimitError("it does not compute functions")

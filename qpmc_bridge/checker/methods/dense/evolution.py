@@ -9,15 +9,14 @@ from numpy.typing import NDArray
 
 from qpmc_bridge.backend.qmc import Factor
 from qpmc_bridge.checker.chain import columns as cols
-from qpmc_bridge.checker.chain.operators import Kraus, is_diagonal, is_exact, qubits_of, reset_qubit
+from qpmc_bridge.checker.chain.operators import SWAP, Kraus, is_diagonal, is_exact, qubits_of, reset_qubit
 from qpmc_bridge.checker.methods.dense import measurement
 from qpmc_bridge.checker.methods.dense.ensemble import BASIS, Ensemble, join
 from qpmc_bridge.checker.methods.dense.tensor import Tensor, doubled
 from qpmc_bridge.checker.thresholds import GATE_ROUNDING, SNAP, VECTOR_NOISE
-from qpmc_bridge.circuit import dense, gates
+from qpmc_bridge.circuit import dense
 from qpmc_bridge.circuit.gates import Gate, Matrix
 
-_SWAP = gates.standard("swap").matrix
 _WIDEST_PRODUCT = 3  # qubits
 _WIDEST_SUPEROPERATOR = 3
 
@@ -96,7 +95,7 @@ class _Run:
         return True
 
     def apply(self, factor: Factor) -> None:
-        if not factor.controls and len(factor.targets) == 2 and np.array_equal(factor.gate.matrix, _SWAP):
+        if not factor.controls and len(factor.targets) == 2 and np.array_equal(factor.gate.matrix, SWAP):
             a, b = factor.targets
             self._held_as[a], self._held_as[b] = self._held_as.get(b, b), self._held_as.get(a, a)
             return

@@ -1,0 +1,309 @@
+"""A chain as one straight line of operations, for the methods that never branch.
+
+The chain is run on symbols. Each measurement gives a new variable, an operation under a condition gets a guard over
+those variables, and a loop whose test is a constant each time is unrolled. Branches are joined where they meet.
+"""
+
+import heapq
+import weakref
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from qpmc_bridge import limits
+from qpmc_bridge.backend.qmc import IDENTITY, QMC, Command, Failure, Transition
+from qpmc_bridge.checker.chain.goal import Goal
+from qpmc_bridge.checker.chain.operators import Kraus, measured_qubit, reset_qubit
+from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit.dag import Unitary
+from qpmc_bridge.circuit.expressions import Expr, Variable
+from qpmc_bridge.errors import LimitError, Place
+
+_STEP_COST = 10  # of one command, in units of the work limit
+_MOST_UNCERTAIN_ROUNDS = 64  # of a counted loop that a result may end early
+
+
+class Apply(NamedTuple):
+    unitary: Unitary
+    guard: Expr = ex.TRUE
+
+    @property
+    def place(self) -> Place:
+        return self.unitary.place
+
+
+class Measure(NamedTuple):
+    qubit: int
+    result: Variable
+    guard: Expr
+    place: Place
+
+
+class Reset(NamedTuple):
+    qubit: int
+    guard: Expr
+    place: Place
+
+
+class Noise(NamedTuple):
+    """A channel or a random choice. `results` are the bits of the number of the way taken, the lowest first."""
+
+    ways: tuple[tuple[Kraus, float], ...]  # the Kraus operators of each, and their weight
+    results: tuple[Variable, ...]
+    guard: Expr
+    place: Place
+
+
+Operation = Apply | Measure | Reset | Noise
+
+
+class Stop(NamedTuple):
+    """Where runs halt, which ones do, and the program's variables there."""
+
+    location: int
+    condition: Expr
+    values: dict[Variable, Expr]
+
+
+@dataclass
+class Unrolled:
+    """Past a failed assertion the operations go on unguarded. That is harmless, as such a run has no final state."""
+
+    qmc: QMC
+    operations: list[Operation]
+    stops: list[Stop]
+    passed: set[int]  # the locations that are visited and do not halt
+
+    def accepted(self, goal: Goal) -> Expr:
+        """The condition on the results under which the goal accepts."""
+        return ex.any_of(*(condition for condition, _ in self._accepting(goal)))
+
+    def at_the_end(self, goal: Goal, expressions: list[Expr]) -> list[Expr]:
+        """Their values in the accepted runs."""
+        found = [ex.FALSE] * len(expressions)
+        for number, (condition, stop) in enumerate(self._accepting(goal)):
+            values = stop.values | {self.qmc.location: ex.const(stop.location)}
+            here = [substituted(expression, values) for expression in expressions]
+            found = (
+                [ex.choose(condition, *pair) for pair in zip(here, found, strict=True)] if number else here
+            )
+        return found
+
+    def failures(self) -> list[tuple[Failure, Expr]]:
+        conditions = defaultdict(list)
+        for stop in sorted(self.stops, key=lambda stop: stop.location):
+            if failure := self.qmc.failures.get(stop.location):
+                conditions[failure].append(stop.condition)
+        return [(failure, ex.any_of(*each)) for failure, each in conditions.items()]
+
+    def _accepting(self, goal: Goal) -> list[tuple[Expr, Stop]]:
+        tests = goal.stops(self.qmc)
+        if goal.clock or goal.inner or any(tests(at) != (ex.FALSE, ex.FALSE) for at in self.passed):
+            raise LimitError("the formula speaks of steps before the end; ask for F done & (...)")
+        found = []
+        for stop in self.stops:
+            accept, reject = tests(stop.location)
+            halted = goal.at(self.qmc, stop.location, goal.accept_if_halted)
+            counts = substituted(ex.any_of(accept, ex.all_of(halted, ex.negate(reject))), stop.values)
+            if (condition := ex.all_of(stop.condition, counts)) is not ex.FALSE:
+                found.append((condition, stop))
+        return found
+
+
+def substituted(expression: Expr, values: dict[Variable, Expr]) -> Expr:
+    return (
+        values.get(expression, expression)
+        if isinstance(expression, Variable)
+        else ex.substitute(expression, values)
+    )
+
+
+_known: weakref.WeakKeyDictionary[QMC, tuple[list[Operation], list[Stop], set[int]]] = (
+    weakref.WeakKeyDictionary()
+)
+
+
+def unrolled(qmc: QMC) -> Unrolled:
+    if qmc not in _known:
+        if qmc.dimension:
+            raise LimitError("the model is not over whole qubits")
+        run = _SymbolicRun(qmc)
+        _known[qmc] = run.operations, run.stops, run.passed
+    return Unrolled(qmc, *_known[qmc])
+
+
+@dataclass
+class _Path:
+    """The runs for which all of `tests` hold. Paths share `values` until one of them writes."""
+
+    tests: tuple[Expr, ...]
+    guard: Expr
+    values: dict[Variable, Expr]
+    is_owner: bool = False
+
+    def narrowed(self, test: Expr) -> "_Path":
+        self.is_owner = False
+        return _Path((*self.tests, test), ex.all_of(self.guard, test), self.values)
+
+    def joined(self, other: "_Path") -> "_Path":
+        common = 0
+        while common < min(len(self.tests), len(other.tests)) and self.tests[common] is other.tests[common]:
+            common += 1
+        mine, theirs = ex.all_of(*self.tests[common:]), ex.all_of(*other.tests[common:])
+        either = ex.TRUE if mine is ex.negate(theirs) else ex.any_of(mine, theirs)
+        tests = self.tests[:common] if either is ex.TRUE else (*self.tests[:common], either)
+        values = self.values
+        if other.values is not values:
+            values = {
+                v: x if x is other.values[v] else ex.choose(mine, x, other.values[v])
+                for v, x in values.items()
+            }
+        return _Path(tests, ex.all_of(*tests), values)
+
+
+class _SymbolicRun:
+    def __init__(self, qmc: QMC) -> None:
+        self.operations: list[Operation] = []
+        self.stops: list[Stop] = []
+        self.passed: set[int] = set()
+        self._qmc = qmc
+        self._commands: dict[int, list[Command]] = defaultdict(list)
+        self._loop_ends: dict[int, int] = {}  # the last location that jumps back to each
+        for command in qmc.commands:
+            self._commands[command.location].append(command)
+            for way in command.transitions:
+                if way.target <= command.location and not command.halts:
+                    self._loop_ends[way.target] = max(self._loop_ends.get(way.target, 0), command.location)
+        self._unbroken = ex.TRUE  # that no assertion has failed so far
+        self._rounds: dict[int, tuple[Expr, list[object], int]] = {}
+        # The earliest location goes first, so that branches wait for each other. A jump back waits at the loop's end.
+        self._waiting: dict[tuple[float, int], list[_Path]] = {}
+        self._queue: list[tuple[float, int]] = []
+        start = _Path((), ex.TRUE, {variable: ex.const(variable.initial) for variable in qmc.variables})
+        self._send(start, -1, qmc.location.initial)
+        self._run(len(qmc.commands) + limits.value("work") // _STEP_COST)
+
+    def _run(self, steps: int) -> None:
+        while self._queue:
+            turn, location = key = heapq.heappop(self._queue)
+            paths = self._waiting.pop(key)
+            if len(paths) > 1:
+                paths.sort(key=lambda path: len(path.tests))  # the innermost branches join first
+                while len(paths) > 1:
+                    paths.append(paths.pop().joined(paths.pop()))
+            commands = self._commands[location]
+            steps -= 1
+            if steps < 0:
+                raise limits.exceeded("work", "unrolling this loop takes too many steps", commands[0].place)
+            if turn != location:
+                self._require_progress(location, paths[0], commands[0].place)
+            if len(commands) == 1 and commands[0].guard is ex.TRUE:
+                self._take(commands[0], paths[0])
+            else:
+                self._branch(commands, paths[0])
+
+    def _send(self, path: _Path, source: int, target: int) -> None:
+        key = (target if target > source else self._loop_ends[target] + 1 / (2 + target), target)
+        if key not in self._waiting:
+            self._waiting[key] = []
+            heapq.heappush(self._queue, key)
+        self._waiting[key].append(path)
+
+    def _require_progress(self, head: int, path: _Path, place: Place) -> None:
+        constants = [value.constant for value in path.values.values()]
+        guard, before, uncertain = self._rounds.get(head, (path.guard, None, 0))
+        uncertain += guard is not path.guard
+        if constants == before or uncertain > _MOST_UNCERTAIN_ROUNDS:
+            raise LimitError("this loop has no fixed number of rounds", place)
+        self._rounds[head] = path.guard, constants, uncertain
+
+    def _branch(self, commands: list[Command], path: _Path) -> None:
+        is_test = len(commands) == 2 and commands[1].guard is ex.negate(commands[0].guard)
+        if is_test:
+            first = substituted(commands[0].guard, path.values)
+            tests = [first, ex.negate(first)]
+        else:
+            tests = [substituted(command.guard, path.values) for command in commands]
+        live = [
+            (c, test)
+            for c, test in zip(commands, tests, strict=True)
+            if ex.all_of(path.guard, test) is not ex.FALSE
+        ]
+        if len(live) == 1 and (is_test or live[0][1] is ex.TRUE):
+            self._take(live[0][0], path)
+        elif not is_test and not (len(live) == 2 and live[0][1] is ex.negate(live[1][1])):
+            raise LimitError(
+                "it cannot tell that exactly one of these commands is enabled", commands[0].place
+            )
+        elif live and self._is_failure(live[1][0]):
+            (passing, holds), (failing, fails) = live
+            self.passed.add(failing.location)
+            self._halt(failing.transitions[0].target, path.narrowed(fails))
+            self._unbroken = ex.all_of(self._unbroken, ex.any_of(holds, ex.negate(path.guard)))
+            self._take(passing, path)
+        else:
+            for command, test in live:
+                self._take(command, path.narrowed(test))
+
+    def _is_failure(self, command: Command) -> bool:
+        target = command.transitions[0].target
+        return target in self._qmc.failures and command.transitions == (Transition(target),)
+
+    def _halt(self, location: int, path: _Path) -> None:
+        self.stops.append(Stop(location, ex.all_of(path.guard, self._unbroken), path.values))
+
+    def _take(self, command: Command, path: _Path) -> None:
+        ways, place, here = command.transitions, command.place, command.location
+        if ways[0].target == here and command.halts:
+            self._halt(here, path)
+            return
+        self.passed.add(here)
+        if len(ways) == 1:
+            self._add(ways[0], path.guard, place)
+            self._go(ways[0], path, command)
+            return
+        if (qubit := measured_qubit(command)) is not None:
+            results: tuple[Variable, ...] = (Variable(f"the result of {place.describe()}"),)
+            self.operations.append(Measure(qubit, results[0], path.guard, place))
+        else:
+            results = tuple(
+                Variable(f"a choice at {place.describe()}") for _ in range((len(ways) - 1).bit_length())
+            )
+            self.operations.append(
+                Noise(tuple((w.kraus, w.weight) for w in ways), results, path.guard, place)
+            )
+        number = ex.from_bits(results)
+        if any(way.target != ways[0].target for way in ways):
+            for at, way in enumerate(ways):
+                self._go(way, path.narrowed(ex.equal(number, at)), command)
+            return
+        each = [dict(way.updates) for way in ways]
+        new: dict[Variable, Expr] = {}
+        for variable in dict.fromkeys(variable for updates in each for variable in updates):
+            new[variable] = each[0].get(variable, variable)
+            for at, updates in enumerate(each[1:], 1):
+                new[variable] = ex.choose(
+                    ex.equal(number, at), updates.get(variable, variable), new[variable]
+                )
+        self._go(Transition(ways[0].target, updates=tuple(new.items())), path, command)
+
+    def _add(self, way: Transition, guard: Expr, place: Place) -> None:
+        if len(way.kraus) == 1:
+            self.operations += [Apply(Unitary(*factor, place), guard) for factor in way.kraus[0]]
+        elif (qubit := reset_qubit(way.kraus)) is not None:
+            self.operations.append(Reset(qubit, guard, place))
+        elif way.kraus != IDENTITY:
+            self.operations.append(Noise(((way.kraus, way.weight),), (), guard, place))
+
+    def _go(self, way: Transition, path: _Path, command: Command) -> None:
+        if way.updates:
+            new = {variable: substituted(value, path.values) for variable, value in way.updates}
+            for variable, value in new.items():
+                if not (value.is_integer and variable.low <= value.low and value.high <= variable.high):
+                    raise LimitError(
+                        f"it cannot tell that '{variable}' stays within its range", command.place
+                    )
+            if not path.is_owner:
+                path = replace(path, values=dict(path.values), is_owner=True)
+            path.values.update(new)
+        self._send(path, command.location, way.target)

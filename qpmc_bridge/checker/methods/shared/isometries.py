@@ -1,0 +1,82 @@
+"""Two programs as unitary circuits whose wires are paired at both ends."""
+
+from typing import NamedTuple
+
+from qpmc_bridge.checker.chain.deferral import Deferred
+from qpmc_bridge.checker.chain.light_cone import light_cone
+from qpmc_bridge.checker.chain.side import Side
+from qpmc_bridge.checker.methods.shared.ends import Ends
+from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit.dag import Unitary
+from qpmc_bridge.circuit.expressions import Expr, Variable
+from qpmc_bridge.errors import Place
+
+
+class Isometry(NamedTuple):
+    """Wires that are not free start at 0, and those that are no output are traced out."""
+
+    gates: list[Unitary]
+    width: int
+    free: list[int]
+
+
+class Output(NamedTuple):
+    """A wire of each program that counts. If they are measured, only their values do."""
+
+    wires: tuple[int, int]
+    is_measured: bool
+    name: str
+
+
+class Isometries(NamedTuple):
+    """Whether each assertion fails is one more output. If both programs have assertions, that may tell apart runs
+    which both just fail to end. Then the circuits' distance only bounds the programs', and `is_exact` is false."""
+
+    sides: tuple[Isometry, Isometry]
+    outputs: list[Output]
+    is_exact: bool
+
+
+def isometries(a: Side, b: Side) -> Isometries:
+    first, second = _Wires(a), _Wires(b)
+    names = [name for name, _ in a.bits] + ["a failed assertion"] * max(len(first.checks), len(second.checks))
+    for side in (first, second):
+        side.record([*side.bits, *side.checks, *[ex.FALSE] * len(names)][: len(names)])
+    outputs = [
+        Output((x, y), True, name) for x, y, name in zip(first.records, second.records, names, strict=True)
+    ]
+    for one, other in zip(a.outputs, b.outputs, strict=True):
+        x, y = first.deferred.wire_of[one.qubit], second.deferred.wire_of[other.qubit]
+        are_measured = x in first.deferred.measured and y in second.deferred.measured
+        if not are_measured or first.records.get(x) != second.records.get(y):
+            outputs.append(Output((first.released(one.qubit), second.released(other.qubit)), False, one.name))
+        elif x not in first.records:
+            outputs.append(Output((x, y), True, one.name))
+    return Isometries((first.isometry(), second.isometry()), outputs, not (first.checks and second.checks))
+
+
+class _Wires:
+    def __init__(self, side: Side) -> None:
+        self._side = side
+        self._place = Place(side.qmc.name)
+        done, self.bits, _ = Ends.of(side.qmc, [bit for _, bit in side.bits])
+        tests = done.args if done.op == "and" else (done,)
+        self.checks = [ex.negate(test) for test in tests if test is not ex.TRUE]
+        operations, _ = light_cone(side.inputs, [done, *self.bits], [output.qubit for output in side.outputs])
+        self.deferred = Deferred(operations, len(side.qmc.qubits), side.inputs.free)
+        self.records: dict[int, int] = {}  # the number of the bit that each wire holds
+
+    def record(self, bits: list[Expr]) -> None:
+        """Gives each a wire of its own."""
+        for number, bit in enumerate(bits):
+            wire = self.deferred.results[bit] if isinstance(bit, Variable) else None
+            if wire is None or wire in self.records:
+                wire = self.deferred.computed(bit, self._place)
+            self.records[wire] = number
+
+    def released(self, qubit: int) -> int:
+        self.deferred.release(qubit, self._place)
+        return self.deferred.wire_of[qubit]
+
+    def isometry(self) -> Isometry:
+        return Isometry(self.deferred.gates, self.deferred.width, self._side.inputs.free)
