@@ -1,0 +1,1 @@
+"""Clifford circuits with measurement, feed-forward and Pauli noise, exactly and at any width."""

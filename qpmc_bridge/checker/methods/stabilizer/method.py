@@ -1,0 +1,133 @@
+"""The stabilizer method's answers."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from qpmc_bridge.checker.chain.goal import Goal
+from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.light_cone import light_cone
+from qpmc_bridge.checker.chain.side import Side
+from qpmc_bridge.checker.chain.unrolling import unrolled
+from qpmc_bridge.checker.intervals import Interval
+from qpmc_bridge.checker.methods.seam import (
+    Distance,
+    Distribution,
+    Extreme,
+    Extremes,
+    Method,
+    Number,
+    Term,
+    Witness,
+)
+from qpmc_bridge.checker.methods.shared import pauli
+from qpmc_bridge.checker.methods.shared.ends import Ends, pauli_products, qubits_in
+from qpmc_bridge.checker.methods.shared.work import Work
+from qpmc_bridge.checker.methods.stabilizer import comparison, eigenstates, parities
+from qpmc_bridge.checker.methods.stabilizer.forms import Form
+from qpmc_bridge.checker.methods.stabilizer.tableau import Tableau
+from qpmc_bridge.checker.results.outcomes import Table, Unlisted
+from qpmc_bridge.checker.thresholds import UNIT
+from qpmc_bridge.circuit.expressions import Expr
+
+_MOST_LISTED = 2**27  # digits in all keys together
+
+
+class Stabilizer(Method):
+    name = "stabilizer"
+
+    def extremes(self, goal: Goal, inputs: Inputs, threshold: float) -> Extremes:
+        """All that a run learns of its input is the values of some commuting Pauli operators, those that end up
+        fixed on the references. So the extremes lie at their eigenstates."""
+        condition = unrolled(inputs.qmc).accepted(goal)
+        operations, inputs = light_cone(inputs, [condition])
+        tableau = Tableau(inputs, operations, Work(self.budget))
+        learnt = tableau.stabilizers(inputs.references)
+        found = parities.weights(
+            tableau.forms, _zeros(tableau, condition), [sign for _, sign in learnt], tableau.work
+        )
+
+        def at(entry: int, broken: bool = False) -> Extreme:
+            value = 0.0 if broken else min(math.ldexp(found.table[entry], found.exponent + len(learnt)), 1.0)
+
+            def readable() -> Witness | None:
+                signs = found.observed_for(entry, broken)
+                ket = eigenstates.input_for([operator for operator, _ in learnt], signs, len(inputs.free))
+                return Witness(inputs.with_free_in(ket), value, threshold) if ket else None
+
+            return Extreme(_bounded(tableau, value, found.rounding).shifted(-threshold), value, readable)
+
+        return Extremes(at(int(found.table.argmin()), bool(found.required)), at(int(found.table.argmax())))
+
+    def distribution(self, inputs: Inputs) -> Distribution:
+        ends = Ends.of(inputs.qmc, inputs.qmc.key_bits())
+        tableau = Tableau(inputs, light_cone(inputs, ends.expressions)[0], Work(self.budget))
+        done, bits = _zeros(tableau, ends.done), [tableau.encoder.truth(bit) for bit in ends.bits]
+
+        def probability(zeros: list[Form]) -> float:
+            return parities.probability(tableau.forms, zeros, Work(self.budget))[0]
+
+        def look_up(key: list[int]) -> float:
+            return probability([*done, *(bit ^ digit for bit, digit in zip(bits, key, strict=True))])
+
+        basis, coordinates = _basis(bits)
+        table: Table | Unlisted = Unlisted(look_up, f"up to 2^{len(basis)}")
+        if max(len(bits), 64) << len(basis) <= _MOST_LISTED:
+            probabilities = parities.weights(tableau.forms, done, basis, tableau.work).for_all(len(basis))
+            occur = np.flatnonzero(probabilities)
+            digits = {form: parities.values_of(form, len(basis))[occur] for form in set(coordinates)}
+            table = Table.of(
+                np.transpose([digits[form] for form in coordinates]), probabilities[occur], len(bits)
+            )
+        failures = [
+            (failure, probability(_zeros(tableau, condition))) for failure, condition in ends.failures
+        ]
+        rounding = 4 * UNIT * sum(len(source.weights) for source in tableau.forms.source_of.values())
+        return Distribution(table, probability(done), failures, tableau.account.any_probability + rounding)
+
+    def expectation(self, terms: Sequence[Term], inputs: Inputs) -> Number:
+        ends = Ends.of(inputs.qmc)
+        tableau = Tableau(inputs, light_cone(inputs, [ends.done], qubits_in(terms))[0], Work(self.budget))
+        done = _zeros(tableau, ends.done)
+        total = Interval.around(0)
+        for term in terms:
+            for weight, x, z in pauli_products(term.factors):
+                sign = tableau.sign(pauli.hermitian(x, z), range(tableau.width))
+                for value in (0, 1) if sign is not None else ():
+                    assert sign is not None
+                    chance, rounding = parities.probability(
+                        tableau.forms, [*done, sign ^ value], tableau.work
+                    )
+                    part = Interval.around(chance, chance * (rounding + 4 * UNIT))
+                    total = total.plus(part.times(term.weight * weight * (-1) ** value))
+            total = total.plus(Interval.around(0, 2 * abs(term.weight) * tableau.account.distance))
+        return Number(total)
+
+    def distance(self, a: Side, b: Side) -> Distance:
+        return comparison.distance(a, b, self.tolerance, Work(self.budget))
+
+
+def _zeros(tableau: Tableau, condition: Expr) -> list[Form]:
+    return [form ^ 1 for form in tableau.encoder.conjuncts(condition)]
+
+
+def _bounded(tableau: Tableau, value: float, rounding: float) -> Interval:
+    return tableau.account.probability(value).plus(Interval.around(0, value * rounding)).within(0, 1)
+
+
+def _basis(forms: list[Form]) -> tuple[list[Form], list[Form]]:
+    """Independent forms, and each given one as an affine form over those."""
+    basis: list[Form] = []
+    numbers: dict[int, int] = {}
+    coordinates: dict[Form, Form] = {}
+    for form in dict.fromkeys(forms):
+        rest, coordinates[form] = form, 0
+        while rest > 1:
+            if rest.bit_length() not in numbers:
+                numbers[rest.bit_length()] = len(basis)
+                basis.append(rest)
+            coordinates[form] ^= 2 << numbers[rest.bit_length()]
+            rest ^= basis[numbers[rest.bit_length()]]
+        coordinates[form] ^= rest
+    return basis, [coordinates[form] for form in forms]
