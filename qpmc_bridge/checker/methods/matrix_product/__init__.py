@@ -1,0 +1,1 @@
+"""Matrix product states, for circuits that entangle little within the light cone."""
