@@ -1,0 +1,1 @@
+"""Circuits that permute basis states, on all inputs at once."""
