@@ -1,0 +1,1 @@
+"""Compares two circuits by cancelling their gates against each other, from both ends."""

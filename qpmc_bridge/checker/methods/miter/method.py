@@ -1,0 +1,112 @@
+"""The miter's answer."""
+
+import contextlib
+import functools
+from collections.abc import Iterator
+
+from qpmc_bridge.checker.chain.side import Side
+from qpmc_bridge.checker.intervals import UNKNOWN, Interval
+from qpmc_bridge.checker.methods.miter import detours, meeting, remainder
+from qpmc_bridge.checker.methods.miter.circuits import Circuits
+from qpmc_bridge.checker.methods.miter.fronts import Front, Fronts
+from qpmc_bridge.checker.methods.seam import Distance, Method, Remainder
+from qpmc_bridge.checker.methods.shared.isometries import isometries
+from qpmc_bridge.checker.methods.shared.work import Work
+from qpmc_bridge.checker.thresholds import ROUNDED_BY_COMPILER
+from qpmc_bridge.errors import LimitError, Place
+
+_PER_STEP = 3000  # work that each step taken earns, so that length alone never exhausts the budget
+_SHARE_WHEN_STUCK = 1 / 10  # of the budget
+
+
+class Miter(Method):
+    name = "miter"
+
+    def distance(self, a: Side, b: Side) -> Distance:
+        pair = isometries(a, b)
+        circuits = Circuits(pair)
+        found = Distance(UNKNOWN)
+        for starts, slack in self._attempts(circuits):
+            if slack and found.interval.high < ROUNDED_BY_COMPILER:
+                break
+            attempt = _Attempt(Fronts(circuits, starts, slack, Work(self.budget)), self.tolerance)
+            is_exact = pair.is_exact and len(starts) == len(circuits.free)
+            interval = attempt.interval if is_exact else Interval(0, 0, attempt.interval.high)
+            if (
+                found.parting is None
+                or interval.low > self.tolerance
+                or (slack and attempt.is_further(found))
+            ):
+                found.parting, found.reasons = attempt.parting(), [attempt.reason]
+            if is_exact and found.remainder is None:
+                rest = functools.partial(remainder.rest_of, circuits, attempt.clean, (a.qmc.name, b.qmc.name))
+                found.remainder = Remainder(rest, meeting.total_error(attempt.fronts, attempt.clean.error))
+            found.interval = found.interval.narrowed_by(interval, self.tolerance)
+            if not found.interval.low <= self.tolerance < found.interval.high:
+                break
+        return found
+
+    def _attempts(self, circuits: Circuits) -> Iterator[tuple[list[tuple[int, int]], float]]:
+        """Ancillas that both circuits use are first treated as inputs: that asks more, but lets gates cancel."""
+        used = [leg for leg in circuits.zeros if circuits.lines[leg]]
+        alike = [output.wires for output in circuits.outputs if set(output.wires) <= set(circuits.zeros)]
+        spare = [
+            [leg for leg in used if leg not in circuits.output_at and (leg < 0) == side] for side in (0, 1)
+        ]
+        alike += zip(*spare, strict=False)
+        loose = max(ROUNDED_BY_COMPILER, min(self.tolerance / 10, 1e-2))
+        for slack in (loose, 0) if self.tolerance >= ROUNDED_BY_COMPILER else (0, loose):
+            if alike:
+                yield circuits.free + alike, slack
+            yield circuits.free, slack
+
+
+class _Attempt:
+    """The first front goes as far as it can, then the second. Between them, pieces may grow within a small budget."""
+
+    def __init__(self, fronts: Fronts, tolerance: float) -> None:
+        self.fronts = fronts
+        self.interval = UNKNOWN
+        self._legs: list[int] = []
+        self.clean: Front = fronts.first.copy()  # the first front at its furthest with simple pieces
+        with contextlib.suppress(LimitError):
+            self._run()
+        if fronts.left:
+            self.reason = (
+                f"it could not match {fronts.left:,} of {len(fronts.circuits.steps):,} blocks of gates"
+            )
+        else:
+            self.interval, self._legs = meeting.distance(fronts, tolerance)
+            self.reason = f"it matched all gates, with a difference in {self.interval}"
+
+    def _run(self) -> None:
+        fronts, work = self.fronts, self.fronts.work
+        allowance, steps = work.budget * _SHARE_WHEN_STUCK, fronts.left
+        work.budget += _PER_STEP * steps
+        spent, left = 0.0, steps  # when the first front last had simple pieces
+        while fronts.left:
+            options = detours.advance(fronts, fronts.first)
+            if not fronts.first.cost:
+                self.clean = fronts.first.copy()
+                spent, left = work.spent, fronts.left
+            if fronts.left:
+                options += detours.advance(fronts, fronts.second)
+            options = [option for option in options if detours.still_applies(fronts, option)]
+            if not options or work.spent - spent > allowance + _PER_STEP * (left - fronts.left):
+                return
+            best = min(options, key=lambda option: option.score)
+            for move in best.moves:
+                fronts.make(best.front, move)
+
+    def is_further(self, other: Distance) -> bool:
+        return self.interval.high < other.interval.high
+
+    def parting(self) -> tuple[list[Place], list[Place]]:
+        fronts, start = self.fronts, self.clean.position
+        if not fronts.left:
+            return remainder.parting(fronts.circuits, self._legs, start, fronts.first.position)
+        lines = fronts.circuits.lines
+        waiting = {leg: lines[leg][at] for leg, at in start.items() if at < len(lines[leg])}
+        ready = [leg for leg, step in waiting.items() if all(waiting[other] is step for other in step.legs)]
+        legs = dict.fromkeys(other for leg in ready for other in self.clean.pieces[leg].legs)
+        return remainder.parting(fronts.circuits, legs, start, start)
