@@ -1,0 +1,1 @@
+"""Compares two circuits as Pauli rotations in a Clifford frame, which sees through global rewriting."""

@@ -1,0 +1,130 @@
+"""The answer of the rotation method."""
+
+import math
+from collections.abc import Sequence
+
+from qpmc_bridge.checker.chain.side import Side
+from qpmc_bridge.checker.intervals import Interval
+from qpmc_bridge.checker.methods.rotations.product import Left, Product
+from qpmc_bridge.checker.methods.seam import Distance, Method
+from qpmc_bridge.checker.methods.shared import pauli
+from qpmc_bridge.checker.methods.shared.isometries import Isometries, Isometry, isometries
+from qpmc_bridge.checker.methods.shared.pauli import Pauli
+from qpmc_bridge.checker.methods.shared.work import Work
+from qpmc_bridge.errors import Place
+
+Wires = dict[int, int]  # a circuit's wires, as those of the product
+
+
+class Rotations(Method):
+    name = "rotations"
+
+    def distance(self, a: Side, b: Side) -> Distance:
+        pair = isometries(a, b)
+        found = self._seen_from_the_outputs(pair)
+        has_zeros = any(len(side.free) < side.width for side in pair.sides)
+        if has_zeros and found.interval.low <= self.tolerance < found.interval.high:
+            upper = self._seen_from_the_inputs(pair)
+            found.interval = found.interval.narrowed_by(Interval(0, 0, upper), self.tolerance)
+        return found
+
+    def _seen_from_the_outputs(self, pair: Isometries) -> Distance:
+        """D = B A^+ takes the outputs of one circuit to those of the other, and matters only for what is observed.
+
+        If D keeps every observed Pauli operator, the distance is 0. If it moves one by m in norm, some state tells
+        the circuits apart by m / 2, and an input leads to that state if A has no ancillas.
+        """
+        first = int(_ancillas(pair.sides[0]) > _ancillas(pair.sides[1]))
+        a, b = pair.sides[first], pair.sides[1 - first]
+        own, other = _wires(a, b, dict(zip(b.free, a.free, strict=True)))
+        product = Product(max(a.width, b.width), 0, self._work(pair))
+        product.run(a.gates, own, first, backwards=True)
+        product.run(b.gates, other, 1 - first, backwards=False)
+
+        observed: list[
+            tuple[Pauli, Pauli]
+        ] = []  # as A has it, and as B does once it is pulled through the frame
+        for output in pair.outputs:
+            x, y = output.wires[first], other[output.wires[1 - first]]
+            observed.append(((0, 1 << x, 0), product.frame.images[2 * y + 1]))
+            if not output.is_measured:
+                observed.append(((1 << x, 0, 0), product.frame.images[2 * y]))
+        rotations = list(product.rotations.values())
+        upper = 1.0
+        if all(wanted == image for wanted, image in observed):
+            seen_x, seen_z = (sum({wanted[kind] for wanted, _ in observed}) for kind in (0, 1))
+            noticed = [left for left in rotations if left.axis[0] & seen_z or left.axis[1] & seen_x]
+            upper = sum(abs(left.angle) / 2 for left in noticed)
+
+        lower, culprit = 0.0, None
+        if pair.is_exact and not _ancillas(a) and len(rotations) * len(observed) < self.budget:
+            gaps = [_moved(wanted, image, rotations, a.width) for wanted, image in observed]
+            lower, culprit = max(gaps, key=lambda gap: gap[0], default=(0.0, None))
+        interval = Interval(lower - product.error, lower, upper + product.error).within(0, 1)
+        reason = f"{len(rotations):,} rotations do not cancel" if rotations else "their Clifford parts differ"
+        parting = _places(culprit) if culprit and interval.low > self.tolerance else None
+        return Distance(
+            interval.narrowed_by(interval, self.tolerance), [reason], parting=parting, is_least=True
+        )
+
+    def _seen_from_the_inputs(self, pair: Isometries) -> float:
+        """An upper bound from B^+ A, which need only be the identity where the ancillas start at 0."""
+        a, b = pair.sides
+        own, other = _wires(a, b, {output.wires[1]: output.wires[0] for output in pair.outputs})
+        width = max(a.width, b.width)
+        zeros = (1 << width) - 1 - sum(1 << wire for wire in a.free)
+        product = Product(width, zeros, self._work(pair))
+        product.run(a.gates, own, 0, backwards=False)
+        product.run(b.gates, other, 1, backwards=True)
+
+        images = [(x, z & ~zeros, k) for x, z, k in product.frame.images]
+        inputs = {other[y]: x for x, y in zip(a.free, b.free, strict=True)}
+        for wire in range(width):
+            if wire not in inputs and images[2 * wire + 1] != pauli.IDENTITY:
+                return 1.0
+            if wire in inputs and images[2 * wire : 2 * wire + 2] != [
+                (1 << inputs[wire], 0, 0),
+                (0, 1 << inputs[wire], 0),
+            ]:
+                return 1.0
+        return min(product.error + sum(abs(left.angle) / 2 for left in product.rotations.values()), 1.0)
+
+    def _work(self, pair: Isometries) -> Work:
+        return Work(self.budget / 4 + 50 * sum(len(side.gates) for side in pair.sides))
+
+
+def _ancillas(isometry: Isometry) -> int:
+    return isometry.width - len(isometry.free)
+
+
+def _wires(a: Isometry, b: Isometry, pairs: Wires) -> tuple[Wires, Wires]:
+    """The second's other wires meet the first's in order. Where one circuit has fewer, idle ones make up for it."""
+    width = max(a.width, b.width)
+    unpaired = sorted(set(range(width)) - set(pairs.values()))
+    others = [wire for wire in range(b.width) if wire not in pairs]
+    return {wire: wire for wire in range(a.width)}, pairs | dict(zip(others, unpaired, strict=False))
+
+
+def _moved(wanted: Pauli, image: Pauli, rotations: Sequence[Left], width: int) -> tuple[float, Left | None]:
+    """A lower bound on half the norm of what D does to one operator, and the rotation that does most of it.
+
+    Leaving out a rotation changes that by at most its sine, and not at all if it commutes with the operator. What
+    remains must lie on the first `width` wires, as the others are ancillas that no input can set.
+    """
+    turning = [left for left in rotations if pauli.anticommute(left.axis, image)]
+    sines = [abs(math.sin(left.angle / 2)) for left in turning]
+    if (image[0] | image[1]) >> width:
+        return 0.0, None
+    if image != wanted:
+        return (math.sqrt(0.5) if pauli.anticommute(image, wanted) else 1.0) - sum(sines), None
+    if not turning:
+        return 0.0, None
+    largest = turning[sines.index(max(sines))]
+    if (largest.axis[0] | largest.axis[1]) >> width:
+        return 0.0, None
+    return 2 * max(sines) - sum(sines), largest
+
+
+def _places(left: Left) -> tuple[list[Place], list[Place]]:
+    first, second = ([place for side, place in left.places if side == wanted] for wanted in (0, 1))
+    return first, second
