@@ -79,7 +79,6 @@ class Methods:
             )
         # A method that may give up gets a part of what the dense one would take, but that much in any case.
         rival = len(inputs.qmc.commands) * (150 + 2.0 ** min(width, 60) / 4000)
-        order = ["dense"]
         for at, name in enumerate(order):
             yield self.make(name, rival if "dense" in order[at + 1 :] and name == "mps" else math.inf)
 

@@ -1,0 +1,79 @@
+"""Says where two programs that differ part."""
+
+from collections.abc import Sequence
+
+from qpmc_bridge.backend.qmc import Command
+from qpmc_bridge.checker.chain.side import Side
+from qpmc_bridge.errors import Place
+
+Parting = tuple[list[Place], list[Place]]
+
+_FEW = 4  # operations that differ word for word, which need no narrowing down
+_SHOWN = 8
+
+
+def narrowed(a: Side, b: Side, found: Parting | None) -> Parting | None:
+    """What a method `found`, without the steps at the start and the end that are the same word for word."""
+    steps = [[command for command in side.qmc.commands if not command.halts] for side in (a, b)]
+    names = [{qubit: at for at, qubit in enumerate(side.inputs.free)} for side in (a, b)]
+
+    def is_same(at: int) -> bool:
+        return _wording(steps[0][at], names[0]) == _wording(steps[1][at], names[1])
+
+    most = min(map(len, steps))
+    start = next((at for at in range(most) if not is_same(at)), most)
+    end = next((at for at in range(most - start) if not is_same(-1 - at)), most - start)
+    unlike = [dict.fromkeys(command.place for command in each[start : len(each) - end]) for each in steps]
+    places: Sequence[Sequence[Place]] = [list(each)[:_FEW] for each in unlike]
+    if found and max(map(len, unlike)) > _FEW:
+        places = [
+            [place for place in each if place in known] for each, known in zip(found, unlike, strict=True)
+        ]
+        places = places if any(places) else found
+    first, second = (sorted({p for p in each if p.line or p.unit != "line"}, key=_order) for each in places)
+    return (first, second) if first or second else None
+
+
+def _order(place: Place) -> tuple[int, int, str]:
+    return place.line, place.column, place.operation
+
+
+def _wording(command: Command, names: dict[int, int]) -> object:
+    def named(qubit: int) -> int:
+        return names.get(qubit, ~qubit)
+
+    return repr(command.guard), [
+        (
+            repr(way.updates),
+            way.weight,
+            [
+                (
+                    gate.matrix.tolist(),
+                    list(map(named, targets)),
+                    [(named(qubit), n) for qubit, n in controls],
+                )
+                for operator in way.kraus
+                for gate, targets, controls in operator
+            ],
+        )
+        for way in command.transitions
+    ]
+
+
+def lines(parting: Parting | None, names: Sequence[str], title: str) -> list[str]:
+    if parting is None:
+        return []
+    found = [title]
+    for name, places in zip(names, parting, strict=True):
+        if not places:
+            found.append(f"  {name} has nothing there")
+        elif len(places) == 1:
+            found.append(f"  {name}, {places[0].describe()}")
+        else:
+            first, last = places[0], places[-1]
+            found.append(f"  {name}, {len(places)} operations from {first.unit} {first.line} to {last.line}:")
+            shown = [place.describe() for place in places]
+            if len(shown) > _SHOWN:
+                shown[_SHOWN // 2 : -_SHOWN // 2] = ["..."]
+            found += [f"    {line}" for line in shown]
+    return found
