@@ -42,3 +42,9 @@ def act(
         index[axis] = slice(value, value + 1)
     view = tensor[tuple(index)].transpose([*axes, *[a for a in range(tensor.ndim) if a not in axes]])
     view[...] = (matrix @ view.reshape(len(matrix), -1)).reshape(view.shape)
+
+
+def eigenbasis(unitary: Matrix) -> Matrix:
+    """Orthonormal eigenvectors of a one-qubit gate, as columns: those of its axis."""
+    special = unitary / np.sqrt(np.linalg.det(unitary))
+    return np.linalg.eigh((special - special.conj().T) / 2j)[1]

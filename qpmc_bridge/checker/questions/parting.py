@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from qpmc_bridge.backend.qmc import Command
 from qpmc_bridge.checker.chain.side import Side
-from qpmc_bridge.errors import Place
+from qpmc_bridge.errors import Place, listed
 
 Parting = tuple[list[Place], list[Place]]
 
 _FEW = 4  # operations that differ word for word, which need no narrowing down
-_SHOWN = 8
+_SHOWN = 6
 
 
 def narrowed(a: Side, b: Side, found: Parting | None) -> Parting | None:
@@ -70,10 +70,20 @@ def lines(parting: Parting | None, names: Sequence[str], title: str) -> list[str
         elif len(places) == 1:
             found.append(f"  {name}, {places[0].describe()}")
         else:
-            first, last = places[0], places[-1]
-            found.append(f"  {name}, {len(places)} operations from {first.unit} {first.line} to {last.line}:")
+            found.append(f"  {name}, {places[0].unit}s {_stretches(places)}:")
             shown = [place.describe() for place in places]
-            if len(shown) > _SHOWN:
-                shown[_SHOWN // 2 : -_SHOWN // 2] = ["..."]
-            found += [f"    {line}" for line in shown]
+            found += [
+                f"    {line}" for line in (shown if len(shown) <= _SHOWN else ["...", *shown[-_SHOWN:]])
+            ]
     return found
+
+
+def _stretches(places: list[Place]) -> str:
+    """As in "3, 7-9"."""
+    stretches: list[list[int]] = []
+    for number in dict.fromkeys(place.line for place in places):
+        if stretches and stretches[-1][1] == number - 1:
+            stretches[-1][1] = number
+        else:
+            stretches.append([number, number])
+    return listed([str(first) if first == last else f"{first}-{last}" for first, last in stretches], 40)

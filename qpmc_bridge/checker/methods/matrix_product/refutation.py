@@ -17,7 +17,7 @@ from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.errors import LimitError, Place
 
-_ALPHABETS = ("0", "01+-rl", "01", "01+-rl", "+-rl", "01+-rl")  # of the inputs that are tried
+_ALPHABETS = ("0", *("01+-rl", "01") * 3, "+-rl")  # of the inputs that are tried
 
 
 def search(a: Side, b: Side, tolerance: float, budget: float) -> Distance:
@@ -28,7 +28,8 @@ def search(a: Side, b: Side, tolerance: float, budget: float) -> Distance:
     work = Work(budget)
     work.spend(10 * sum(len(isometry.gates) for isometry in both), "there are too many gates")
     sides = [_Outputs(isometry, number) for number, isometry in enumerate(both)]
-    outputs.sort(key=lambda output: sum(side.cone_size(output) for side in sides))
+    sizes = {output: sum(side.cone_size(output) for side in sides) for output in outputs}
+    outputs.sort(key=sizes.__getitem__)
     generator = random.Random(0)
     inputs = list(
         dict.fromkeys("".join(generator.choices(each, k=len(a.inputs.free))) for each in _ALPHABETS)
@@ -36,7 +37,7 @@ def search(a: Side, b: Side, tolerance: float, budget: float) -> Distance:
     best = Distance(Interval(0, 0, 1), ["it found no input at which one output differs"], is_least=True)
     start = 0
     while start < len(outputs) and inputs:
-        batch = outputs[start : 3 * start + 1]
+        batch = [output for output in outputs[start:] if sizes[output] <= 2 * sizes[outputs[start]] + 8]
         start += len(batch)
         for label in list(inputs):
             attempt = Work(min(budget - work.spent, budget / min(len(inputs), 2)))

@@ -12,12 +12,15 @@ from qpmc_bridge.checker.methods.miter.circuits import Circuits, Step
 from qpmc_bridge.checker.methods.miter.fronts import Front
 from qpmc_bridge.checker.methods.miter.pieces import leg_of, side_of
 from qpmc_bridge.checker.methods.shared import pauli
+from qpmc_bridge.circuit import gates
 from qpmc_bridge.circuit.dag import Circuit, Measurement, Node, Qubit, Termination, Unitary
 from qpmc_bridge.circuit.expressions import Variable
 from qpmc_bridge.circuit.gates import Gate, Matrix
 from qpmc_bridge.errors import Place
 
 _FURTHEST_SLIDE = 64  # steps
+# A gate on each input of both circuits changes no distance. With it, no input that has a label is a special one.
+_ASKEW = gates.standard("u", 0.5, 0.7, 1.1).matrix
 _AXES = np.array([pauli.matrix_of(pauli.hermitian(x, z), 2) for x, z in ((1, 0), (1, 1), (0, 1))])
 _ON_WIRE = [np.kron(_AXES, np.eye(2)), np.kron(np.eye(2), _AXES)]
 
@@ -26,14 +29,28 @@ def parting(
     circuits: Circuits, legs: Iterable[int], start: dict[int, int], end: dict[int, int]
 ) -> tuple[list[Place], list[Place]]:
     """The operations on these legs from position `start` to `end`, and those before from which a fault can slide."""
+    legs = list(legs)
+    may_have_slid = _are_alike([circuits.lines[leg][start[leg] : start[leg] + 1] for leg in legs])
     places: tuple[dict[Place, None], dict[Place, None]] = ({}, {})
     for leg in legs:
         line = circuits.lines[leg]
-        steps = line[_slide_back(line, leg, start[leg]) : end[leg] + 1]
+        steps = line[_slide_back(line, leg, start[leg]) if may_have_slid else start[leg] : end[leg] + 1]
         if end[leg] >= len(line) and leg in circuits.last:
             steps.append(circuits.last[leg])
         places[side_of(leg)].update(dict.fromkeys(place for step in steps for place in step.block.places))
     return list(places[0]), list(places[1])
+
+
+def _are_alike(nexts: list[list[Step]]) -> bool:
+    """Whether the steps at which the front stuck would match, but for one-qubit gates that came before them."""
+    strengths: tuple[list[float], list[float]] = ([], [])
+    for step in {step for steps in nexts for step in steps}:
+        if len(step.legs) != 2:
+            return True
+        table = step.matrix.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4)
+        strengths[step.side].extend(np.linalg.svd(table, compute_uv=False).tolist())
+    first, second = map(sorted, strengths)
+    return len(first) == len(second) and np.allclose(first, second, rtol=0, atol=1e-9)
 
 
 def _slide_back(line: list[Step], leg: int, position: int) -> int:
@@ -63,7 +80,7 @@ def rest_of(circuits: Circuits, front: Front, names: tuple[str, str]) -> tuple[S
         else:
             x, y = sorted(piece.legs, reverse=True)
             left, _, right = np.linalg.svd(piece.table([x])[0])
-            starts[y] = (left @ right).conj().T
+            starts[x], starts[y] = _ASKEW, (left @ right).conj().T @ _ASKEW
             free.append((x, y))
     taken = {step for leg, position in front.position.items() for step in circuits.lines[leg][:position]}
     steps = [step for step in (*circuits.steps, *circuits.last.values()) if step not in taken]

@@ -11,11 +11,12 @@ import numpy as np
 
 from qpmc_bridge.checker.methods.miter.circuits import Step
 from qpmc_bridge.checker.methods.miter.fronts import Front, Fronts, Move
-from qpmc_bridge.checker.methods.miter.pieces import Piece, side_of
+from qpmc_bridge.checker.methods.miter.pieces import Piece
 from qpmc_bridge.checker.methods.shared.diagrams import functions_of
 from qpmc_bridge.checker.methods.shared.product_states import Case, ProductStates
 from qpmc_bridge.checker.methods.shared.work import Work
 from qpmc_bridge.checker.thresholds import GATE_ROUNDING
+from qpmc_bridge.circuit.dense import eigenbasis
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.errors import LimitError
 
@@ -63,7 +64,7 @@ class _Match:
         self._wires: list[int] = []  # the other circuit's legs
 
         matrix = self._matrix(gate)
-        eigenvectors = _eigenvectors(matrix)
+        eigenvectors = eigenbasis(matrix)
         diagonal = eigenvectors.conj().T @ matrix @ eigenvectors
         self._error = float(abs(diagonal[0, 1]) + abs(diagonal[1, 0]))
         self._bases = [eigenvectors if leg in gate.targets else np.eye(2, dtype=complex) for leg in legs]
@@ -130,13 +131,14 @@ class _Match:
             new.append(Piece((self._legs[number], wire), tensor))
         if sorted(leg for piece in new for leg in piece.legs) != sorted([*self._legs, *self._wires]):
             return None
-        assert all(side_of(wire) != side_of(self._legs[0]) for wire in self._wires)
         error = (
             self._error + self._states.moved + self._phase.spread().most + GATE_ROUNDING * len(self._taken)
         )
         return Move(self._taken, self._old, new, error)
 
     def _is_back(self, wire: int) -> bool:
+        if self._states.is_spinning(wire):
+            return False
         return len(self._states.cases(wire)) == 1 or self._number_on(wire) is not None
 
     def _number_on(self, wire: int) -> int | None:
@@ -150,9 +152,3 @@ class _Match:
 
     def _matrix(self, step: Step) -> Matrix:
         return step.matrix if self._front.direction > 0 else step.matrix.conj().T
-
-
-def _eigenvectors(unitary: Matrix) -> Matrix:
-    """Orthonormal ones, of a one-qubit gate: those of its axis."""
-    traceless = unitary / np.sqrt(np.linalg.det(unitary))
-    return np.linalg.eigh((traceless - traceless.conj().T) / 2j)[1]

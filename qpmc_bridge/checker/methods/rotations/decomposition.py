@@ -11,6 +11,7 @@ import numpy as np
 from qpmc_bridge.checker.methods.shared import pauli
 from qpmc_bridge.checker.methods.shared.pauli import Pauli
 from qpmc_bridge.checker.thresholds import GATE_ROUNDING, SNAP
+from qpmc_bridge.circuit.dense import eigenbasis
 from qpmc_bridge.circuit.gates import Gate, Matrix
 from qpmc_bridge.errors import LimitError
 
@@ -63,8 +64,7 @@ def _euler(matrix: Matrix) -> list[Rotation]:
 
 def _diagonalised(matrix: Matrix) -> tuple[Matrix, Matrix]:
     if len(matrix) == 2:
-        special = matrix / np.sqrt(np.linalg.det(matrix))
-        basis = np.linalg.eigh((special - special.conj().T) / 2j)[1]
+        basis = eigenbasis(matrix)
     else:
         import scipy.linalg  # slow to import, and few circuits come here
 

@@ -104,6 +104,7 @@ class _PhaseDiagram(Phase):
         self._nodes: list[tuple[int, int, int, float]] = [(diagrams.count, 0, 0, 0.0)]
         self._numbers: dict[tuple[int, int, int, int], int] = {}
         self._root = 0
+        self._offset = 0.0
         self._error = 0.0
 
     def add(self, where: Function, angle: float) -> None:
@@ -125,11 +126,12 @@ class _PhaseDiagram(Phase):
                 known[node, function] = made, base, max(low_error, high_error + moved)
             return known[node, function]
 
-        self._root, _, error = added(self._root, where)
+        self._root, base, error = added(self._root, where)
+        self._offset = wrapped(self._offset + base)
         self._error += error + 4 * UNIT
 
     def at(self, input: int) -> float:
-        node, total = self._root, 0.0
+        node, total = self._root, self._offset
         while node:
             variable, low, high, angle = self._nodes[node]
             node, total = (high, total + angle) if input >> variable & 1 else (low, total)
@@ -151,6 +153,30 @@ class _PhaseDiagram(Phase):
         variable, _, _, angle = self._nodes[worst]
         inputs = paths[worst], paths[worst] | 1 << variable
         return Spread(min(most[self._root] + self._error, math.pi), angle, inputs, 2 * self._error)
+
+    def values(self, most: int) -> tuple[list[tuple[Function, float]], float] | None:
+        diagrams = self._diagrams
+        known: dict[int, tuple[list[tuple[Function, float]], float]] = {0: ([(1, 0.0)], 0.0)}
+        for node in sorted(self._paths()):
+            variable, low, high, angle = self._nodes[node]
+            on = diagrams.variable(variable)
+            found = [(diagrams.both(diagrams.negate(on), where), value) for where, value in known[low][0]]
+            moved = 0.0
+            for where, value in ((diagrams.both(on, w), v + angle) for w, v in known[high][0]):
+                gaps = [abs(wrapped(value - other)) for _, other in found]
+                if min(gaps) < SAME_MATRIX:
+                    at = gaps.index(min(gaps))
+                    found[at], moved = (
+                        (diagrams.differ(found[at][0], where), found[at][1]),
+                        max(moved, min(gaps)),
+                    )
+                else:
+                    found.append((where, value))
+            if len(found) > most:
+                return None
+            known[node] = found, max(known[low][1], known[high][1] + moved)
+        found, error = known[self._root]
+        return [(where, wrapped(value + self._offset)) for where, value in found], error + self._error
 
     def _paths(self) -> dict[int, int]:
         """An input that leads to each node in use."""

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from qpmc_bridge.checker.methods.shared.logic import Algebra, Function
 from qpmc_bridge.checker.methods.shared.work import Work
-from qpmc_bridge.checker.thresholds import MATCHING_GATES, UNIT
+from qpmc_bridge.checker.thresholds import MATCHING_GATES, SAME_MATRIX, UNIT
 
 
 class Spread(NamedTuple):
@@ -40,6 +40,10 @@ class Phase(abc.ABC):
 
     @abc.abstractmethod
     def spread(self) -> Spread: ...
+
+    @abc.abstractmethod
+    def values(self, most: int) -> tuple[list[tuple[Function, float]], float] | None:
+        """Each value with where it is taken, and the error. None if there are more than `most`."""
 
 
 class Functions(Algebra):
@@ -111,6 +115,7 @@ class PhaseTable(Phase):
         self._tables = tables
         self._turns = np.zeros(tables.size, np.int64)
         self._pending: dict[Function, int] = {}  # most terms cancel before they are needed
+        self._offset = 0
         self._error = 0.0
 
     def set(self, angles: NDArray[np.float64]) -> None:
@@ -118,7 +123,8 @@ class PhaseTable(Phase):
 
     def add(self, where: Function, angle: float) -> None:
         turns = round(angle / self._RADIANS)
-        if where & 1:  # one form for a function and its negation, which differ by a global phase
+        if where & 1:  # one form for a function and its negation, so that they can cancel
+            self._offset += turns
             where, turns = self._tables.negate(where), -turns
         self._pending[where] = self._pending.get(where, 0) + turns
         self._error += UNIT * abs(angle)
@@ -126,7 +132,22 @@ class PhaseTable(Phase):
             self._table()
 
     def at(self, input: int) -> float:
-        return float(self._table()[input]) * self._RADIANS
+        return _signed(int(self._table()[input]) + self._offset) * self._RADIANS
+
+    def values(self, most: int) -> tuple[list[tuple[Function, float]], float] | None:
+        table, found, error = self._table(), [], 0.0
+        rest = self._tables.true
+        while rest:
+            if len(found) == most:
+                return None
+            self._tables.work.spend(10 + len(table) / 300, "the gates have too many phases")
+            input = self._tables.example(rest)
+            gaps = np.abs((table - table[input]) * self._RADIANS)
+            near = gaps < SAME_MATRIX
+            found.append((self._tables.packed(near) & rest, self.at(input)))
+            error = max(error, float(gaps.max(where=near, initial=0)))
+            rest &= ~found[-1][0]
+        return found, error + self._error
 
     def depends_on(self) -> int | None:
         table = self._table()
@@ -143,7 +164,7 @@ class PhaseTable(Phase):
 
     def _table(self) -> NDArray[np.int64]:
         for where, turns in self._pending.items():
-            signed = (turns + 2**63) % 2**64 - 2**63
+            signed = _signed(turns)
             if abs(signed) * self._RADIANS < 100 * UNIT:
                 self._error += abs(signed) * self._RADIANS
             else:
@@ -151,6 +172,10 @@ class PhaseTable(Phase):
                 self._turns += self._tables.unpacked(where) * np.int64(signed)
         self._pending.clear()
         return self._turns
+
+
+def _signed(turns: int) -> int:
+    return (turns + 2**63) % 2**64 - 2**63
 
 
 def wrapped(angle: float) -> float:
