@@ -11,7 +11,8 @@ class Place(NamedTuple):
     """A position in the input, counted from 1; 0 is unknown.
 
     A circuit object has no lines, so there `line` counts in `unit`, such as "instruction" or "moment",
-    from 0 as its framework does. `operation` is the source's own wording of what stands there.
+    from 0 as its framework does. `operation` is the source's own wording of what stands there. Only a circuit
+    that is loaded for counting has a `tally`: each time that step runs, one operation of that name has.
     """
 
     source: str
@@ -19,6 +20,7 @@ class Place(NamedTuple):
     column: int = 0
     operation: str = ""
     unit: str = "line"
+    tally: str = ""
 
     def __str__(self) -> str:
         if self.unit != "line":

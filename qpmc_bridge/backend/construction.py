@@ -59,7 +59,7 @@ def associated_qmc(form: StrongNormalForm) -> QMC:
             commands.append(Command(here, test, transitions, place))
         if test is not ex.TRUE:
             remark = {_Action: "skipped", Goto: "no", Assertion: "fails"}[type(item)]
-            passed = place._replace(operation=f"{place.operation} ({remark})".strip())
+            passed = place._replace(operation=f"{place.operation} ({remark})".strip(), tally="")
             commands.append(Command(here, ex.negate(test), (Transition(otherwise),), passed))
         here += 1
     stops = {end: Place(form.circuit.name, operation="the end")}
