@@ -197,16 +197,16 @@ def test_a_closed_pipe_is_quiet():
 
 def test_long_work_shows_progress_on_a_terminal_and_ctrl_c_stops_it(tmp_path):
     path = tmp_path / "long.qasm"
-    path.write_text(qasm("qubit q; bit c; uint n; while (n < 3000000) { h q; c = measure q; n += 1; }"))
+    path.write_text(qasm("qubit q; bit c; uint n; while (n < 150000) { h q; c = measure q; n += 1; }"))
     ours, theirs = pty.openpty()
-    words = [sys.executable, "-m", "qpmc_bridge", "check", path, "--limit", "states=10000000"]
+    words = [sys.executable, "-m", "qpmc_bridge", "check", path, "--limit", "states=1000000"]
     listen = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
     with subprocess.Popen(
         words, stderr=theirs, env={"TERM": "xterm", "LANG": "C.UTF-8"}, preexec_fn=listen
     ) as process:
         os.close(theirs)
         shown = b""
-        while b"of a loop" not in shown:
+        while b"checking" not in shown:
             shown += os.read(ours, 4096)
         process.send_signal(signal.SIGINT)
         while b"interrupted" not in shown:
