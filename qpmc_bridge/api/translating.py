@@ -11,7 +11,8 @@ from typing import Any, Literal, get_args
 from qpmc_bridge import backend, files, limits
 from qpmc_bridge.backend.binary_tree import binary_tree
 from qpmc_bridge.circuit.dag import Circuit, Order
-from qpmc_bridge.errors import BridgeError
+from qpmc_bridge.circuit.transcript import Transcript, tally
+from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.frontends import formats
 from qpmc_bridge.qpmc.writing import questions, writer
 
@@ -44,6 +45,34 @@ def load(
             )
         circuit = circuit.with_all_measured() if measure_all else circuit
         return replace(circuit, order=order) if order else circuit
+
+
+def load_for_counting(
+    source: object,
+    *,
+    param: Any = None,
+    measure_all: bool = False,
+    order: Order | None = None,
+    noise: object = None,
+) -> Circuit:
+    """As `load`, with a step before each operation of the source whose place has that operation's `tally`."""
+    require_choice("order", order, (None, *get_args(Order)))
+    if isinstance(source, Circuit):
+        raise BridgeError(
+            "a loaded circuit no longer knows the operations of its source; give the source itself"
+        )
+    if noise is not None:
+        raise BridgeError("operations cannot be counted under a noise model")
+    with limits.applied(), bulk_allocation():
+        document = source if isinstance(source, formats.Document) else formats.open_source(source)
+        if document.format == "qpmc":
+            cause = "a QPMC model does not know the operations of its source; give the circuit itself"
+            raise BridgeError(cause, Place(document.name))
+        transcript = Transcript()
+        circuit = formats.to_circuit(document, param, transcript)
+        circuit = transcript.with_all_measured(circuit) if measure_all else circuit
+        nodes = transcript.rewritten(circuit.nodes, lambda operation, body: (tally(operation), *body))
+        return replace(circuit, nodes=nodes, order=order or circuit.order)
 
 
 def to_qpmc(

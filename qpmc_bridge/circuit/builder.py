@@ -20,6 +20,7 @@ from qpmc_bridge.circuit.dag import (
     Dag,
     Jump,
     Loop,
+    Measurement,
     Node,
     Order,
     Qubit,
@@ -28,12 +29,14 @@ from qpmc_bridge.circuit.dag import (
     fresh_name,
 )
 from qpmc_bridge.circuit.expressions import Expr, Operand, Variable
+from qpmc_bridge.circuit.transcript import Operation, Transcript
 from qpmc_bridge.errors import BridgeError, Place
 
 
 class Builder:
-    def __init__(self, name: str, order: Order) -> None:
+    def __init__(self, name: str, order: Order, transcript: Transcript | None = None) -> None:
         self.name = name
+        self.transcript = transcript  # None also within an operation, whose parts the source did not write
         self.order = order
         self.qubits: list[Qubit] = []
         self.variables: list[Variable] = []
@@ -88,6 +91,38 @@ class Builder:
         """Refuses at once if `count` more nodes will not fit: ask before expanding a macro or a loop."""
         if count > self._room:
             raise limits.exceeded("operations", "the program expands to too many operations", place)
+
+    @contextlib.contextmanager
+    def operation(self, operation: Operation | None) -> Iterator[None]:
+        """What is added meanwhile is this one operation of the source or, with None, belongs to none.
+
+        It matters only to a transcript, so code that must be quick asks first whether there is one.
+        """
+        transcript, self.transcript = self.transcript, None
+        nodes, start = self._nodes, len(self._nodes)
+        try:
+            yield
+        finally:  # an operation may end in a failed assertion, which OpenQASM's reader raises
+            self.transcript = transcript
+            if transcript and operation:
+                label = self.label()
+                transcript.operations[label] = operation
+                nodes[start:] = [Block(label, Dag(tuple(nodes[start:])), operation.place)]
+
+    def idle(self, operation: Operation) -> None:
+        """An operation that has no nodes, such as a barrier."""
+        self._room -= 1
+        self.expect(0, operation.place)
+        with self.operation(operation):
+            pass
+
+    def measure(self, qubit: int, bit: Variable | None, place: Place, flip: bool = False) -> None:
+        """A measurement that the source wrote."""
+        if self.transcript:
+            with self.operation(Operation("measure", (qubit,), place)):
+                self.add(Measurement(qubit, bit, place, flip))
+        else:
+            self.add(Measurement(qubit, bit, place, flip))
 
     def standard(
         self,

@@ -12,6 +12,7 @@ from typing import Any, Literal, NamedTuple, cast
 
 from qpmc_bridge import files
 from qpmc_bridge.circuit.dag import Circuit
+from qpmc_bridge.circuit.transcript import Transcript
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source
 from qpmc_bridge.frontends import parameters
@@ -120,7 +121,8 @@ def shared_values(documents: Sequence[Document], given: Any) -> parameters.Param
     )
 
 
-def to_circuit(document: Document, given: Any) -> Circuit:
+def to_circuit(document: Document, given: Any, transcript: Transcript | None = None) -> Circuit:
+    """With a transcript, the circuit is of use only once that has rewritten it."""
     values = shared_values([document], given)
     kind, name, content = document
     if kind == "qpmc":
@@ -130,11 +132,13 @@ def to_circuit(document: Document, given: Any) -> Circuit:
     adapter = _adapter(kind, name)
     if kind == "quipper":
         parameters.require_known(values, (), Place(name))
-        circuit = adapter.read(content)
+        circuit = adapter.read(content, transcript)
     elif isinstance(content, bytes):
-        circuit = adapter.read(content, name, values)
+        circuit = adapter.read(content, name, values, transcript)
     else:
-        circuit = (adapter.read if isinstance(content, Source) else adapter.convert)(content, values)
+        circuit = (adapter.read if isinstance(content, Source) else adapter.convert)(
+            content, values, transcript
+        )
     return cast(Circuit, circuit)
 
 

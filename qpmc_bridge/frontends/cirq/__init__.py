@@ -3,6 +3,7 @@
 import cirq
 
 from qpmc_bridge.circuit.dag import Circuit
+from qpmc_bridge.circuit.transcript import Transcript
 from qpmc_bridge.files import Source
 from qpmc_bridge.frontends.cirq.json import parse
 from qpmc_bridge.frontends.cirq.translator import translate
@@ -11,11 +12,13 @@ from qpmc_bridge.frontends.parameters import Parameters
 __all__ = ["convert", "read"]
 
 
-def convert(circuit: cirq.AbstractCircuit, parameters: Parameters) -> Circuit:
+def convert(
+    circuit: cirq.AbstractCircuit, parameters: Parameters, transcript: Transcript | None = None
+) -> Circuit:
     """Qubits are in sorted order, the first most significant, so the operator is `cirq.unitary`'s."""
-    return translate(circuit, parameters, "<circuit>")
+    return translate(circuit, parameters, "<circuit>", transcript)
 
 
-def read(source: Source, parameters: Parameters) -> Circuit:
+def read(source: Source, parameters: Parameters, transcript: Transcript | None = None) -> Circuit:
     """A circuit that `cirq.to_json` wrote."""
-    return translate(parse(source), parameters, source.name)
+    return translate(parse(source), parameters, source.name, transcript)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.builder import Builder
-from qpmc_bridge.circuit.dag import Channel, Measurement, Node
+from qpmc_bridge.circuit.dag import Channel, Node
 from qpmc_bridge.circuit.expressions import Updates, Variable
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.frontends.cirq.matrices import weights
@@ -28,7 +28,7 @@ def measure(
         cause = "the confusion map names a qubit twice, and Cirq's simulators disagree on what that means"
         raise BridgeError(f"{cause}; give one matrix for those qubits", place)
     for qubit, bit, flip in zip(qubits, bits, flips, strict=True):
-        builder.add(Measurement(qubit, bit, place, flip))
+        builder.measure(qubit, bit, place, flip)
     for indices, given in gate.confusion_map.items():
         size, matrix = 1 << len(indices), np.asarray(given, float)
         if matrix.shape != (size, size):

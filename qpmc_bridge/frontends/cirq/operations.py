@@ -14,8 +14,9 @@ from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.dag import Channel, Controls, Unitary, fresh_name
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.circuit.gates import Gate
+from qpmc_bridge.circuit.transcript import Transcript
 from qpmc_bridge.errors import BridgeError, Place, listed
-from qpmc_bridge.frontends.cirq import conditions, matrices, measurements
+from qpmc_bridge.frontends.cirq import conditions, matrices, measurements, naming
 from qpmc_bridge.frontends.cirq.context import UNCONTROLLED, Context
 from qpmc_bridge.frontends.cirq.records import Plan, Records
 from qpmc_bridge.frontends.cirq.scope import Scope
@@ -23,8 +24,8 @@ from qpmc_bridge.frontends.cirq.wording import label
 
 
 class Operations(abc.ABC):
-    def __init__(self, name: str, plan: Plan) -> None:
-        self.builder = Builder(name, "big")
+    def __init__(self, name: str, plan: Plan, transcript: Transcript | None) -> None:
+        self.builder = Builder(name, "big", transcript)
         self.records = Records(self.builder, plan)
         self.place = Place(name)  # of what is being translated
         self._matrices = matrices.Matrices()
@@ -62,10 +63,23 @@ class Operations(abc.ABC):
             subject = operation if gate is None else gate
             qubits = tuple([context.qubits[qubit] for qubit in operation.qubits])
             place = self.place = self._place(subject, qubits, context)
-            if simple := matrices.tabled(gate, place):
+            if self.builder.transcript and not isinstance(
+                gate, cirq.MeasurementGate
+            ):  # that notes each qubit
+                self._noted(operation, context._replace(place=place, decomposing=True))
+            elif simple := matrices.tabled(gate, place):
                 self._unitary(simple.gate, qubits, context, place, simple.controls)
             else:
                 self._general(operation, context._replace(place=place, decomposing=True))
+
+    def _noted(self, operation: cirq.Operation, context: Context) -> None:
+        """Adds it as one operation of the transcript, or as one for each qubit."""
+        if parts := naming.broadcast(operation):
+            for part in parts:
+                self.operation(part, context)
+        else:
+            with self.builder.operation(naming.written(operation, context, context.place)):
+                self.operation(operation, context)
 
     def _place(self, subject: object, qubits: Sequence[int], context: Context) -> Place:
         if context.decomposing:

@@ -7,6 +7,7 @@ import cirq
 
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Assignment, Circuit, Dag, Node
+from qpmc_bridge.circuit.transcript import Transcript
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.frontends.cirq.context import Context
 from qpmc_bridge.frontends.cirq.operations import Operations, require_qubit
@@ -19,22 +20,26 @@ from qpmc_bridge.frontends.parameters import Parameters, not_real
 _MOST_UNROLLED = 1000  # nodes; repetitions that come to more are a counted loop
 
 
-def translate(circuit: cirq.AbstractCircuit, parameters: Parameters, name: str) -> Circuit:
+def translate(
+    circuit: cirq.AbstractCircuit, parameters: Parameters, name: str, transcript: Transcript | None
+) -> Circuit:
     bindings = Bindings(parameters)
-    translator = _Translator(name, NO_PLAN)
+    translator = _Translator(name, NO_PLAN, transcript)
     with guarded(lambda: translator.place, "Cirq cannot work this out", "correct or replace the operation"):
         translator.run(circuit, bindings)
         translator.place = Place(name)
         bindings.require_known(circuit, translator.place)
         if (plan := translator.records.plan()) != NO_PLAN:
-            translator = _Translator(name, plan)
+            if transcript:
+                transcript.operations.clear()
+            translator = _Translator(name, plan, transcript)
             translator.run(circuit, bindings)
         return translator.builder.finish([*translator.records.results(), translator.builder.alive()])
 
 
 class _Translator(Operations):
-    def __init__(self, name: str, plan: Plan) -> None:
-        super().__init__(name, plan)
+    def __init__(self, name: str, plan: Plan, transcript: Transcript | None) -> None:
+        super().__init__(name, plan, transcript)
         self._sizes: dict[int, tuple[cirq.FrozenCircuit, int]] = {}  # by id, as hashing one can be slow
 
     def run(self, circuit: cirq.AbstractCircuit, bindings: Bindings) -> None:

@@ -6,6 +6,7 @@ are known, `gates` and `control_flow` expand calls and loops, and `run_time` put
 
 from qpmc_bridge import limits
 from qpmc_bridge.circuit.dag import Circuit
+from qpmc_bridge.circuit.transcript import Transcript
 from qpmc_bridge.files import Source
 from qpmc_bridge.frontends.parameters import Parameters
 from qpmc_bridge.frontends.qasm.interpreter import Interpreter
@@ -14,9 +15,9 @@ from qpmc_bridge.frontends.qasm.parsing.program import Program
 __all__ = ["read"]
 
 
-def read(source: Source, parameters: Parameters) -> Circuit:
+def read(source: Source, parameters: Parameters, transcript: Transcript | None = None) -> Circuit:
     """The program as a circuit whose first qubit is the least significant. `parameters` bind its inputs."""
-    interpreter = Interpreter(source.name, Program(source), parameters)
+    interpreter = Interpreter(source.name, Program(source), parameters, transcript)
     try:
         return interpreter.circuit()
     except RecursionError:

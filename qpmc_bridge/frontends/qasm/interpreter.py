@@ -7,8 +7,10 @@ from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.dag import Circuit
 from qpmc_bridge.circuit.expressions import Expr, Variable
+from qpmc_bridge.circuit.transcript import Operation, Transcript
 from qpmc_bridge.frontends import parameters
 from qpmc_bridge.frontends.parameters import Parameters
+from qpmc_bridge.frontends.qasm import idling
 from qpmc_bridge.frontends.qasm.classical import durations, inputs, wrapping
 from qpmc_bridge.frontends.qasm.classical.evaluator import Evaluator, Scope
 from qpmc_bridge.frontends.qasm.classical.memory import Reference
@@ -31,10 +33,10 @@ _DECLARATIONS = ("qubits", "declare", "const", "input", "let", "gate", "def", "i
 
 
 class Interpreter(Evaluator):
-    def __init__(self, name: str, program: Program, given: Parameters) -> None:
+    def __init__(self, name: str, program: Program, given: Parameters, transcript: Transcript | None) -> None:
         self.program, self.given = program, given
         others = tuple(statement for statement in program.statements if statement.kind != "apply")
-        super().__init__(Flow(Builder(name, "little")), program.version, {s.name for s in others})
+        super().__init__(Flow(Builder(name, "little", transcript)), program.version, {s.name for s in others})
         self.definitions = Definitions(self, Libraries(program))
         self.gate_calls = GateCalls(self, self.definitions, self._expand)
         self.subroutines = Subroutines(self, self.definitions, self._expand)
@@ -56,7 +58,7 @@ class Interpreter(Evaluator):
             "do": self._do,
             "for": self.loops.for_loop,
             "gate": self.definitions.define,
-            "idle": self._idle,
+            "idle": functools.partial(idling.apply, self),
             "if": self.conditionals.if_else,
             "include": lambda statement: self.definitions.include(statement.name),
             "input": self._declare,
@@ -92,7 +94,7 @@ class Interpreter(Evaluator):
             plain = "$" + digits[name]
             if plain not in qubits:
                 qubits[plain] = Reference(QUBIT, (), self.builder.declare_qubits([plain], 1, self.flow.place))
-            self.shared[name] = qubits[plain]
+            self.shared[name] = self.shared[plain] = qubits[plain]
 
     def _main(self) -> None:
         flow = self.flow
@@ -285,18 +287,10 @@ class Interpreter(Evaluator):
     def _reset(self, statement: Statement) -> None:
         def each(qubits: Sequence[int]) -> None:
             for qubit in qubits:
-                self.builder.reset(qubit, statement.place)
+                if self.builder.transcript:
+                    with self.builder.operation(Operation("reset", (qubit,), statement.place)):
+                        self.builder.reset(qubit, statement.place)
+                else:
+                    self.builder.reset(qubit, statement.place)
 
         self.flow.select(self.qubits(statement.terms[0]).items, each)
-
-    def _idle(self, statement: Statement) -> None:
-        operands, duration = statement.terms
-        if duration is not None:
-            self.value(duration)
-        for operand in operands:
-            if syntax.root(operand).startswith("$"):
-                continue
-            if self.version == 2:  # pytket's barriers hold bits too
-                self.resolve(operand)
-            else:
-                self.qubits(operand)

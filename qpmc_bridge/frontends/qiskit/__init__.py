@@ -6,6 +6,7 @@ from qiskit.circuit import QuantumCircuit
 
 from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.dag import Circuit
+from qpmc_bridge.circuit.transcript import Transcript
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.frontends.failures import guarded
 from qpmc_bridge.frontends.parameters import Parameters
@@ -18,15 +19,18 @@ from qpmc_bridge.frontends.qiskit.wording import without_counter
 __all__ = ["convert", "parameter_names", "read"]
 
 
-def convert(circuit: QuantumCircuit, parameters: Parameters) -> Circuit:
+def convert(circuit: QuantumCircuit, parameters: Parameters, transcript: Transcript | None = None) -> Circuit:
     """The DAG of a circuit, whose operator is that of Qiskit's `Operator`, global phase included."""
     name = without_counter(circuit.name)
-    return _convert(circuit, "<circuit>" if name in ("circuit", "") else name, parameters, from_file=False)
+    builder = Builder("<circuit>" if name in ("circuit", "") else name, "little", transcript)
+    return _convert(circuit, builder, parameters, from_file=False)
 
 
-def read(data: bytes, name: str, parameters: Parameters) -> Circuit:
+def read(data: bytes, name: str, parameters: Parameters, transcript: Transcript | None = None) -> Circuit:
     """The DAG of the one circuit in a QPY file."""
-    return _convert(qpy.load(data, Place(name)), name, parameters, from_file=True)
+    return _convert(
+        qpy.load(data, Place(name)), Builder(name, "little", transcript), parameters, from_file=True
+    )
 
 
 def parameter_names(source: QuantumCircuit | bytes, name: str) -> list[str]:
@@ -37,8 +41,8 @@ def parameter_names(source: QuantumCircuit | bytes, name: str) -> list[str]:
         return [parameter.name for parameter in found]
 
 
-def _convert(circuit: QuantumCircuit, name: str, parameters: Parameters, from_file: bool) -> Circuit:
-    builder, place = Builder(name, "little"), Place(name)
+def _convert(circuit: QuantumCircuit, builder: Builder, parameters: Parameters, from_file: bool) -> Circuit:
+    place = Place(builder.name)
     with guarded(place):
         if circuit.num_captured_vars:
             raise BridgeError("this is the body of a control-flow operation; pass the whole circuit", place)
@@ -49,4 +53,4 @@ def _convert(circuit: QuantumCircuit, name: str, parameters: Parameters, from_fi
         program = Program(builder, qubits.labels, from_file)
         program.run(circuit, Scope(qubits.wires, clbits, angles), inputs)
         dag = builder.finish([*results, builder.alive()])
-        return replace(dag, nodes=wires.restore_order(dag.nodes, qubits.moved, name))
+        return replace(dag, nodes=wires.restore_order(dag.nodes, qubits.moved, builder.name))

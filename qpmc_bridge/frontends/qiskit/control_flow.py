@@ -1,7 +1,7 @@
 """The walk over a circuit's instructions, and its branches and loops."""
 
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from qiskit.circuit import (
@@ -11,6 +11,7 @@ from qiskit.circuit import (
     CircuitInstruction,
     ContinueLoopOp,
     ControlFlowOp,
+    Delay,
     ForLoopOp,
     IfElseOp,
     Parameter,
@@ -28,6 +29,7 @@ from qpmc_bridge.circuit import integers
 from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.dag import Measurement, Node, Unitary
 from qpmc_bridge.circuit.expressions import Operand, Variable
+from qpmc_bridge.circuit.transcript import Operation
 from qpmc_bridge.errors import BridgeError, Place, listed
 from qpmc_bridge.frontends.failures import guarded
 from qpmc_bridge.frontends.qiskit import kinds, qpy, sizes
@@ -77,8 +79,29 @@ class Program(Operations):
             self._variables.declare(var, start)
         if phase := angle(circuit.global_phase, scope.angles, start):
             self.builder.standard("gphase", [phase], (), start)
-        known: dict[tuple[Qubit, ...], _Operands] = {}  # a large circuit uses the same qubits again and again
+        if not self.builder.transcript:
+            self._instructions(enumerate(instructions), scope)
+            return
         for index, instruction in enumerate(instructions):
+            if instruction.is_standard_gate() or kinds.is_measure_or_reset(instruction):
+                text = instruction.name + self._operands(instruction, index, scope).text
+                with self.builder.operation(
+                    self._written(instruction, scope, self._place(index, scope, text))
+                ):
+                    self._instructions([(index, instruction)], scope)
+            else:
+                self._instruction(instruction, index, scope)
+
+    def _written(self, instruction: CircuitInstruction, scope: Scope, place: Place) -> Operation:
+        original, duration = instruction.operation, None
+        if isinstance(original, Delay) and not isinstance(original.duration, expr.Expr):
+            duration = angle(original.duration, scope.angles, place), original.unit
+        qubits = tuple([scope.qubits[qubit] for qubit in instruction.qubits])
+        return Operation(instruction.name, qubits, place, duration, original)
+
+    def _instructions(self, numbered: Iterable[tuple[int, CircuitInstruction]], scope: Scope) -> None:
+        known: dict[tuple[Qubit, ...], _Operands] = {}  # a large circuit uses the same qubits again and again
+        for index, instruction in numbered:
             is_gate = instruction.is_standard_gate()
             if not (is_gate or kinds.is_measure_or_reset(instruction)):
                 self._instruction(instruction, index, scope)
@@ -143,26 +166,32 @@ class Program(Operations):
                 tail = f" -> {listed([bit.name for bit in clbits])}" if clbits else ""
                 place = self._place(index, scope, name + text + tail)
                 if self._from_file:
-                    self._saved(operation, instruction.label, qubits, clbits, scope, place)
+                    self._saved(instruction, qubits, clbits, scope, place)
+                elif self.builder.transcript:
+                    with self.builder.operation(self._written(instruction, scope, place)):
+                        self.operation(operation, qubits, clbits, scope, place)
                 else:
                     self.operation(operation, qubits, clbits, scope, place)
+            elif self.builder.transcript:
+                self.builder.idle(self._written(instruction, scope, self._place(index, scope, name)))
 
     def _saved(
         self,
-        operation: Any,
-        label: str | None,
+        instruction: CircuitInstruction,
         qubits: list[int],
         clbits: list[Variable],
         scope: Scope,
         place: Place,
     ) -> None:
         """On a custom gate, QPY restores Qiskit 1's `c_if` as an attribute that Qiskit 2 no longer reads."""
-        restored = qpy.as_saved(operation, label, place)
-        if (condition := getattr(operation, "condition", None)) is None:
-            self.operation(restored, qubits, clbits, scope, place)
+        restored = qpy.as_saved(instruction.operation, instruction.label, place)
+        written = self._written(instruction, scope, place) if self.builder.transcript else None
+        if (condition := getattr(instruction.operation, "condition", None)) is None:
+            with self.builder.operation(written):
+                self.operation(restored, qubits, clbits, scope, place)
             return
         test = Evaluator(self._variables, scope.clbits, place).value(condition)
-        with self.builder.capture(place) as nodes:
+        with self.builder.capture(place) as nodes, self.builder.operation(written):
             self.operation(restored, qubits, clbits, scope, place)
         self.builder.branch(test, nodes, [], place)
 

@@ -14,11 +14,9 @@ from qpmc_bridge.circuit.expressions import Variable
 from qpmc_bridge.errors import Place
 from qpmc_bridge.frontends.qiskit.kinds import is_idle, sorting_swaps
 
-_LEFT_OUT = -1
-
 
 class Qubits(NamedTuple):
-    wires: dict[Qubit, int]
+    wires: dict[Qubit, int]  # ~n for a device's qubit n that is left out
     labels: list[str]  # of each wire, in the wording of operations
     moved: list[int]  # the wire on which each wire's first occupant ends
 
@@ -78,8 +76,10 @@ def declare_qubits(builder: Builder, circuit: QuantumCircuit, place: Place) -> Q
     for wire in builder.declare_qubits((f"${at}" for at in extra), len(extra), place, is_input=False):
         builder.reset(wire, place._replace(operation=f"reset {builder.qubits[wire].name}"))
     wire_of = {at: wire for wire, at in enumerate([*starts, *extra])}
+    if builder.transcript:
+        builder.transcript.device, builder.transcript.final_device = [*starts, *extra], ends
     return Qubits(
-        {qubit: wire_of.get(at, _LEFT_OUT) for at, qubit in enumerate(circuit.qubits)},
+        {qubit: wire_of.get(at, ~at) for at, qubit in enumerate(circuit.qubits)},
         [*labels, *(f"${at}" for at in extra)],
         [wire_of[end] for end in ends],
     )

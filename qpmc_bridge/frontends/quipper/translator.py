@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.builder import Builder
-from qpmc_bridge.circuit.dag import Circuit, Controls, Measurement, Termination, Unitary, Wire
+from qpmc_bridge.circuit.dag import Circuit, Controls, Measurement, Node, Termination, Unitary, Wire
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.circuit.gates import standard
+from qpmc_bridge.circuit.transcript import Operation, Transcript
 from qpmc_bridge.errors import BridgeError, Place, suggest
+from qpmc_bridge.frontends import naming
 from qpmc_bridge.frontends.quipper import names
 from qpmc_bridge.frontends.quipper.program import CBIT, QBIT, Program, Routine, Statement
 from qpmc_bridge.frontends.quipper.wires import Pool, Scope, type_of
@@ -27,14 +29,14 @@ class _Guard(NamedTuple):
 _ALWAYS = _Guard()
 
 
-def translate(program: Program, name: str) -> Circuit:
-    return _Translator(program, name).circuit()
+def translate(program: Program, name: str, transcript: Transcript | None = None) -> Circuit:
+    return _Translator(program, name, transcript).circuit()
 
 
 class _Translator:
-    def __init__(self, program: Program, name: str) -> None:
+    def __init__(self, program: Program, name: str, transcript: Transcript | None) -> None:
         self._program = program
-        self._builder = Builder(name, "big")
+        self._builder = Builder(name, "big", transcript)
         self._pool = Pool(self._builder)
         self._sizes: dict[Routine, int | None] = {}  # None while its body is being measured
 
@@ -107,10 +109,20 @@ class _Translator:
             nodes = [Unitary(gate, (qubit,), guard.controls, place) for qubit in qubits]
         else:
             nodes = [Unitary(gate, () if gate.name == "gphase" else qubits, guard.controls, place)]
-        if guard.condition is ex.TRUE:
+        if self._builder.transcript:
+            self._builder.branch(guard.condition, self._as_operations(nodes, place), [], place)
+        elif guard.condition is ex.TRUE:
             self._builder.extend(nodes)
         else:
             self._builder.branch(guard.condition, nodes, [], place)
+
+    def _as_operations(self, gates: list[Unitary], place: Place) -> list[Node]:
+        with self._builder.capture(place) as nodes:
+            for node in gates:
+                name = naming.of_table(node.gate.name.replace("_inv", "_dg"), [on for _, on in node.controls])
+                with self._builder.operation(Operation(name, node.qubits, place)):
+                    self._builder.add(node)
+        return nodes
 
     def _classical(self, statement: Statement, scope: Scope, guard: _Guard) -> None:
         place = statement.place
@@ -133,7 +145,8 @@ class _Translator:
                 self._pool.release(scope.end(wire, place, CBIT))
                 self._prepare(wire, bit, scope, place)
             case "QMeas" | "QUnprep":
-                self._measure(wire, self._pool.bit(), scope, place)
+                with self._builder.operation(Operation("measure", (scope.qubit(wire, place),), place)):
+                    self._measure(wire, self._pool.bit(), scope, place)
             case "QTerm":
                 self._measure(wire, self._pool.probe, scope, place)
                 self._terminate(wire, value, f"in state |{value}>", scope, place)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import integers
-from qpmc_bridge.circuit.dag import Measurement, fresh_name
+from qpmc_bridge.circuit.dag import fresh_name
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.frontends.qasm.classical.operators import Operators
 from qpmc_bridge.frontends.qasm.classical.values import ARRAY, BIT, DURATION, REALS, Type, Value
@@ -227,7 +227,7 @@ class Memory:
             for at, qubit in enumerate(pair[0]):
                 item = pair[1][at] if pair[1] else None
                 bit = self._borrow("measured", 0, 1) if isinstance(item, BitOf) else item
-                self.builder.add(Measurement(qubit, bit, self.flow.place))
+                self.builder.measure(qubit, bit, self.flow.place)
                 if bit:
                     self.flow.ranges[bit] = (0, 1)
                 if bit is not item:

@@ -12,11 +12,13 @@ from qpmc_bridge.circuit import dense, gates, modifiers
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Assignment, Branch, Controls, Dag, Loop, Node, Unitary
 from qpmc_bridge.circuit.expressions import Expr
+from qpmc_bridge.circuit.transcript import Operation
 from qpmc_bridge.errors import Place
 from qpmc_bridge.frontends.qasm.classical.evaluator import Evaluator, Scope
 from qpmc_bridge.frontends.qasm.classical.memory import Reference
 from qpmc_bridge.frontends.qasm.classical.values import FLOAT, INTEGER, QUBIT, Value
 from qpmc_bridge.frontends.qasm.dialects.tables import LibraryGate
+from qpmc_bridge.frontends.qasm.gates import naming
 from qpmc_bridge.frontends.qasm.gates.definitions import Definition, Definitions
 from qpmc_bridge.frontends.qasm.parsing.syntax import Op, Statement
 from qpmc_bridge.frontends.qasm.run_time import cases
@@ -57,7 +59,7 @@ class GateCalls:
         gate = self.definitions.gates.get(statement.name)
         if changes or type(gate) is not LibraryGate or len(operands) != gate.qubits:
             return None
-        if len(gate.steps) != 1 or gate.warning:
+        if len(gate.steps) != 1 or gate.warning or self.builder.transcript:
             return None
         qubits = self.evaluator.single_qubits(operands)
         angles = arguments and [self.evaluator.arithmetic(term) for term in arguments]
@@ -105,7 +107,12 @@ class GateCalls:
                     raise UndefinedError("a qubit is used twice in one operation")
                 self.builder.require_distinct(qubits, self.flow.place)
                 controls = tuple(zip(qubits, pattern, strict=False))
-                self._modified(name, gate, angles, qubits[len(pattern) :], controls, powers)
+                if self.builder.transcript:
+                    known_as = naming.of_call(name, gate, pattern, powers)
+                    with self.builder.operation(Operation(known_as, tuple(qubits), self.place)):
+                        self._modified(name, gate, angles, qubits[len(pattern) :], controls, powers)
+                else:
+                    self._modified(name, gate, angles, qubits[len(pattern) :], controls, powers)
 
         self.flow.select(cases.combine(lambda *registers: registers, *(ref.items for ref in refs)), each)
 

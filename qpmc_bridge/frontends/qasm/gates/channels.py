@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from qpmc_bridge.circuit.dag import Channel
+from qpmc_bridge.circuit.transcript import Operation
 from qpmc_bridge.frontends.qasm.classical.evaluator import Evaluator
 from qpmc_bridge.frontends.qasm.parsing.syntax import Statement
 from qpmc_bridge.frontends.qasm.run_time import cases
@@ -24,9 +25,10 @@ def apply(evaluator: Evaluator, statement: Statement) -> None:
         qubits = tuple(qubit for register in registers for qubit in register)
         if len(set(qubits)) < len(qubits):
             raise UndefinedError("a qubit is used twice in one operation")
-        if len(operators) == 1:
-            builder.unitary(operators[0], qubits, statement.place)
-        else:
-            builder.add(Channel(operators, qubits, statement.place))
+        with builder.operation(Operation(statement.name, qubits, statement.place)):
+            if len(operators) == 1:
+                builder.unitary(operators[0], qubits, statement.place)
+            else:
+                builder.add(Channel(operators, qubits, statement.place))
 
     flow.select(cases.combine(lambda *registers: registers, *(found.items for found in references)), add)

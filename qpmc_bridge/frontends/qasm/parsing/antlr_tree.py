@@ -43,7 +43,7 @@ def fields(node: Any) -> tuple[Any, ...]:
         case "QuantumReset":
             return "reset", "", [node.qubits]
         case "QuantumBarrier":
-            return "idle", "", [node.qubits, None]
+            return "idle", "barrier", [node.qubits, None]
         case "QuantumNop":
             return "idle", "", [node.operands, None]
         case "DelayInstruction":

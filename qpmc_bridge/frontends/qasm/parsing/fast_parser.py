@@ -178,7 +178,7 @@ class _Scanner:
             case "reset":
                 return "reset", "", (self.operand(found["qubit"]),)
             case "barrier":
-                return "idle", "", (self.operands(found["qubits"]) if found["qubits"] else (), None)
+                return "idle", "barrier", (self.operands(found["qubits"]) if found["qubits"] else (), None)
         raise _UnrecognisedError
 
     def conditional(self, heading: re.Match[str], depth: int) -> Statement:
