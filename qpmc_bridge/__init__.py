@@ -7,22 +7,50 @@ import importlib
 from typing import TYPE_CHECKING
 
 from qpmc_bridge import _methods
-from qpmc_bridge.errors import BridgeError, BridgeWarning
+from qpmc_bridge.errors import BridgeError, BridgeWarning, LimitError
 
 if TYPE_CHECKING:
-    from qpmc_bridge.api.checking import check, equivalent, outcomes
+    from qpmc_bridge.api.asking import expectation, expected_ops, probability
+    from qpmc_bridge.api.checking import check, outcomes
+    from qpmc_bridge.api.comparing import equivalent
     from qpmc_bridge.api.translating import load, to_qpmc
+    from qpmc_bridge.checker.results.outcomes import Outcomes
+    from qpmc_bridge.checker.results.result import Counterexample, Result
 
-__version__ = "0.1.0"
-__all__ = ["BridgeError", "BridgeWarning", "check", "equivalent", "load", "outcomes", "to_qpmc"]
+__version__ = "0.2.0"
+__all__ = [
+    "BridgeError",
+    "BridgeWarning",
+    "Counterexample",
+    "LimitError",
+    "Outcomes",
+    "Result",
+    "check",
+    "equivalent",
+    "expectation",
+    "expected_ops",
+    "load",
+    "outcomes",
+    "probability",
+    "to_qpmc",
+]
+
+_HOMES = {
+    "api.asking": ("expectation", "expected_ops", "probability"),
+    "api.checking": ("check", "outcomes"),
+    "api.comparing": ("equivalent",),
+    "api.translating": ("load", "to_qpmc"),
+    "checker.results.outcomes": ("Outcomes",),
+    "checker.results.result": ("Counterexample", "Result"),
+}
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name not in __all__:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        module = "translating" if name in ("load", "to_qpmc") else "checking"
-        return getattr(importlib.import_module(f"{__name__}.api.{module}"), name)
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -35,7 +35,15 @@ class Place(NamedTuple):
 
 
 class BridgeError(Exception):
-    """Input that cannot be translated or checked. The message gives the place, the cause and a way on."""
+    """Input that cannot be translated or checked. The message gives the place, the cause and a way on.
+
+    Args:
+        cause: What is wrong, and how to proceed.
+        place: Where in the input, if that is known.
+
+    >>> str(BridgeError("unknown gate 'foo'", Place("bell.qasm", 3, 1)))
+    "bell.qasm:3:1: unknown gate 'foo'"
+    """
 
     def __init__(self, cause: str, place: Place | None = None) -> None:
         super().__init__(cause, place)
@@ -47,17 +55,27 @@ class BridgeError(Exception):
 
 
 class LimitError(BridgeError):
-    """Work that passes one of the limits in `qpmc_bridge.limits`, or that no method can do."""
+    """Work that passes one of the limits in `qpmc_bridge.limits`, or that no method can do.
 
+    Where a method did answer, but too roughly for the tolerance, `interval` is what is known of the answer.
 
-class UndecidedError(LimitError):
-    """A question whose answer is only known to lie in `interval`, which is too wide for the tolerance."""
+    >>> import qpmc_bridge
+    >>> try:
+    ...     qpmc_bridge.load("qubit[20] q;", limit={"qubits": 10})
+    ... except LimitError as error:
+    ...     print(error.cause.split(";")[0])
+    the program has 20 qubits, which passes the qubits limit of 10
+    """
 
-    interval: tuple[float, float] = (0.0, 1.0)
+    interval: tuple[float, float] | None = None
 
 
 class BridgeWarning(UserWarning):
-    """Valid input that probably does not mean what its author thinks."""
+    """Valid input that probably does not mean what its author thinks.
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", BridgeWarning)  # makes each an error
+    """
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
 """Bounds on the work that one input may cause, and the user's way to raise them."""
 
 import contextlib
+import gc
 import math
 import os
 import re
@@ -96,6 +97,18 @@ def applied(overrides: Mapping[str, int | str] | None = None) -> Iterator[None]:
     finally:
         sys.setrecursionlimit(frames)
         _current.reset(token)
+
+
+@contextlib.contextmanager
+def bulk_allocation() -> Iterator[None]:
+    """A long program makes millions of objects that all survive, which the cycle collector would scan in vain."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _parse(name: str, given: int | str) -> int:

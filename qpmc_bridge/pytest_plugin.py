@@ -46,7 +46,7 @@ def _tolerance(config: pytest.Config) -> dict[str, Any]:
 
 def pytest_configure(config: pytest.Config) -> None:
     if tolerance := _tolerance(config):
-        from qpmc_bridge.testing._assertions import defaults
+        from qpmc_bridge.testing._options import defaults
 
         before = dict(defaults)
         defaults.update(tolerance)

@@ -1,37 +1,50 @@
-"""The questions that users ask of a program."""
+"""The outcomes of a program, and QCTL formulas about it."""
 
 import os
-from typing import Any, Literal
 
 from qpmc_bridge import limits
-from qpmc_bridge.api.subject import Subject, both_subjects
+from qpmc_bridge.api.options import TIMEOUT, Engine, Input, MethodName, Param
+from qpmc_bridge.api.subject import Subject
 from qpmc_bridge.api.translating import Limits
 from qpmc_bridge.checker.chain.inputs import Selection
-from qpmc_bridge.checker.questions import equivalence, pairing
-from qpmc_bridge.checker.questions.pairing import Pairing
 from qpmc_bridge.checker.results.outcomes import Outcomes
 from qpmc_bridge.checker.results.result import Result
 from qpmc_bridge.circuit.dag import Order
 from qpmc_bridge.circuit.gates import TOLERANCE
-from qpmc_bridge.errors import BridgeError, warn
+from qpmc_bridge.errors import BridgeError, Place, warn
 from qpmc_bridge.files import Source
 
 
 def outcomes(
     source: object,
     *,
-    input: Any = None,
+    input: Input = None,
     measure_all: bool = False,
-    param: Any = None,
+    param: Param = None,
+    noise: object = None,
     order: Order | None = None,
     tolerance: float = TOLERANCE,
     limit: Limits = None,
-    method: str | None = None,
+    method: MethodName = None,
 ) -> Outcomes:
-    """The exact probability of each outcome, for anything that `load` takes or a QPMC model.
+    """The exact probability of each outcome.
 
-    Keys read as in the source's framework. The values add up to the probability that the program ends.
-    `input` is a label such as "01+", a sum of kets or a vector, in the same order; the default is all zeros.
+    Args:
+        source: A Qiskit or Cirq circuit, or the path or text of a program or a QPMC model.
+        input: A label such as "01+", a sum of kets or a vector, in the source's order. The default is all zeros.
+        measure_all: Whether to measure the remaining qubits too.
+        param: The parameters' values by name, or a sequence in the order of a Qiskit circuit's `parameters`.
+        noise: Aer's or Cirq's NoiseModel.
+        order: "little" puts the first qubit or bit rightmost, and "big" leftmost. The default is the source's own.
+        tolerance: The most by which a probability may be off. What cannot be computed so well is refused.
+        limit: Changes to the limits on work, such as {"memory": "8G"}.
+        method: Forces one method, for tests and benchmarks.
+
+    Returns:
+        A mapping whose keys read as in the source's framework. Its values add up to the probability of ending.
+
+    >>> outcomes('include "stdgates.inc"; qubit[2] q; h q[0]; cx q[0], q[1];', measure_all=True)
+    {'00': 0.5, '11': 0.5}
     """
     with limits.applied(limit):
         subject = Subject(
@@ -39,13 +52,17 @@ def outcomes(
             input=input,
             measure_all=measure_all,
             param=param,
+            noise=noise,
             order=order,
             tolerance=tolerance,
             method=method,
         )
-        for (cause, place), probability in subject.ending.failures:
-            if probability > tolerance:
-                warn(f"with probability {probability:.10g} the run stops here: {cause}", place)
+        for (cause, place), chance in subject.ending.failures:
+            if chance > tolerance:
+                warn(f"with probability {chance:.10g} the run stops here: {cause}", place)
+        if subject.qmc.terminations and not subject.qmc.results and subject.model is None:
+            cause = "the program measures nothing, so its one outcome is ''; give measure_all=True to measure its qubits"
+            warn(cause, Place(subject.qmc.name))
         return subject.ending.outcomes
 
 
@@ -53,22 +70,36 @@ def check(
     source: object,
     formula: str,
     *,
-    input: Any = None,
+    input: Input = None,
     for_all: Selection | None = None,
     measure_all: bool = False,
-    param: Any = None,
+    param: Param = None,
+    noise: object = None,
     order: Order | None = None,
     tolerance: float = TOLERANCE,
     limit: Limits = None,
-    method: str | None = None,
-    engine: Literal["builtin", "qpmc"] = "builtin",
+    method: MethodName = None,
+    engine: Engine = "builtin",
     qpmc: str | os.PathLike[str] | None = None,
-    timeout: float = 600,
+    timeout: float = TIMEOUT,
 ) -> Result:
-    """Decides or evaluates one QCTL formula, such as "Q>=1 [F done & c = 3]".
+    """Decides or evaluates one QCTL formula.
 
-    A bound must hold, up to `tolerance`, for every state of the qubits that `for_all` names. The other qubits
-    start in `input`. A QPMC model has all qubits free unless one of the two is given.
+    Args:
+        source: As for `outcomes`, and so are the options that are not listed here.
+        formula: A claim such as "Q>=1 [F done & c = 3]", or a query such as "P=? [F done]".
+        for_all: Qubits for every state of which a bound must hold. The others start in `input`. A QPMC model has all
+            qubits free unless one of the two is given.
+        tolerance: How far a probability may miss its bound.
+        engine: "qpmc" has an installed QPMC compute the answer, and the built-in checker bound its error.
+        qpmc: Its jar or command. The default is the environment variable QPMC.
+        timeout: The seconds that one run of it may take.
+
+    Returns:
+        A verdict or a value. If the error is too large for either, a LimitError says what is known.
+
+    >>> bool(check("qubit q; bit a = measure q; bit b = measure q;", "Q>=1 [F done & a = b]", for_all="q"))
+    True
     """
     with limits.applied(limit):
         subject = Subject(
@@ -77,6 +108,7 @@ def check(
             for_all=for_all,
             measure_all=measure_all,
             param=param,
+            noise=noise,
             order=order,
             tolerance=tolerance,
             method=method,
@@ -92,32 +124,3 @@ def check(
                 "this is a second formula; join them with &, or check each alone", others[0].place
             )
         return subject.decide(first)
-
-
-def equivalent(
-    a: object,
-    b: object,
-    *,
-    qubits: Pairing | None = None,
-    bits: Pairing | None = None,
-    ancillas: Selection = (),
-    measure_all: bool = False,
-    param: Any = None,
-    tolerance: float = TOLERANCE,
-    limit: Limits = None,
-    method: str | None = None,
-) -> Result:
-    """Whether, for every input, both give the same results with the same probabilities and remaining state.
-
-    A global phase does not count, and the outputs may differ by `tolerance` in trace distance. Qubits pair up
-    by position, and so do bits unless both programs have the same names. `qubits` and `bits` name those that
-    count, or map the first program's to the second's. `ancillas` start at zero.
-    """
-    with limits.applied(limit):
-        first, second = both_subjects(
-            a, b, param, measure_all=measure_all, tolerance=tolerance, method=method
-        )
-        sides = pairing.sides(first.qmc, second.qmc, qubits, bits, ancillas)
-        return equivalence.compare(
-            *sides, f"{first.qmc.name} is equivalent to {second.qmc.name}", first.methods
-        )

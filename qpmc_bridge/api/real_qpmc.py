@@ -125,7 +125,7 @@ class RealQpmc(PathChecker):
         asked = (
             qctl.Until(ex.TRUE, ex.negate(path.stay), path.steps) if isinstance(path, qctl.Always) else path
         )
-        effect = np.einsum("aaij->ji", self.superoperator(asked).reshape([size] * 4))
+        effect = np.einsum("aaij->ji", self._ask([asked])[0].reshape([size] * 4))
         return np.pad(np.eye(size) - effect if always else effect, (0, (1 << len(self.qmc.qubits)) - size))
 
     def _ask(self, paths: Sequence[qctl.Path]) -> list[Matrix]:

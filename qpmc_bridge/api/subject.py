@@ -5,11 +5,13 @@ from functools import cached_property
 from typing import Any
 
 from qpmc_bridge import backend
+from qpmc_bridge.api.options import TIMEOUT, Input
 from qpmc_bridge.api.translating import bulk_allocation, load, require_choice
 from qpmc_bridge.backend import qctl
-from qpmc_bridge.backend.qmc import FAILED
+from qpmc_bridge.backend.qmc import DONE, FAILED, Factor
 from qpmc_bridge.checker.chain.inputs import Inputs, Selection
-from qpmc_bridge.checker.questions import formulas, triviality
+from qpmc_bridge.checker.methods.seam import Term
+from qpmc_bridge.checker.questions import conditions, formulas, means, triviality
 from qpmc_bridge.checker.questions.choosing import Methods
 from qpmc_bridge.checker.questions.path_formulas import PathChecker
 from qpmc_bridge.checker.results.outcomes import Ending
@@ -17,12 +19,10 @@ from qpmc_bridge.checker.results.result import Result
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Circuit, Order
 from qpmc_bridge.circuit.gates import TOLERANCE
-from qpmc_bridge.errors import BridgeError, Place, warn
+from qpmc_bridge.errors import BridgeError, LimitError, Place, located, warn
 from qpmc_bridge.files import Source
-from qpmc_bridge.frontends import formats, parameters
+from qpmc_bridge.frontends import formats, observables
 from qpmc_bridge.qpmc.reading.entries import Entry
-
-TIMEOUT = 600.0  # seconds that one run of QPMC may take
 
 
 class Subject:
@@ -32,10 +32,11 @@ class Subject:
         self,
         source: object,
         *,
-        input: Any = None,
+        input: Input = None,
         for_all: Selection | None = None,
         measure_all: bool = False,
         param: Any = None,
+        noise: object = None,
         order: Order | None = None,
         tolerance: float = TOLERANCE,
         method: str | None = None,
@@ -58,14 +59,19 @@ class Subject:
 
                 self.model = reader.read(document.content, tolerance)
                 self.qmc = self.model.qmc
-                if measure_all or param or order not in (None, self.qmc.order):
-                    cause = (
-                        "measure-all, param and order apply to a circuit; give them when you write the model"
-                    )
+                is_bound = bool(formats.shared_values([document], param))
+                if measure_all or is_bound or noise is not None or order not in (None, self.qmc.order):
+                    cause = "measure-all, param, noise and order apply to a circuit; give them when you write the model"
                     raise BridgeError(cause, Place(document.name))
             else:
                 self.qmc = backend.translate(
-                    load(document, param=param, measure_all=measure_all, order=order)
+                    load(
+                        document,
+                        param=param,
+                        measure_all=measure_all,
+                        order=order,
+                        **({"noise": noise} if noise is not None else {}),
+                    )
                 )
 
         # QCTL leaves all qubits of a model free, but a value still needs one input to start from.
@@ -96,6 +102,53 @@ class Subject:
             qctl.Property(text, bound, True, Place(self.qmc.name)), self.inputs, self.paths
         )
 
+    @property
+    def done(self) -> ex.Expr:
+        if DONE not in self.qmc.formulas:
+            raise BridgeError(
+                f"the model does not say where it ends; define `formula {DONE}`", Place(self.qmc.name)
+            )
+        return self.qmc.formulas[DONE]
+
+    def probability(self, where: str, given: str | None) -> Result:
+        from qpmc_bridge.qpmc.reading import properties
+
+        def read(text: object, name: str) -> ex.Expr:
+            if not isinstance(text, str):
+                raise BridgeError(
+                    f"`{name}` is a condition as text, such as 'c == 3', not a {type(text).__name__}"
+                )
+            return properties.condition(
+                Source.of(text, f"<{name}>"), properties.vocabulary(self.qmc, self.model)
+            )
+
+        wanted, known = read(where, "where"), None if given is None else read(given, "given")
+        text = f"probability of {where}" if given is None else f"probability of {where}, given {given}"
+        with located(Place(self.qmc.name)):
+            return conditions.probability(text, self.done, wanted, known, self._one_input_only(), self.paths)
+
+    def expectation(self, observable: object) -> Result:
+        ends = self.qmc.terminations
+        with located(Place(self.qmc.name)):
+            products = observables.products(observable, [end.name for end in ends], self.qmc.order)
+        terms = [
+            Term(
+                weight, tuple(Factor(gate, tuple(ends[at].qubit for at in where)) for gate, where in factors)
+            )
+            for weight, factors in products
+        ]
+        text = f"expectation of {observable if isinstance(observable, str) else 'the observable'}"
+        return means.expectation(terms, self._one_input_only(), self.methods, text)
+
+    def expected_ops(self) -> dict[str, Result]:
+        """For a circuit that was loaded for counting."""
+        return means.expected_counts(self._one_input_only(), self.methods)
+
+    def _one_input_only(self) -> Inputs:
+        if self._for_values.free:
+            raise BridgeError("a value needs one input, but some qubits are free; leave out --for-all")
+        return self._for_values
+
     @cached_property
     def ending(self) -> Ending:
         """With free qubits at 0."""
@@ -106,27 +159,11 @@ class Subject:
         """How the program ends from the input that breaks its assertions most, if one passes the tolerance."""
         if not self.qmc.failures:
             return None
+        failing = self.claim(f"Q<=0 [F {FAILED}]", "<=", 0, self.qmc.formulas[FAILED])
+        if failing.holds:
+            return None
         if not self.inputs.free:
-            return self.ending if sum(p for _, p in self.ending.failures) > self.tolerance else None
-        worst = self.claim(f"Q<=0 [F {FAILED}]", "<=", 0, self.qmc.formulas[FAILED]).counterexample
-        return self.paths.ending(Inputs.of(self.qmc, worst.input)) if worst else None
-
-
-def both_subjects(a: object, b: object, param: Any, **options: Any) -> list[Subject]:
-    """A parameter need only belong to one of the two. A sequence is in the order of the first Qiskit circuit."""
-    documents = [source if isinstance(source, Circuit) else formats.open_source(source) for source in (a, b)]
-    given = formats.shared_values([d for d in documents if isinstance(d, formats.Document)], param)
-    subjects = []
-    unknown: set[str] = set()
-    for document in documents:
-        values = given
-        while True:
-            try:
-                subjects.append(Subject(document, param=values, **options))
-                break
-            except parameters.UnknownParameterError as error:
-                if error.name in unknown:
-                    raise
-                unknown.add(error.name)
-                values = {name: value for name, value in values.items() if name != error.name}
-    return subjects
+            return self.ending
+        if failing.counterexample is None:
+            raise LimitError(f"an assertion fails, but {failing.notes[0]}", Place(self.qmc.name))
+        return self.paths.ending(Inputs.of(self.qmc, failing.counterexample.input))

@@ -85,6 +85,11 @@ class QMC:
     def inputs(self) -> list[int]:
         return [at for at, qubit in enumerate(self.qubits) if qubit.is_input]
 
+    @cached_property
+    def first_halt(self) -> int:
+        stays = (command for command in self.commands if command.transitions[0].target == command.location)
+        return min((command.location for command in stays if command.halts), default=self.location.low)
+
     def by_significance(self, qubits: list[int] | None = None) -> list[int]:
         """The qubits, given in the source's order, as a ket has them: the most significant first."""
         chosen = list(range(len(self.qubits))) if qubits is None else qubits

@@ -59,6 +59,10 @@ class Interval(NamedTuple):
 UNKNOWN = Interval(0, 0, 1)  # of a probability, a distance or a truth value
 
 
+def ratio(a: Interval, b: Interval) -> Interval:
+    return _by_corners("/", [a, b])
+
+
 def evaluate(expression: Expr, values: Mapping[Variable, Interval]) -> Interval:
     """A truth value comes out as exactly 0, exactly 1, or the interval between them."""
     known: dict[Expr, Interval] = {}

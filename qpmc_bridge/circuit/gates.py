@@ -137,8 +137,8 @@ def unitary(name: str, rows: ArrayLike, place: Place) -> Gate:
     return kraus(name, [rows], place)[0]
 
 
-def kraus(name: str, operators: list[Any], place: Place) -> tuple[Gate, ...]:
-    """A user's Kraus operators as gates, refused unless they preserve the trace up to rounding."""
+def kraus(name: str, operators: list[Any], place: Place, slack: float = 0) -> tuple[Gate, ...]:
+    """A user's Kraus operators as gates, refused unless they preserve the trace up to rounding, or `slack`."""
     try:
         stack = np.array(operators, complex)
     except (TypeError, ValueError):
@@ -149,9 +149,12 @@ def kraus(name: str, operators: list[Any], place: Place) -> tuple[Gate, ...]:
     with np.errstate(all="ignore"):
         excess = tall.conj().T @ tall - np.eye(tall.shape[1])
     error = np.abs(excess).max()
-    if not error <= _ROUNDING:
+    if not error <= max(_ROUNDING, min(slack, 1e-3)):
         fault = "is not unitary" if len(stack) == 1 else "does not preserve the trace"
         raise BridgeError(f"'{name}' {fault} (off by {error:.2g}); correct it or give more digits", place)
-    if error > 1e-14:  # the nearest exact one, or the rounding would leak probability
-        stack = stack - stack @ excess / 2
+    for _ in range(4):  # towards the nearest exact one, or the rounding would leak probability
+        if np.abs(excess).max() > 1e-14:
+            stack = stack - stack @ excess / 2
+            tall = stack.reshape(tall.shape)
+            excess = tall.conj().T @ tall - np.eye(tall.shape[1])
     return tuple(Gate(name if len(stack) == 1 else f"{name}_{at}", m) for at, m in enumerate(stack))

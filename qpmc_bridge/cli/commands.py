@@ -27,7 +27,7 @@ def app() -> None:
     """Translate quantum programs into quantum Markov chains, and check them exactly.
 
     A file name of - is standard input. The exit status is 0 if all is done or holds, 1 if a property fails,
-    and 2 for bad input.
+    and 2 if there is no verdict, as for bad input.
     """
 
 
@@ -97,6 +97,7 @@ def _deliver(contents: dict[Path, bytes]) -> None:
 @app.command(
     epilog=options.examples(
         "check bell.qasm",
+        "check bell.qasm --probability 'c[0] == c[1]' --expectation ZZ",
         "check bell.qasm -p 'Q>=1 [F done & c[0] = c[1]]'",
         "check teleport.qasm --for-all 'q[0]' --props teleport.props",
     )
@@ -106,12 +107,31 @@ def _deliver(contents: dict[Path, bytes]) -> None:
     "-p", "--property", "formulas", metavar="FORMULA", multiple=True, help="A QCTL formula. Repeatable."
 )
 @click.option("--props", type=options.PATH, help="A file of formulas.")
+@click.option(
+    "--probability",
+    "conditions",
+    metavar="CONDITION",
+    multiple=True,
+    help="That the results meet it. Repeatable.",
+)
+@click.option(
+    "--given", metavar="CONDITION", help="Count only the runs that end with this, for --probability."
+)
+@click.option(
+    "--expectation",
+    "observables",
+    metavar="LABEL",
+    multiple=True,
+    help="Of a Pauli label such as ZZI. Repeatable.",
+)
+@click.option("--expected-ops", is_flag=True, help="How often each operation runs, on average.")
 @options.state
 @click.option(
     "--for-all", metavar="QUBIT,...", multiple=True, help="Cover every state of these qubits, or of all."
 )
 @options.as_json
 @options.tolerance
+@options.method
 @options.order
 @options.loading
 @click.option(
@@ -120,33 +140,34 @@ def _deliver(contents: dict[Path, bytes]) -> None:
 @click.option("--qpmc", metavar="JAR_OR_COMMAND", help="The QPMC to run. The default is the variable QPMC.")
 @click.option("--timeout", default=600.0, show_default=True, help="Seconds that one run of QPMC may take.")
 def check(
-    file: Path, formulas: tuple[str, ...], props: Path | None, as_json: bool, limit: Any, **flags: Any
+    file: Path,
+    formulas: tuple[str, ...],
+    props: Path | None,
+    conditions: tuple[str, ...],
+    given: str | None,
+    observables: tuple[str, ...],
+    expected_ops: bool,
+    as_json: bool,
+    limit: Any,
+    **flags: Any,
 ) -> None:
-    """Check properties of a program or a QPMC model, or show its outcomes."""
+    """Ask questions of a program or a QPMC model, or show its outcomes."""
     with terminal.guarded(limit):
-        from qpmc_bridge.api.subject import Subject
-        from qpmc_bridge.cli import report
+        from qpmc_bridge.cli import questions, report
         from qpmc_bridge.qpmc.reading import entries
 
-        sources = [Source.of(text, "<formula>") for text in formulas] + (
-            [Source.read(props)] if props else []
-        )
+        sources = [Source.of(text, "<formula>") for text in formulas]
         flags["for_all"] = ",".join(flags["for_all"]) or None
-        for name, value in (
-            entries.options(sources[-1]) if props else {}
-        ).items():  # a flag overrides the file
-            flags[name] = value | flags[name] if name == "param" else flags[name] or value
+        if props:
+            sources.append(Source.read(props))
+            for name, value in entries.options(sources[-1]).items():  # a flag overrides the file
+                flags[name] = value | flags[name] if isinstance(flags[name], dict) else flags[name] or value
+        asked = questions.Asked(sources, conditions, given, observables, expected_ops)
         with terminal.progress_bar():
-            subject = Subject(file, **flags)
-            if flags["for_all"] and not sources and not subject.qmc.failures:
-                raise BridgeError(
-                    "outcomes need one input; with --for-all, give a property such as -p 'Q>=1 [F done]'"
-                )
-            text, passed = report.check(
-                subject, [p for source in sources for p in subject.properties(source)], as_json
-            )
+            answers = questions.answered(file, asked, flags)
+            text = report.as_json(answers) if as_json else report.as_text(answers)
         terminal.write(text + "\n")
-    sys.exit(0 if passed else terminal.FAILS)
+    sys.exit(0 if answers.passed else terminal.FAILS)
 
 
 @app.command(
@@ -156,16 +177,20 @@ def check(
 )
 @click.argument("a", type=options.PATH)
 @click.argument("b", type=options.PATH)
+@click.option("--pair", metavar="position|name|NAME=NAME,...", help="Which qubit of A is which of B.")
 @click.option("--qubits", metavar="NAME[=NAME],...", help="The remaining qubits that count.")
 @click.option("--bits", metavar="NAME[=NAME],...", help="The result bits that count.")
 @click.option("--ancillas", metavar="QUBIT,...", default="", help="Qubits that start at zero.")
 @options.as_json
 @options.tolerance
+@options.method
 @options.loading
 def equiv(a: Path, b: Path, as_json: bool, limit: Any, **flags: Any) -> None:
     """Decide whether two programs do the same for every input."""
     with terminal.guarded(limit):
-        with terminal.progress_bar():
+        from qpmc_bridge.checker import progress
+
+        with terminal.progress_bar(), progress.part(1, "comparing the programs"):
             result = qpmc_bridge.equivalent(a, b, **flags)
         terminal.write(f"{json.dumps(result.as_json()) if as_json else result}\n")
     sys.exit(0 if result else terminal.FAILS)

@@ -11,7 +11,9 @@ from qpmc_bridge import limits
 PATH = click.Path(readable=False, allow_dash=True, path_type=Path)
 
 
-def _pairs(_context: click.Context, _flag: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+def _pairs(_context: click.Context, flag: click.Parameter, given: tuple[str, ...]) -> dict[str, str] | str:
+    if flag.name == "param" and given == ("random",):
+        return given[0]
     found = {}
     for item in given:
         name, equals, value = map(str.strip, item.partition("="))
@@ -29,7 +31,9 @@ def loading(command: Any) -> Any:
     """What every command takes to read its program."""
     for option in (
         _repeatable("--limit", "NAME=N", f"Change a limit: {', '.join(limits.DEFAULTS)}."),
-        _repeatable("--param", "NAME=VALUE", "Bind a parameter."),
+        _repeatable(
+            "--param", "NAME=VALUE", "Bind a parameter. For equiv, `random` tries free ones at seeded values."
+        ),
         click.option(
             "--measure-all", is_flag=True, help="Also measure every qubit that is alive at the end."
         ),
@@ -49,6 +53,11 @@ order = click.option(
 )
 tolerance = click.option(
     "--tolerance", default=1e-9, show_default=True, help="How far a probability may miss its bound."
+)
+method = click.option(
+    "--method",
+    metavar="NAME",
+    help="Force one method: dense, stabilizer, mps, boolean, miter or rotations.",
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 

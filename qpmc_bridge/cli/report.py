@@ -1,45 +1,64 @@
 """What `check` finds, as text or as JSON."""
 
 import json
+import math
 import sys
 from collections.abc import Iterator
 from typing import Any
 
 from qpmc_bridge.api.subject import Subject
-from qpmc_bridge.backend.qctl import Property
+from qpmc_bridge.checker import progress
 from qpmc_bridge.checker.results.outcomes import Ending, Outcomes
+from qpmc_bridge.checker.results.result import Result
 from qpmc_bridge.checker.thresholds import LISTED
+from qpmc_bridge.cli.questions import Answers
 from qpmc_bridge.errors import LimitError, listed, printable, warn
 
 _SHOWN = 16  # outcomes
 _BAR = 30  # characters
 
 
-def check(subject: Subject, properties: list[Property], as_json: bool) -> tuple[str, bool]:
-    """The report, and whether all is well."""
-    results = [subject.decide(prop) for prop in properties]
-    broken = subject.broken_assertions
-    passed = broken is None and all(result.holds is not False for result in results)
-    if as_json:
-        named = [
-            result.as_json() | ({"name": p.name} if p.name else {})
-            for p, result in zip(properties, results, strict=True)
+def as_text(answers: Answers) -> str:
+    subject = answers.subject
+    lines = list(_bars(_outcomes(subject))) if answers.wants_outcomes else []
+    lines += [f'"{printable(name)}" {result}' if name else str(result) for name, result in answers.properties]
+    lines += [str(result) for result in (*answers.probabilities, *answers.expectations)]
+    if answers.expected_ops is not None:
+        lines.append(printable(f"operations on average, for {subject.one_input.describe()}"))
+        width = max(map(len, answers.expected_ops), default=0)
+        lines += [
+            printable(f"  {name:{width}}  {count.value:.10g}") for name, count in answers.expected_ops.items()
         ]
-        report = _distribution(subject, needed=not properties) | {
-            "properties": named,
-            "assertions": _assertions(broken),
-        }
-        return json.dumps(report), passed
-    lines = [] if properties else list(_bars(subject.ending.outcomes))
-    lines += [
-        f'"{printable(p.name)}" ' * bool(p.name) + str(result)
-        for p, result in zip(properties, results, strict=True)
-    ]
-    if broken:
-        lines += broken.complaints()
+    if answers.broken:
+        lines += answers.broken.complaints()
     elif subject.qmc.failures:
         lines.append(printable(f"all assertions hold, for {subject.inputs.describe()}"))
-    return "\n".join([*lines, f"order: {_order(subject)}"]), passed
+    return "\n".join([*lines, f"order: {_order(subject)}"])
+
+
+def as_json(answers: Answers) -> str:
+    report = _distribution(answers.subject, needed=answers.wants_outcomes)
+    report["properties"] = [
+        result.as_json() | ({"name": name} if name else {}) for name, result in answers.properties
+    ]
+    report["assertions"] = _assertions(answers.broken)
+    for field, results in (("probabilities", answers.probabilities), ("expectations", answers.expectations)):
+        if results:
+            report[field] = [result.as_json() for result in results]
+    if answers.expected_ops is not None:
+        report["expected_ops"] = {name: _count(result) for name, result in answers.expected_ops.items()}
+    return json.dumps(report)
+
+
+def _count(result: Result) -> dict[str, Any]:
+    """JSON has no number for infinity."""
+    value = "infinite" if result.value == math.inf else result.value
+    return {"value": value, "method": result.method, "error_bound": result.error_bound}
+
+
+def _outcomes(subject: Subject) -> Outcomes:
+    with progress.part(1, "finding the outcomes"):
+        return subject.ending.outcomes
 
 
 def _order(subject: Subject) -> str:
@@ -56,8 +75,13 @@ def _distribution(subject: Subject, needed: bool) -> dict[str, Any]:
         "termination": None,
     }
     try:
-        found["termination"] = subject.ending.outcomes.termination
-        found["outcomes"] = subject.ending.outcomes.likeliest()
+        outcomes = _outcomes(subject)
+        found |= {
+            "termination": outcomes.termination,
+            "method": outcomes.method,
+            "error_bound": outcomes.error_bound,
+        }
+        found["outcomes"] = outcomes.likeliest()
     except LimitError as error:
         if needed:
             raise

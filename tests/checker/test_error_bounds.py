@@ -6,8 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from qpmc_bridge import check
-from qpmc_bridge.errors import LimitError
+from qpmc_bridge import LimitError, check
 from tests.support import qasm
 
 mpmath.mp.dps = 90

@@ -34,19 +34,18 @@ class Goal:
     def stops(self, qmc: QMC) -> Callable[[int], tuple[Expr, Expr]]:
         """`accept` and `reject` for each location."""
         # Most goals read alike everywhere before the end. Folding them once saves a pass for each gate.
-        end = min((command.location for command in qmc.commands if command.halts), default=0)
+        end = qmc.first_halt
         under_way = Variable("", qmc.location.low, max(end - 1, qmc.location.low))
         early = [ex.substitute(test, {qmc.location: under_way}) for test in (self.accept, self.reject)]
         if self.inner or any(under_way in test.variables for test in early):
             end = qmc.location.low
 
         @functools.cache
-        def at(location: int) -> tuple[Expr, Expr]:
-            if location < end:
-                return early[0], early[1]
+        def late(location: int) -> tuple[Expr, Expr]:
             return self.at(qmc, location, self.accept), self.at(qmc, location, self.reject)
 
-        return at
+        before_the_end = early[0], early[1]
+        return lambda location: before_the_end if location < end else late(location)
 
     def finite(self) -> tuple["Goal", bool]:
         """A goal that counts only runs that stop, and whether it is the opposite one."""

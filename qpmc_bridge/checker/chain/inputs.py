@@ -1,6 +1,7 @@
 """Which states a program starts in: a fixed state on some qubits, and every state of the free ones."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -27,8 +28,15 @@ def items_of(wanted: Selection) -> list[Any]:
 
 def select(names: Sequence[str], wanted: Selection, what: str, place: Place) -> list[int]:
     """Positions in `names`, for names, whole registers, "all" and positions."""
-    squeezed = ["".join(name.split()) for name in names]
-    chosen: list[int] = []
+    exact: dict[str, list[int]] = defaultdict(list)
+    loose: dict[str, list[int]] = defaultdict(list)  # by register, and by the spelling c_0 for c[0]
+    for at, known in enumerate("".join(name.split()) for name in names):
+        exact[known].append(at)
+        for bracket in re.finditer(r"\[", known):
+            loose[known[: bracket.start()]].append(at)
+        if (plain := re.sub(r"\[(\d+)\]", r"_\1", known)) != known:
+            loose[plain].append(at)
+    chosen: dict[int, None] = {}
     for item in items_of(wanted):
         # A Qiskit bit prints as <Qubit register=(2, "q"), index=0>.
         name = re.sub(
@@ -36,18 +44,21 @@ def select(names: Sequence[str], wanted: Selection, what: str, place: Place) -> 
             r"\1[\2]",
             "".join(str(getattr(item, "name", item)).split()),
         )
-        by_name = [] if isinstance(item, Integral) else list(enumerate(squeezed))
-        found = [at for at, known in by_name if known == name]
-        found = found or [at for at, known in by_name if known.startswith(f"{name}[") or name == "all"]
+        found: Sequence[int] = []
+        if name == "all":
+            found = exact.get(name) or range(len(names))
+        elif not isinstance(item, Integral):
+            other = re.sub(r"\[(\d+)\]", r"_\1", name)
+            found = exact.get(name) or loose.get(name) or exact.get(other) or loose.get(other, [])
         if not found and name.isdecimal() and int(name[:18]) < len(names):
             found = [int(name)]
         if not found and name != "all":
             hint = suggest(name, names) or f"; it has {listed(names) or 'none'}"
             raise BridgeError(f"the program has no {what} '{item}'{hint}", place)
-        if twice := set(found) & set(chosen):
+        if twice := chosen.keys() & found:
             raise BridgeError(f"{what} {names[min(twice)]} is named twice", place)
-        chosen += found
-    return chosen
+        chosen.update(dict.fromkeys(found))
+    return list(chosen)
 
 
 @dataclass(frozen=True)
@@ -69,11 +80,12 @@ class Inputs:
         chosen = select([qmc.qubits[qubit].name for qubit in qmc.inputs], free, "input qubit", place)
         loose = qmc.by_significance([qmc.inputs[at] for at in sorted(chosen)])
         every = qmc.by_significance(qmc.inputs)
-        fixed = [qubit for qubit in every if qubit not in set(loose)] if loose else every
+        is_free = set(loose)
+        fixed = [qubit for qubit in every if qubit not in is_free]
         ket = _as_ket(state, qmc, place) if state is not None else {"0" * len(fixed): 1 + 0j}
         width = len(next(iter(ket)))
         if width == len(every) != len(fixed) and len(ket) == 1:
-            ket = {"".join(c for c, q in zip(next(iter(ket)), every, strict=True) if q not in loose): 1}
+            ket = {"".join(c for c, q in zip(next(iter(ket)), every, strict=True) if q not in is_free): 1}
         elif width != len(fixed):
             shown = listed([qmc.qubits[qubit].name for qubit in fixed])
             raise BridgeError(f"the input has {width} qubits, but must have {len(fixed)}: {shown}", place)

@@ -29,6 +29,7 @@ def light_cone(
         *(variable for expression in expressions for variable in expression.variables),
     }
     kept = []
+    results: tuple[Wire, ...]
     for operation in reversed([*_preparation(inputs), *unrolled(inputs.qmc).operations]):
         match operation:
             case Apply():

@@ -49,7 +49,7 @@ def _shorten(rules: list[Rule], rule: Rule, counter: Variable, end: int) -> None
     rounding = count * thresholds.round_rounding(inexact_gates(move.channels))
     whole = Move(move.target, [((power,),)], [], ((counter, ex.const(end)),), rounding=rounding)
     fresh = ex.equal(counter, first)
-    rules.append(Rule(ex.all_of(rule.guard, fresh), [whole], rule.places))
+    rules.append(Rule(ex.all_of(rule.guard, fresh), [whole], rule.places, count))
     rule.guard = ex.all_of(rule.guard, ex.negate(fresh))
 
 

@@ -57,11 +57,18 @@ class Move:
         return frozenset([*qubits, *bits, *(variable for variable, _ in self.updates)])
 
 
-@dataclass(slots=True)
+@dataclass
 class Rule:
     guard: Expr
     moves: list[Move]
     places: list[Place]  # of the commands that it stands for
+    repeats: int = 1
+
+    @cached_property
+    def tallies(self) -> dict[str, int]:
+        """How many operations of each name it runs."""
+        counts = Counter(place.tally for place in self.places if place.tally)
+        return {name: count * self.repeats for name, count in counts.items()}
 
 
 class Program:
@@ -198,9 +205,8 @@ class Program:
                 for move in rule.moves:
                     while isinstance(move.target, int) and (next_rule := self._only_rule(move.target)):
                         after = next_rule.moves[0]
-                        if isinstance(after.target, Exit) and not (
-                            after.channels or after.readings or after.updates
-                        ):
+                        is_empty = not (after.channels or after.readings or after.updates)
+                        if isinstance(after.target, Exit) and is_empty and len(next_rule.places) < 2:
                             move.target = after.target
                             break
                         in_order = not (move.updates or (move.readings and after.channels))

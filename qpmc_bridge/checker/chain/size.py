@@ -16,6 +16,20 @@ def is_narrow(inputs: Inputs) -> bool:
     return width <= 12 and width + len(inputs.qmc.variables) <= 24
 
 
+def may_entangle_more_than(inputs: Inputs, most: float) -> bool:
+    """A cruder forecast, which needs no Program and stops as soon as it knows."""
+    spread, in_play = set(inputs.free), set[int]()
+    for command in inputs.qmc.commands:
+        for factor in command.transitions[0].kraus[0]:
+            qubits = qubits_of([(factor,)])
+            if _spreads(factor.gate.matrix) or not spread.isdisjoint(qubits):
+                spread.update(qubits)
+                in_play.update(qubits if len(qubits) > 1 else ())
+        if len(in_play) > most:
+            return True
+    return False
+
+
 def most_doublings(program: Program, inputs: Inputs) -> tuple[int, float]:
     """The logarithms of the most amplitudes in one branch, and of the most branches. Many runs stay far below."""
     in_play = set(inputs.free)  # qubits that may be entangled, or may differ from one branch to another

@@ -67,12 +67,16 @@ class States:
     def values(self, state: State) -> dict[Wire, int]:
         return dict(zip(self.variables(state.node), state.values, strict=True))
 
+    def rule(self, state: State) -> Rule:
+        assert isinstance(state.node, int)
+        [(rule, _)] = self.program.enabled(state.node, self.values(state))
+        return rule
+
     def successors(self, state: State) -> Iterator[tuple[Move, tuple[int, ...], State]]:
         """Each move, with the results of its measurements and the state that follows."""
         if isinstance(state.node, Exit):
             return
-        values = self.values(state)
-        [(rule, _)] = self.program.enabled(state.node, values)
+        values, rule = self.values(state), self.rule(state)
         for move in rule.moves:
             if 1 << len(move.readings) > limits.value("states"):
                 raise too_many([], rule.places[0])

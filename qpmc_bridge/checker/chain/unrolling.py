@@ -73,6 +73,9 @@ class Unrolled:
     operations: list[Operation]
     stops: list[Stop]
     passed: set[int]  # the locations that are visited and do not halt
+    tallies: list[
+        tuple[str, Expr]
+    ]  # each operation of the source by its name, and in which runs it is reached
 
     def accepted(self, goal: Goal) -> Expr:
         """The condition on the results under which the goal accepts."""
@@ -98,7 +101,7 @@ class Unrolled:
 
     def _accepting(self, goal: Goal) -> list[tuple[Expr, Stop]]:
         tests = goal.stops(self.qmc)
-        if goal.clock or goal.inner or any(tests(at) != (ex.FALSE, ex.FALSE) for at in self.passed):
+        if goal.clock or goal.inner or set(map(tests, self.passed)) - {(ex.FALSE, ex.FALSE)}:
             raise LimitError("the formula speaks of steps before the end; ask for F done & (...)")
         found = []
         for stop in self.stops:
@@ -118,18 +121,22 @@ def substituted(expression: Expr, values: dict[Variable, Expr]) -> Expr:
     )
 
 
-_known: weakref.WeakKeyDictionary[QMC, tuple[list[Operation], list[Stop], set[int]]] = (
-    weakref.WeakKeyDictionary()
-)
+_known: weakref.WeakKeyDictionary[QMC, "_SymbolicRun | LimitError"] = weakref.WeakKeyDictionary()
 
 
 def unrolled(qmc: QMC) -> Unrolled:
+    """Each method and each question asks again, so the line is kept for as long as the chain lives."""
+    if qmc.dimension:
+        raise LimitError("the model is not over whole qubits")
     if qmc not in _known:
-        if qmc.dimension:
-            raise LimitError("the model is not over whole qubits")
-        run = _SymbolicRun(qmc)
-        _known[qmc] = run.operations, run.stops, run.passed
-    return Unrolled(qmc, *_known[qmc])
+        try:
+            with limits.bulk_allocation():
+                _known[qmc] = _SymbolicRun(qmc)
+        except LimitError as refusal:
+            _known[qmc] = LimitError(refusal.cause, refusal.place)
+    if isinstance(run := _known[qmc], LimitError):
+        raise LimitError(run.cause, run.place)
+    return Unrolled(qmc, run.operations, run.stops, run.passed, run.tallies)
 
 
 @dataclass
@@ -166,7 +173,8 @@ class _SymbolicRun:
         self.operations: list[Operation] = []
         self.stops: list[Stop] = []
         self.passed: set[int] = set()
-        self._qmc = qmc
+        self.tallies: list[tuple[str, Expr]] = []
+        self._failures = qmc.failures
         self._commands: dict[int, list[Command]] = defaultdict(list)
         self._loop_ends: dict[int, int] = {}  # the last location that jumps back to each
         for command in qmc.commands:
@@ -191,6 +199,10 @@ class _SymbolicRun:
                 paths.sort(key=lambda path: len(path.tests))  # the innermost branches join first
                 while len(paths) > 1:
                     paths.append(paths.pop().joined(paths.pop()))
+            if turn == location and not self._queue:
+                location = self._past_plain_gates(location, paths[0].guard)
+                steps -= location - int(turn)
+                turn = location
             commands = self._commands[location]
             steps -= 1
             if steps < 0:
@@ -201,6 +213,25 @@ class _SymbolicRun:
                 self._take(commands[0], paths[0])
             else:
                 self._branch(commands, paths[0])
+
+    def _past_plain_gates(self, location: int, guard: Expr) -> int:
+        """Most of a long program is gates in a row, which need none of the bookkeeping."""
+        while len(commands := self._commands[location]) == 1:
+            _, test, ways, place = commands[0]
+            target, kraus, updates, _ = ways[0]
+            if (
+                test is not ex.TRUE
+                or len(ways) + len(kraus) > 2
+                or target != location + 1
+                or updates
+                or place.tally
+            ):
+                break
+            self.passed.add(location)
+            for factor in kraus[0]:
+                self.operations.append(Apply(Unitary(*factor, place), guard))
+            location = target
+        return location
 
     def _send(self, path: _Path, source: int, target: int) -> None:
         key = (target if target > source else self._loop_ends[target] + 1 / (2 + target), target)
@@ -247,7 +278,7 @@ class _SymbolicRun:
 
     def _is_failure(self, command: Command) -> bool:
         target = command.transitions[0].target
-        return target in self._qmc.failures and command.transitions == (Transition(target),)
+        return target in self._failures and command.transitions == (Transition(target),)
 
     def _halt(self, location: int, path: _Path) -> None:
         self.stops.append(Stop(location, ex.all_of(path.guard, self._unbroken), path.values))
@@ -258,6 +289,8 @@ class _SymbolicRun:
             self._halt(here, path)
             return
         self.passed.add(here)
+        if place.tally:
+            self.tallies.append((place.tally, ex.all_of(path.guard, self._unbroken)))
         if len(ways) == 1:
             self._add(ways[0], path.guard, place)
             self._go(ways[0], path, command)

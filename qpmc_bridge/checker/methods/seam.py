@@ -83,10 +83,9 @@ class Distance:
 
 
 class BasisMap(NamedTuple):
-    """What a program makes of each basis input, as Boolean functions of the input."""
+    """What a program makes of each basis input, as Boolean functions. Variable n is free qubit n."""
 
     functions: Functions
-    variables: list[int]  # the number of each free qubit's
     outputs: list[Function]
     uncertain: Function  # where it does not end in one basis state
     phase: Spread | None

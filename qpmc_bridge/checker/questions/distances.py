@@ -56,6 +56,8 @@ class Comparison:
             if self.holds is None:
                 self._try(name)
         if self.holds is None:
+            self._try("boolean", limits.value("work") / 2)
+        if self.holds is None:
             self._search_the_remainder()
         if self.holds is None:
             self._replay_densely()
@@ -71,6 +73,8 @@ class Comparison:
             size.is_narrow(side.inputs.freeing_only(())) for side in (self._a, self._b)
         ):
             self._try("dense")
+        if self.example is None:
+            self._try("boolean", limits.value("work") / 16)
         if self.example is None:
             self._try("mps", limits.value("work") / 16)
 

@@ -7,6 +7,7 @@ from qpmc_bridge.checker.questions import judging, parting
 from qpmc_bridge.checker.questions.choosing import Methods
 from qpmc_bridge.checker.questions.distances import Comparison
 from qpmc_bridge.checker.results.result import Counterexample, Result
+from qpmc_bridge.checker.thresholds import ROUNDED_BY_COMPILER
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.errors import BridgeError, Place, listed, located
 
@@ -65,7 +66,11 @@ def _counterexample(a: Side, b: Side, found: Distance) -> Counterexample:
 
 def _usual_causes(a: Side, b: Side, found: Comparison) -> list[str]:
     """These only word the message, so they may go by looks."""
-    if found.interval.high < _AS_COMPILERS_ROUND and len(a.qmc.qubits) > 8:
+    if (
+        found.interval.high < _AS_COMPILERS_ROUND
+        and found.interval.low < ROUNDED_BY_COMPILER
+        and len(a.qmc.qubits) > 8
+    ):
         return [_DROPPED_ROTATIONS]
     controls = [
         max((len(f.controls) for c in side.qmc.commands for f in c.transitions[0].kraus[0]), default=0)

@@ -15,7 +15,7 @@ from qpmc_bridge.checker.thresholds import TIE
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.circuit.gates import Matrix
-from qpmc_bridge.errors import BridgeError, UndecidedError, located
+from qpmc_bridge.errors import BridgeError, LimitError, located
 
 _ALL_DECIMALS = 14  # of an input that the user gave; a witness has been rounded already
 _OPPOSITE = {">=": "<", ">": "<=", "<=": ">", "<": ">=", "=": "!="}
@@ -158,7 +158,7 @@ class _Formula(NamedTuple):
             bound, holds, worst, too_low, answered.method, choosing.all_reasons(answered, reasons)
         )
 
-    def undecided(self, decision: _Decision) -> UndecidedError:
+    def undecided(self, decision: _Decision) -> LimitError:
         margin, is_strict = decision.worst.margin, "=" not in decision.bound.relation
         needed = {">=": -margin.low, "<=": margin.high}.get(
             decision.bound.relation, max(-margin.low, margin.high)

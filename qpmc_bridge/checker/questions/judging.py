@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from qpmc_bridge.checker.intervals import Interval
-from qpmc_bridge.errors import UndecidedError
+from qpmc_bridge.errors import LimitError
 
 
 def verdict(relation: str, lowest: Interval, highest: Interval, tolerance: float) -> bool | None:
@@ -46,8 +46,8 @@ def advice(would: str, needed: float) -> str:
 
 def undecided(
     known: str, interval: Interval, tolerance: float, reasons: Iterable[str], *help: str
-) -> UndecidedError:
+) -> LimitError:
     headline = f"undecided: {known}, which is too wide for the tolerance of {tolerance:g}"
-    error = UndecidedError("\n  ".join([headline, *reasons, *filter(None, help)]))
+    error = LimitError("\n  ".join([headline, *reasons, *filter(None, help)]))
     error.interval = interval.low, interval.high
     return error

@@ -1,49 +1,53 @@
 """Pairs up the inputs, the remaining qubits and the result bits of two programs."""
 
+import contextlib
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from qpmc_bridge.backend.qmc import QMC, Command, Factor, Transition
+from qpmc_bridge.backend.qmc import QMC
 from qpmc_bridge.checker.chain.inputs import Inputs, Selection, items_of, select
 from qpmc_bridge.checker.chain.side import Side
-from qpmc_bridge.circuit import dense, gates, labels
-from qpmc_bridge.circuit import expressions as ex
-from qpmc_bridge.circuit.dag import Qubit, Termination
+from qpmc_bridge.checker.questions.namesakes import Lineup, Pair, lined_up, namesakes, partners_first
+from qpmc_bridge.circuit import dense, gates
+from qpmc_bridge.circuit.dag import Termination
+from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import BridgeError, Place
 
 Pairing = Selection | Mapping[Any, Any]
+Lineups = tuple[Lineup, Lineup]
+Bit = tuple[str, Expr]
 
 
 def sides(
-    a: QMC, b: QMC, qubits: Pairing | None, bits: Pairing | None, ancillas: Selection
+    a: QMC, b: QMC, qubits: Pairing | None, bits: Pairing | None, ancillas: Selection, pair: Pair | None
 ) -> tuple[Side, Side]:
-    both = a, b
-    zeros = _ancillas(a, b, ancillas)
+    named = [_named_ancillas(Lineup.of(qmc), ancillas) for qmc in (a, b)]
+    lineups = lined_up(a, b, pair, (named[0], named[1]))
+    both = lineups[0].qmc, lineups[1].qmc
+    zeros = _ancillas(lineups, ancillas)
     free = [
-        [qubit for qubit in qmc.inputs if qubit not in zero] for qmc, zero in zip(both, zeros, strict=True)
+        [qubit for qubit in side.inputs if qubit not in zero]
+        for side, zero in zip(lineups, zeros, strict=True)
     ]
     _require_as_many(
         both, free, "input qubits", "name the extra ones, which start at 0, with --ancillas or ancillas="
     )
 
     if qubits is None:
-        outputs = _default_outputs(a, b, zeros)
+        outputs = _default_outputs(lineups, zeros)
     else:
         chosen = _paired(
-            both, [[end.name for end in qmc.terminations] for qmc in both], qubits, "remaining qubit"
+            both, [[end.name for end in side.ends] for side in lineups], qubits, "remaining qubit"
         )
-        outputs = [[qmc.terminations[at] for at in ats] for qmc, ats in zip(both, chosen, strict=True)]
+        outputs = [[side.ends[at] for at in ats] for side, ats in zip(lineups, chosen, strict=True)]
     _require_as_many(both, outputs, "remaining qubits", "name those that count with --qubits or qubits=")
 
     results = [[bit for group in qmc.results for bit in group] for qmc in both]
-    names = [[name for name, _ in side] for side in results]
-    if bits is not None or set(names[0]) == set(names[1]):
-        chosen = _paired(
-            both, names, {name: name for name in names[0]} if bits is None else bits, "result bit"
-        )
+    if bits is None:
+        results = _default_bits(lineups, results)
+    else:
+        chosen = _paired(both, [[name for name, _ in side] for side in results], bits, "result bit")
         results = [[side[at] for at in ats] for side, ats in zip(results, chosen, strict=True)]
     _require_as_many(both, results, "result bits", "name those that count with --bits or bits=")
 
@@ -55,70 +59,44 @@ def sides(
     return first, second
 
 
-def acting(qmc: QMC, inputs: Selection | None, outputs: Selection | None) -> Side:
+def acting(side: Lineup, inputs: Selection | None, outputs: Selection | None) -> Side:
     """The program as a map between these qubits. Its other qubits start at 0, and its results do not count."""
-    place = Place(qmc.name)
-    names = [qmc.qubits[qubit].name for qubit in qmc.inputs]
-    free = (
-        qmc.inputs
-        if inputs is None
-        else [qmc.inputs[at] for at in select(names, inputs, "input qubit", place)]
-    )
-    ends = {end.qubit: end for end in qmc.terminations}
+    place = Place(side.qmc.name)
+    free = side.inputs
+    if inputs is not None:
+        free = [free[at] for at in select(side.names, inputs, "input qubit", place)]
+    ends = {end.qubit: end for end in side.ends}
     if outputs is not None:
         kept = [
-            qmc.terminations[at]
-            for at in select([e.name for e in qmc.terminations], outputs, "remaining qubit", place)
+            side.ends[at] for at in select([end.name for end in side.ends], outputs, "remaining qubit", place)
         ]
     elif inputs is not None and free and set(free) <= set(ends):
         kept = [ends[qubit] for qubit in free]
     else:
-        kept = list(qmc.terminations)
-    step = -1 if qmc.order == "little" else 1
-    return Side(Inputs(qmc, [], {"": 1}, free[::step]), kept[::step], [])
+        kept = side.ends
+    step = -1 if side.qmc.order == "little" else 1
+    return Side(Inputs(side.qmc, [], {"": 1}, free[::step]), kept[::step], [])
 
 
-def applying(kraus: Sequence[Any]) -> Side:
-    place = Place("the target")
-    operators = gates.kraus("target", list(kraus), place)
-    qubits = list(range(len(operators[0].matrix).bit_length() - 1))
-    step = Transition(1, tuple((Factor(gate, tuple(qubits)),) for gate in operators))
-    qmc = _bare_chain(len(qubits), step)
-    return Side(Inputs(qmc, [], {"": 1}, qubits), list(qmc.terminations), [])
-
-
-def preparing(state: str | gates.Matrix) -> Side:
-    """A label, a sum of kets, a vector or a density matrix."""
-    kept = None
-    if not isinstance(state, str):
-        if (
-            len(state).bit_count() != 1
-            or state.shape[1:] not in ((), state.shape[:1])
-            or not np.isfinite(state).all()
+def _default_bits(lineups: Lineups, results: list[list[Bit]]) -> list[list[Bit]]:
+    """By name if both have the same names, and else by position. What `measure_all` adds goes with its qubit."""
+    bits = [{bit[0]: bit for bit in side} for side in results]
+    if len(bits[0]) != len(results[0]) or len(bits[0]) != len(bits[1]):
+        return results
+    partner = {}
+    for x, y in zip(lineups[0].ends, lineups[1].ends, strict=False):
+        if x.name in bits[0] and y.name in bits[1]:
+            partner[x.name] = y.name
+        elif any(len(side.inputs) > len(side.qmc.inputs) for side in lineups) and (x.name in bits[0]) != (
+            y.name in bits[1]
         ):
             raise BridgeError(
-                f"a state of shape {state.shape} is no state of whole qubits", Place("the target")
+                f"only one program has {x.name}, so only that one measures it; leave out measure_all"
             )
-        if state.ndim == 2:  # purified, with the second half left out of the outputs
-            weights, vectors = np.linalg.eigh(state)
-            if weights[0] < -gates.TOLERANCE or not np.allclose(state, state.conj().T):
-                raise BridgeError(
-                    "this matrix is not a density matrix; with no inputs it must be", Place("the target")
-                )
-            kept, state = len(state).bit_length() - 1, (vectors * np.sqrt(weights.clip(0))).ravel()
-        if not abs(np.linalg.norm(state) - 1) < 1e-6:
-            raise BridgeError("the state is not normalised", Place("the target"))
-    ket = labels.parse(state) if isinstance(state, str) else labels.ket_of(state)
-    qmc = _bare_chain(len(next(iter(ket))), Transition(1))
-    return Side(Inputs(qmc, qmc.inputs, ket, []), list(qmc.terminations[:kept]), [])
-
-
-def _bare_chain(width: int, step: Transition) -> QMC:
-    place = Place("the target")
-    commands = Command(0, ex.TRUE, (step,), place), Command(1, ex.TRUE, (Transition(1),), place)
-    qubits = tuple(Qubit(str(at)) for at in range(width))
-    ends = tuple(Termination(at, str(at)) for at in range(width))
-    return QMC(place.source, "big", qubits, ex.Variable("s"), (), commands, {}, (), ends)
+    taken = set(partner.values())
+    rest = [name for name in bits[0] if name not in partner], [name for name in bits[1] if name not in taken]
+    same = namesakes(*rest)
+    return partners_first(bits[0], bits[1], partner | same if len(same) == len(rest[0]) else partner)
 
 
 def _require_as_many(both: tuple[QMC, QMC], lists: Sequence[Sequence[Any]], what: str, advice: str) -> None:
@@ -165,11 +143,20 @@ def _paired(both: tuple[QMC, QMC], names: list[list[str]], wanted: Pairing, what
     return chosen
 
 
-def _ancillas(a: QMC, b: QMC, wanted: Selection) -> list[set[int]]:
-    names = [[qmc.qubits[qubit].name for qubit in qmc.inputs] for qmc in (a, b)]
+def _named_ancillas(side: Lineup, wanted: Selection) -> set[str]:
+    names, found = side.names, set[str]()
+    for item in items_of(wanted):
+        with contextlib.suppress(BridgeError):  # it may be the other program's
+            found.update(names[at] for at in select(names, [item], "input qubit", Place(side.qmc.name)))
+    return found
+
+
+def _ancillas(lineups: Lineups, wanted: Selection) -> list[set[int]]:
+    a, b = lineups
+    names = [a.names, b.names]
     zeros: list[set[int]] = [set(), set()]
     for item in items_of(wanted):
-        first, second = _in_either((a, b), names, item, "input qubit")
+        first, second = _in_either((a.qmc, b.qmc), names, item, "input qubit")
         if len(a.inputs) == len(b.inputs):
             first, second = first or second, second or first
         zeros[0].update(a.inputs[at] for at in first)
@@ -177,12 +164,14 @@ def _ancillas(a: QMC, b: QMC, wanted: Selection) -> list[set[int]]:
     return zeros
 
 
-def _default_outputs(a: QMC, b: QMC, ancillas: list[set[int]]) -> list[list[Termination]]:
+def _default_outputs(lineups: Lineups, ancillas: list[set[int]]) -> list[list[Termination]]:
     """All that remain. Where one program has more, its ancillas and then its measured qubits do not count."""
-    ends = [list(a.terminations), list(b.terminations)]
+    ends = [lineups[0].ends, lineups[1].ends]
+    if len(ends[0]) == len(ends[1]):
+        return ends
     n = int(len(ends[1]) > len(ends[0]))
-    measured = _measured_last((a, b)[n])
-    for extra in (set(), ancillas[n], measured, ancillas[n] | measured):
+    measured = _measured_last(lineups[n].qmc)
+    for extra in (ancillas[n], measured, ancillas[n] | measured):
         kept = [end for end in ends[n] if end.qubit not in extra]
         if len(kept) == len(ends[1 - n]):
             ends[n] = kept

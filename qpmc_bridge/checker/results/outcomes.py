@@ -2,7 +2,10 @@
 
 import functools
 import heapq
+import itertools
+import re
 from collections.abc import Callable, Iterator, Mapping
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
@@ -165,7 +168,7 @@ class Outcomes(Mapping[str, float]):
         return html.bars(" ".join(self.bits), self.likeliest(32), len(self), self.termination, self.inputs)
 
 
-class _OutcomesDict(Outcomes, dict[str, float]):  # type: ignore[misc]
+class _OutcomesDict(Outcomes, dict[str, float]):
     """`json` and Qiskit's functions on counts take nothing but a true dict."""
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -186,6 +189,26 @@ def outcomes_of(
     found = _OutcomesDict(table, groups, inputs, termination, method, error)
     dict.update(found, found._entries(np.flatnonzero(table.probabilities > LISTED)))
     return found
+
+
+def key_of(given: object, found: Outcomes) -> str | None:
+    """The key for a bit string, for its value, or for one value for each group of bits. None if it fits no outcome."""
+    widths = [len(group) for group in found._groups]
+    if isinstance(given, str) and re.fullmatch("0x[0-9a-f]+", given):  # as Qiskit's raw results have it
+        given = int(given, 16)
+    if isinstance(given, str):
+        digits = given.replace(" ", "")
+    else:
+        values, sizes = (given, widths) if isinstance(given, tuple) else ((given,), [sum(widths)])
+        if len(values) != len(sizes) or not all(isinstance(value, Integral) for value in values):
+            return None
+        parts = [f"{int(value):0{size}b}" for value, size in zip(values, sizes, strict=True)]
+        digits = "".join(parts) if list(map(len, parts)) == sizes else "?"
+    if len(digits) != sum(widths) or digits.strip("01"):
+        return None
+    return " ".join(
+        digits[start:end] for start, end in itertools.pairwise([0, *itertools.accumulate(widths)])
+    )
 
 
 class Ending(NamedTuple):

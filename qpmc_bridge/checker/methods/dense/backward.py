@@ -19,8 +19,7 @@ from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.operators import Kraus, inexact_gates, qubits_of, reset_qubit
 from qpmc_bridge.checker.chain.program import Exit
 from qpmc_bridge.checker.chain.states import Edges, State, States
-from qpmc_bridge.checker.methods.dense.krylov import Krylov
-from qpmc_bridge.checker.methods.dense.loops import too_slow
+from qpmc_bridge.checker.methods.dense.krylov import Krylov, too_slow
 from qpmc_bridge.checker.methods.dense.preparation import prepared
 from qpmc_bridge.checker.methods.dense.tensor import Tensor, doubled
 from qpmc_bridge.checker.methods.dense.traps import Traps
@@ -97,6 +96,21 @@ def _solve(
     known |= {state: found[state]._replace(error=error, reason=reason) for state in component}
 
 
+def most_rounds(edges: dict[State, Edges], place: Place) -> float:
+    """A bound on how many of these states a run from any of them visits on average, before it leaves or is trapped."""
+
+    def inside(state: State) -> Iterator[State]:
+        return (after for _, _, after in edges[state] if after in edges)
+
+    total = 0.0
+    for component in graphs.components(edges, inside):
+        total += 1
+        if len(component) > 1 or component[0] in inside(component[0]):
+            outside = {after: NEVER for state in component for _, _, after in edges[state]}
+            total += len(component) * _Equations(component, edges, outside, place).most_rounds()
+    return total
+
+
 class _Equations:
     """One round of a loop, backwards. Only the states that close a cycle, its heads, are unknowns.
 
@@ -149,7 +163,7 @@ class _Equations:
             return start
         krylov = Krylov(self._once_round, start, self._place, accuracy)
         matrices = (krylov.total @ krylov.basis).reshape(-1, self._size, self._size)
-        return (matrices + matrices.conj().swapaxes(1, 2)).ravel() / 2  # type: ignore[no-any-return]
+        return (matrices + matrices.conj().swapaxes(1, 2)).ravel() / 2
 
     def norm(self, vector: Matrix) -> float:
         return float(np.abs(np.linalg.eigvalsh(vector.reshape(-1, self._size, self._size))).max())

@@ -75,3 +75,12 @@ class Krylov:
         self._null = right[rank:].conj().T
         corner = np.zeros((len(matrix) - rank,) * 2)
         self._bordered = np.block([[difference, self._null], [left[:, rank:].conj().T, corner]])
+
+
+def too_slow(rounds: float) -> str:
+    if rounds < 1e13:
+        return f"this loop takes about {rounds:.0e} rounds, too many to solve within the tolerance"
+    return (
+        "this loop takes over 1e+13 rounds, too many to solve within the tolerance, "
+        "or its way out is closed to within rounding"
+    )

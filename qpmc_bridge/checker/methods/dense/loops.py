@@ -9,10 +9,12 @@ from qpmc_bridge import limits
 from qpmc_bridge.checker import progress, thresholds
 from qpmc_bridge.checker.chain import counters, states
 from qpmc_bridge.checker.chain.program import Program
-from qpmc_bridge.checker.methods.dense import solving
-from qpmc_bridge.checker.methods.dense.ensemble import squared_norms
+from qpmc_bridge.checker.methods.dense import backward, solving
+from qpmc_bridge.checker.methods.dense.ensemble import Ensemble, squared_norms
+from qpmc_bridge.checker.methods.dense.krylov import too_slow
 from qpmc_bridge.checker.methods.dense.rounds import Deposit, Heads, Key, Round, keys, total_mass
 from qpmc_bridge.checker.methods.dense.traps import Traps
+from qpmc_bridge.checker.methods.shared.account import Account
 from qpmc_bridge.errors import LimitError, warn
 
 _CHEAP_AXES = 3
@@ -41,6 +43,7 @@ class Loop:
             before, mass = mass, total_mass(heads)
             if mass <= thresholds.LOOP_TAIL * entering:
                 account.dropped += mass
+                self._bound_the_rounds(account, count, heads)
                 return
             known = len(seen)
             seen.update((at, key) for at, head in heads.items() for key in keys(head))
@@ -49,9 +52,12 @@ class Loop:
                 leaky = self._leaky_mass(heads)
                 if leaky <= thresholds.MATRIX_NOISE * entering:
                     account.dropped += leaky
+                    self._bound_the_rounds(account, count, heads)
+                    account.endless |= self._repeated_for_ever(heads)
                     return
             cheap = all(len(head.axes) <= _CHEAP_AXES for head in heads.values())
             if unchanged >= (2 if cheap else _PATIENCE):
+                self._bound_the_rounds(account, count, heads)
                 self._solve(heads, deposit)
                 return
             if len(seen) > most:
@@ -60,6 +66,7 @@ class Loop:
                 account.dropped += mass
                 cause = f"runs of total probability {mass:.1g} are left out, at the limit on states"
                 account.blame(mass, cause, self._round.place)
+                self._bound_the_rounds(account, count, heads)
                 warn(cause, self._round.place)
                 return
             if count == look // 2:
@@ -87,41 +94,62 @@ class Loop:
         else:
             account.dropped += mass
         account.blame(min(solution.error, mass), too_slow(solution.rounds), self._round.place)
+        for name, count in solution.tallies.items():
+            account.tallies[name] += count
+        if total_mass(solution.staying) > 4 * solution.error:
+            account.endless |= self._repeated_for_ever(solution.staying)
         for node, part in solution.leaving:
             deposit(node, part)
 
+    def _bound_the_rounds(self, account: Account, so_far: int, heads: Heads) -> None:
+        """Only a run that counts operations needs this, for what its errors may do to the counts."""
+        if any(rule.tallies for rule in self._round.rules):
+            further = backward.most_rounds(self._graph(heads), self._round.place)
+            account.rounds.update(dict.fromkeys(self._round.order, so_far + further))
+
+    def _repeated_for_ever(self, trapped: Heads) -> set[str]:
+        """The operations that these runs can reach, found by taking them for exits."""
+        names = {name for rule in self._round.rules for name in rule.tallies}
+        edges = self._graph(trapped) if names else {}
+        noise = 10 * thresholds.MATRIX_NOISE * total_mass(trapped)
+        return {
+            name
+            for name in names
+            for before in [{s: out for s, out in edges.items() if name not in self._states.rule(s).tallies}]
+            if self._leaking(Traps(before), trapped) > noise
+        }
+
+    def _graph(self, heads: Heads) -> dict[states.State, states.Edges]:
+        return self._states.graph(self._roots(heads), set(self._round.order))
+
+    def _roots(self, heads: Heads) -> list[states.State]:
+        return [
+            self._states.at(location, dict(key)) for location, head in heads.items() for key in keys(head)
+        ]
+
     def _leaky_mass(self, heads: Heads) -> float:
         """A bound on how much of this can ever leave."""
-        rows = {at: [self._states.at(at, dict(key)) for key in keys(head)] for at, head in heads.items()}
-        roots = [state for here in rows.values() for state in here]
         try:
-            if self._traps is None or any(state not in self._traps.leaky for state in roots):
-                self._traps = Traps(self._states.graph(roots, set(self._round.order)))
-            total = 0.0
-            for location, head in heads.items():
-                if all(map(self._traps.is_free, rows[location])):
-                    total += head.mass()
-                else:
-                    total += self._leaky_part(self._traps, location, heads)
+            if self._traps is None or any(state not in self._traps.leaky for state in self._roots(heads)):
+                self._traps = Traps(self._graph(heads))
+            return self._leaking(self._traps, heads)
         except LimitError:
             return total_mass(heads)
-        return total
 
-    def _leaky_part(self, traps: Traps, location: int, heads: Heads) -> float:
-        head = heads[location].copy()
+    def _leaking(self, traps: Traps, heads: Heads) -> float:
+        return sum(
+            head.mass()
+            if all(map(traps.is_free, self._roots({location: head})))
+            else self._leaky_part(traps, location, head.copy())
+            for location, head in heads.items()
+        )
+
+    def _leaky_part(self, traps: Traps, location: int, head: Ensemble) -> float:
+        head.account = Account()
         head.factor()
         head.arrange(traps.qubits)
         amplitudes = head.state.reshape(len(head), 1 << len(traps.qubits), head.size >> len(traps.qubits))
         return sum(
-            float(squared_norms(np.ravel(traps.leaky[self._states.at(location, dict(key))] @ row)))
+            float(squared_norms(np.ravel(traps.rows(self._states.at(location, dict(key))) @ row)))
             for key, row in zip(keys(head), amplitudes, strict=True)
         )
-
-
-def too_slow(rounds: float) -> str:
-    if rounds < 1e13:
-        return f"this loop takes about {rounds:.0e} rounds, too many to solve within the tolerance"
-    return (
-        "this loop takes over 1e+13 rounds, too many to solve within the tolerance, "
-        "or its way out is closed to within rounding"
-    )

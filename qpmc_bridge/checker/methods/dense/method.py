@@ -10,23 +10,35 @@ import numpy as np
 from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import QMC
 from qpmc_bridge.checker.chain import size
-from qpmc_bridge.checker.chain.goal import Goal
+from qpmc_bridge.checker.chain.goal import Goal, the_end
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.program import Program
 from qpmc_bridge.checker.chain.side import Side
 from qpmc_bridge.checker.chain.states import States
 from qpmc_bridge.checker.intervals import Interval
-from qpmc_bridge.checker.methods.dense import backward, comparison, distribution, forward, runs
+from qpmc_bridge.checker.methods.dense import (
+    backward,
+    comparison,
+    counting,
+    distribution,
+    final_state,
+    forward,
+    runs,
+)
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
 from qpmc_bridge.checker.methods.dense.preparation import from_density, prepared
-from qpmc_bridge.checker.methods.seam import Distance, Distribution, Extremes, Method, Number
+from qpmc_bridge.checker.methods.seam import BasisMap, Distance, Distribution, Extremes, Method, Number, Term
 from qpmc_bridge.checker.methods.shared import effects
 from qpmc_bridge.checker.methods.shared.account import Account
+from qpmc_bridge.checker.methods.shared.ends import qubits_in
+from qpmc_bridge.checker.methods.shared.work import Work
 from qpmc_bridge.checker.results.result import Run
+from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.errors import BridgeError, LimitError, Place
 
 _CHEAP_FORWARD = 10  # qubits and references together, on which even a density matrix is cheap
+_PREPARING = 50  # steps of the work limit, for each command
 _BYTES_PER_STEP = 64  # of the work limit: about what can be filled in that time
 
 
@@ -39,7 +51,7 @@ class Dense(Method):
 
     def probability(self, goal: Goal, inputs: Inputs) -> Number:
         wanted, is_opposite = goal.finite()
-        return _number(self.run(Program(inputs.qmc, wanted), inputs), is_opposite)
+        return _number(self.run(self._program(inputs, wanted), inputs), is_opposite)
 
     def probability_from(self, goal: Goal, qmc: QMC, rho: Matrix) -> Number:
         """From a density matrix or a ket on all qubits, which need not be normalised."""
@@ -50,7 +62,7 @@ class Dense(Method):
 
     def extremes(self, goal: Goal, inputs: Inputs, threshold: float | Matrix) -> Extremes:
         wanted, is_opposite = goal.finite()
-        program = Program(inputs.qmc, wanted)
+        program = self._program(inputs, wanted)
         if isinstance(threshold, np.ndarray):
             threshold = backward.threshold_on(threshold, inputs)
         else:
@@ -70,6 +82,23 @@ class Dense(Method):
 
     def distance(self, a: Side, b: Side) -> Distance:
         return comparison.distance(a, b, self.run, self.tolerance)
+
+    def expectation(self, terms: Sequence[Term], inputs: Inputs) -> Number:
+        goal = the_end(inputs.qmc, frozenset(qubits_in(terms)))
+        return final_state.expectation(self.run(Program(inputs.qmc, goal), inputs), terms)
+
+    def basis_map(self, side: Side, with_phase: bool) -> BasisMap:
+        count = len(side.outputs) + len(side.inputs.free)
+        limits.reserve(64 << count, f"a table of all inputs and outputs of {len(side.outputs)} qubits")
+        goal = the_end(side.qmc, frozenset(end.qubit for end in side.outputs))
+        arrivals = self.run(Program(side.qmc, goal), side.inputs)
+        return final_state.basis_map(arrivals, side, with_phase, self.tolerance, Work(math.inf))
+
+    def expected_counts(self, inputs: Inputs) -> tuple[dict[str, Interval], list[str]]:
+        """Also the reasons for wide intervals."""
+        program = Program(inputs.qmc, Goal(ex.FALSE, accept_if_halted=ex.TRUE))
+        arrivals = self.run(program, inputs)
+        return counting.expected_counts(program, arrivals), arrivals.account.reasons()
 
     def image(self, goal: Goal, qmc: QMC, start: Inputs | Matrix) -> tuple[Matrix, Number]:
         """The unnormalised state, on all qubits and references, of the accepted runs; and the error of an entry."""
@@ -100,6 +129,15 @@ class Dense(Method):
     def run(self, program: Program, inputs: Inputs, account: Account | None = None) -> forward.Arrivals:
         with self._within_reach(program, inputs):
             return forward.run(program, prepared(inputs, account), self.tolerance)
+
+    def _program(self, inputs: Inputs, goal: Goal) -> Program:
+        """Preparing a very long program takes seconds, which are not spent on one that looks too wide."""
+        is_long = _PREPARING * len(inputs.qmc.commands) > self.budget
+        if is_long and size.may_entangle_more_than(inputs, math.log2(limits.value("memory") / 48)):
+            raise LimitError(
+                "this long program seems to entangle more qubits than fit in memory; to find out, give --method dense"
+            )
+        return Program(inputs.qmc, goal)
 
     @contextlib.contextmanager
     def _within_reach(self, program: Program, inputs: Inputs) -> Iterator[None]:

@@ -30,7 +30,8 @@ class Solution(NamedTuple):
     leaving: list[tuple[Node, Ensemble]]
     error: float  # a probability
     rounds: float  # on average
-    visits: Heads  # the sum of the states at the heads over all rounds
+    tallies: dict[str, float]
+    staying: Heads  # the residual, which holds what never leaves
 
 
 def solve(one_round: Round, heads: Heads, leaky_mass: Callable[[Heads], float], enough: float) -> Solution:
@@ -84,15 +85,17 @@ class _Solver:
         scale = before / kept if abs(kept - before) < 1e-12 * abs(before) else 1.0
         residual = space.hermitian(space.padded(self._start) - space.padded(total) + scale * after)
         unexplained = (space.trace_norm(residual) + abs(space.trace(residual))) / 2
+        staying: Heads = {}
         if unexplained > 1e-13 * size:
-            unexplained = min(unexplained, leaky_mass(space.states(space.absolute(residual), Account())))
+            staying = space.states(space.absolute(residual), Account())
+            unexplained = min(unexplained, leaky_mass(staying))
 
         noise = min(unexplained, 8 * UNIT * size)
         rounding = size * (thresholds.round_rounding(max(self._round.gates, 1)) + uneven_drift) / 2 + noise
         dropped = books.dropped + 2 * books.moved * size
         error = (unexplained - noise) + rounding * self._share_of_one_input(total) + dropped
         rounds = size / self.mass if unexplained < 1e-3 * self.mass else math.inf
-        return Solution(leaving, error, rounds, space.heads(total, Account()))
+        return Solution(leaving, error, rounds, books.tallies, staying)
 
     def _proposal(self) -> tuple[Matrix, float]:
         """y, and by how much the drift of the trace differs from one state to another."""
@@ -136,11 +139,12 @@ class _Solver:
         one slow mode, and its condition bounds the error.
         """
         space = self._space
-        images, leaks = [], []
+        images: list[Matrix] = []
+        leaks = []
         while len(images) < len(space):
             if len(space) > _LARGEST_WHOLE:
                 return None
-            after, leaving = self._step(np.eye(1, len(space), len(images), dtype=complex)[0], Account())
+            after, leaving = self._step(np.eye(1, len(space), len(images), dtype=np.complex128)[0], Account())
             images.append(after)
             leaks.append(_trace(leaving))
         size, fastest = len(space), float(np.linalg.norm(leaks))
@@ -157,7 +161,8 @@ class _Solver:
         total = np.linalg.solve(system, np.append(space.padded(self._start), self.mass / fastest))[:size]
         shape = space.hermitian(total / space.trace(total))
 
-        leaving, leak, leak_error = self._accurate_exit(shape)
+        books = Account()
+        leaving, leak, leak_error = self._accurate_exit(shape, books)
         if not leak > thresholds.FAINTEST_EXIT:
             return None
         for _, part in leaving:
@@ -165,14 +170,16 @@ class _Solver:
         rounding = 2 * thresholds.GATE_ROUNDING * (self._round.gates + 2)
         shape_error = rounding * math.sqrt(size) / least
         relative = (leak_error * (1 + fastest / least) + (fastest + rounding) * shape_error) / leak
-        visits = space.heads(shape * self.mass / leak, Account())
-        return Solution(leaving, 2 * relative * self.mass, 1 / leak, visits)
+        tallies = {name: count * self.mass / leak for name, count in books.tallies.items()}
+        return Solution(leaving, 2 * relative * self.mass, 1 / leak, tallies, {})
 
-    def _accurate_exit(self, state: Matrix) -> tuple[list[tuple[Node, Ensemble]], float, float]:
+    def _accurate_exit(
+        self, state: Matrix, books: Account
+    ) -> tuple[list[tuple[Node, Ensemble]], float, float]:
         """What leaves in one round, its mass and the error. In vectors, rounding touches a small leak far less."""
 
-        def leaving_from(one_round: Round, books: Account, sizes_only: bool) -> list[tuple[Node, Ensemble]]:
-            heads = self._space.states(state, books)
+        def leaving_from(one_round: Round, account: Account, sizes_only: bool) -> list[tuple[Node, Ensemble]]:
+            heads = self._space.states(state, account)
             for head in heads.values():
                 head.stays_factored = True
                 if sizes_only:
@@ -181,7 +188,6 @@ class _Solver:
             one_round(heads, lambda *left: leaving.append(left))
             return leaving
 
-        books = Account()
         leaving = leaving_from(self._round, books, sizes_only=False)
         if self._round.gates < 100:  # the sizes may double with each gate
             terms = _trace(leaving_from(self._round.without_cancellation(), Account(), sizes_only=True)).real

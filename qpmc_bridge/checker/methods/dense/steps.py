@@ -15,6 +15,8 @@ from qpmc_bridge.checker.thresholds import MATRIX_NOISE, UNIT, VECTOR_NOISE
 def step(program: Program, location: int, ensemble: Ensemble) -> Iterator[tuple[Rule, Move, Ensemble]]:
     for rule, mask in program.enabled(location, ensemble.columns):
         rows = ensemble if isinstance(mask, int) else ensemble.take(np.flatnonzero(mask))
+        for name, count in rule.tallies.items():
+            rows.account.tallies[name] += count * rows.mass()
         largest = float(np.abs(rows.state).max()) if len(rule.moves) > 1 else 0.0
         for move in rule.moves:
             part = rows if move is rule.moves[-1] else rows.copy()

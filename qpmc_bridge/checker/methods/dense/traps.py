@@ -40,9 +40,12 @@ class Traps:
         self.leaky = dict.fromkeys(edges, self._everything[:0])
         self._grow()
 
+    def rows(self, state: State) -> Matrix:
+        return self.leaky.get(state, self._everything)
+
     def is_free(self, state: State) -> bool:
         """Whether nothing is trapped there."""
-        return len(self.leaky[state]) == len(self._everything)
+        return len(self.rows(state)) == len(self._everything)
 
     def _grow(self) -> None:
         before = defaultdict(list)
@@ -58,8 +61,7 @@ class Traps:
             if self.is_free(state):
                 continue
             rows = [
-                self._pulled_back(self.leaky.get(after, self._everything), move, seen)
-                for move, seen, after in self._edges[state]
+                self._pulled_back(self.rows(after), move, seen) for move, seen, after in self._edges[state]
             ]
             wider = self._spanning(self.leaky[state], np.concatenate(rows))
             if len(wider) > len(self.leaky[state]):

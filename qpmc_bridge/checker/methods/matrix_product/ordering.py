@@ -9,11 +9,16 @@ from qpmc_bridge.checker.methods.shared.blocks import Block
 _NEAR = 3  # an order whose gates span fewer sites than this is not worth improving
 
 
+def is_a_line(groups: Iterable[Sequence[int]]) -> bool:
+    """Whether gates on these wires join near neighbours as they are. Undoing their swaps would then spoil that."""
+    return all(max(group) - min(group) < _NEAR for group in groups if len(group) > 1)
+
+
 def order_of(blocks: Sequence[Block], also: Iterable[int]) -> list[int]:
     """The best of a few cheap guesses: as declared, as first used, and breadth first as Cuthill and McKee do."""
     groups = {block.wires for block in blocks if len(block.wires) > 1}
     declared = sorted({*also, *(wire for block in blocks for wire in block.wires)})
-    if all(max(group) - min(group) < _NEAR for group in groups):
+    if is_a_line(groups):
         return declared
     by_use = list(
         dict.fromkeys([*(w for block in blocks if len(block.wires) > 1 for w in block.wires), *declared])

@@ -46,9 +46,11 @@ def accepted(
     if not factors:
         return np.zeros((size, size), complex)
     order = [1 + sites.index(state.site_of[wire]) for wire in references]
-    factor = (
-        factors[1].reshape(len(factors[1]), *[2] * len(sites), -1).transpose(*order, 0, -1).reshape(size, -1)
-    )
+    tensor = factors[1].reshape(len(factors[1]), *[2] * len(sites), -1)
+    return _density(tensor.transpose(*order, 0, -1).reshape(size, -1))
+
+
+def _density(factor: Matrix) -> Matrix:
     return factor @ factor.conj().T
 
 
@@ -63,8 +65,7 @@ def _narrowed(state: MatrixProductState, factor: Matrix) -> Matrix:
 def reduced(state: MatrixProductState, wire: int) -> Matrix:
     """The density matrix of one wire."""
     state.centre_on(state.site_of[wire])
-    factor = state.tensors[state.site_of[wire]].transpose(1, 0, 2).reshape(2, -1)
-    return factor @ factor.conj().T
+    return _density(state.tensors[state.site_of[wire]].transpose(1, 0, 2).reshape(2, -1))
 
 
 def mean(state: MatrixProductState, matrices: Mapping[int, Matrix]) -> float:
@@ -108,6 +109,6 @@ def listing(
         rho = rho[rows, values]
         history.append((wire_at[site], rows, values.astype(np.int8)))
     columns, index = {}, np.arange(len(rho))
-    for wire, rows, values in reversed(history):
-        columns[wire], index = values[index], rows[index]
+    for wire, parents, digits in reversed(history):
+        columns[wire], index = digits[index], parents[index]
     return columns, np.einsum("raa->r", rho).real, dropped

@@ -6,6 +6,7 @@ from qpmc_bridge.checker import progress
 from qpmc_bridge.checker.chain.deferral import Deferred
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.light_cone import light_cone
+from qpmc_bridge.checker.chain.unrolling import Apply
 from qpmc_bridge.checker.methods.matrix_product import ordering, readout
 from qpmc_bridge.checker.methods.matrix_product.state import MatrixProductState
 from qpmc_bridge.checker.methods.shared.blocks import Block, Blocks
@@ -30,11 +31,15 @@ class Run:
     ) -> None:
         operations, inputs = light_cone(inputs, expressions, qubits)
         work.spend(15 * len(operations), "there are too many gates")
+        unfused = (operation.unitary.qubits for operation in operations if isinstance(operation, Apply))
+        _require_room(work, (len(qubits) for qubits in unfused if len(qubits) > 2))
         place = Place(inputs.qmc.name)
         deferred = Deferred(operations, len(inputs.qmc.qubits), inputs.free)
         for qubit in qubits:
             deferred.release(qubit, place)
-        blocks = Blocks(deferred.gates, deferred.width)
+        blocks = Blocks(
+            deferred.gates, deferred.width, ordering.is_a_line(gate.qubits for gate in deferred.gates)
+        )
         read = {variable for expression in expressions for variable in expression.variables}
         self.results = {v: blocks.wire_of[wire] for v, wire in deferred.results.items() if v in read}
         self.wire_of = {qubit: blocks.wire_of[deferred.wire_of[qubit]] for qubit in qubits}
@@ -65,9 +70,14 @@ class Run:
         return references.T * len(references)
 
 
-def simulated(blocks: Sequence[Block], wires: Iterable[int], work: Work) -> MatrixProductState:
-    if _LEAST_COST * sum(len(block.wires) - 1 for block in blocks) > work.budget - work.spent:
+def _require_room(work: Work, widths: Iterable[int]) -> None:
+    """Gives up at once if gates on so many wires cannot fit the budget, however little they entangle."""
+    if work.spent + _LEAST_COST * sum(width - 1 for width in widths) > work.budget:
         work.spend(work.budget, "there are too many gates")
+
+
+def simulated(blocks: Sequence[Block], wires: Iterable[int], work: Work) -> MatrixProductState:
+    _require_room(work, (len(block.wires) for block in blocks))
     state = MatrixProductState(ordering.order_of(blocks, wires), work)
     for done, block in enumerate(blocks):
         work.place = block.places[-1]

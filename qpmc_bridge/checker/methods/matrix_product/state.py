@@ -110,11 +110,15 @@ class MatrixProductState:
         matrix = block.matrix - np.eye(len(block.matrix)) if fires else block.matrix
         axes = [axis for at in np.argsort(targets) for axis in (at, count + at)]
         rest = matrix.reshape([2] * 2 * count).transpose(axes).reshape(1, -1)
-        chain = []
+        chain: list[Matrix] = []
+        tensor: Matrix
         for site in range(first, last + 1):
             bond = len(rest)
             if site not in targets:
-                tensor = np.eye(bond)[:, None, None, :] * fires.get(site, _ONE)[None, :, :, None]
+                tensor = (
+                    np.eye(bond, dtype=np.complex128)[:, None, None, :]
+                    * fires.get(site, _ONE)[None, :, :, None]
+                )
             elif site == max(targets):
                 tensor, rest = rest.reshape(bond, 2, 2, 1), np.ones((1, 1), complex)
             else:
@@ -152,7 +156,7 @@ class MatrixProductState:
             if narrow < 16
             else f"the state is too entangled, with a bond of {narrow}"
         )
-        self.work.spend(35 + share * matrix.size * (0.15 + narrow / 800), cause)
+        self.work.spend(35 + share * matrix.size * (0.3 + narrow / 500), cause)
         limits.reserve(
             64 * matrix.size * len(self.tensors) // 4, "this matrix product state", self.work.place
         )

@@ -100,7 +100,7 @@ def _compared(fronts: Fronts, legs: list[int], tolerance: float) -> _Bounds:
         if end.shape[1] < len(end):
             loss += float(np.linalg.norm((table - end @ reached).reshape(start.shape), 2)) ** 2
         operators.append(reached.reshape(1 << len(measured), 1 << len(spare[side]), -1, start.shape[1]))
-    lower, upper = _between(*operators, tolerance)
+    lower, upper = _between(operators[0], operators[1], tolerance)
     rounding = 4 * GATE_ROUNDING * len(legs)
     return _Bounds(lower - rounding, upper + rounding, loss)
 

@@ -10,7 +10,7 @@ from qpmc_bridge.circuit import dense
 from qpmc_bridge.circuit.dag import Controls
 from qpmc_bridge.circuit.gates import Matrix
 
-BELL = np.eye(2, dtype=complex) / math.sqrt(2)
+BELL = np.array([[1, 0], [0, 1]], np.complex128) * math.sqrt(0.5)
 ZERO = np.array([1, 0], complex)
 
 

@@ -92,9 +92,9 @@ class _Match:
                 for number, own in enumerate([self._phase.at(1 << n) - ground for n in range(len(angles))]):
                     angles[number] += own
                     self._phase.add(self._variables[number], -own)
-                if (number := self._phase.depends_on()) is None:
+                if (tangled := self._phase.depends_on()) is None:
                     return self._finished(angles)
-                wire = next(wire for wire in self._wires if self._number_on(wire) == number)
+                wire = next(wire for wire in self._wires if self._number_on(wire) == tangled)
             if not self._take(self._fronts.towards(self._front, wire)):
                 return None
         return None

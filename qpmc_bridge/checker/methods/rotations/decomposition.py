@@ -4,7 +4,7 @@ import cmath
 import functools
 import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -97,7 +97,8 @@ def _rotations(matrix: Matrix) -> list[Rotation]:
     import scipy.linalg
 
     half = len(matrix) // 2
-    (u0, u1), angles, (v0, v1) = scipy.linalg.cossin(matrix, half, half, separate=True)
+    parts: Any = scipy.linalg.cossin(matrix, half, half, separate=True)
+    (u0, u1), angles, (v0, v1) = parts
     return [*_either(v0, v1), *_multiplexed(half, half, 2 * angles), *_either(u0, u1)]
 
 

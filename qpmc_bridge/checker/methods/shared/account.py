@@ -1,7 +1,8 @@
 """The account of all that a run has rounded, moved or dropped."""
 
 import math
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, field
 
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.thresholds import GATE_ROUNDING, UNIT
@@ -24,6 +25,13 @@ class Account:
     blurred: float = 0.0  # probability, which may be too much or too little
     dropped: float = 0.0  # probability, which is missing
     cause: tuple[float, str, Place] | None = None  # the largest entry that a user can be told of
+
+    # For a run that counts operations, by their names:
+    tallies: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    endless: set[str] = field(default_factory=set)  # those that a run may repeat for ever
+    rounds: dict[int, float] = field(
+        default_factory=dict
+    )  # the most that a loop takes on average, by location
 
     def blame(self, error: float, cause: str, place: Place) -> None:
         if self.cause is None or error > self.cause[0]:

@@ -41,7 +41,8 @@ class Block:
 class Blocks:
     """The circuit is `blocks`, and then each wire's `last` gate. What was to end on wire n ends on `wire_of[n]`."""
 
-    def __init__(self, gates: list[Unitary], width: int) -> None:
+    def __init__(self, gates: list[Unitary], width: int, keeps_swaps: bool = False) -> None:
+        self._keeps_swaps = keeps_swaps
         self.wire_of = list(range(width))
         self.rounded = GATE_ROUNDING * len(gates)
         self.moved = 0.0
@@ -137,7 +138,9 @@ class Blocks:
         both_ways = block.matrix.ravel()[_BY_WIRE_BOTH_WAYS]
         overlaps = (both_ways @ both_ways.conj().swapaxes(1, 2)).view(float)
         as_it_is, swapped = (overlaps * overlaps).sum(axis=(1, 2)).tolist()  # 16 where it entangles nothing
-        is_swap = swapped > as_it_is + 1e-6
+        if self._keeps_swaps:
+            swapped = 0
+        is_swap: bool = swapped > as_it_is + 1e-6
         a, b = block.targets
         if is_swap:
             block.matrix = block.matrix[_SWAPPED]

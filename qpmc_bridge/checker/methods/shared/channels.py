@@ -149,7 +149,7 @@ def _padded(kraus: Matrix, count: int) -> Matrix:
 def _gram(kraus: Matrix, weights: Signs) -> Matrix:
     """The sum of weight K^+ K."""
     rows = kraus.reshape(-1, kraus.shape[3])
-    return (rows.conj().T * np.repeat(weights.ravel(), kraus.shape[2])) @ rows  # type: ignore[no-any-return]
+    return (rows.conj().T * np.repeat(weights.ravel(), kraus.shape[2])) @ rows
 
 
 def _spectrum(vectors: Matrix, signs: Signs) -> NDArray[np.float64]:

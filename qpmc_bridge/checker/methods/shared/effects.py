@@ -22,7 +22,9 @@ def extremes(
 ) -> Extremes:
     """`bounded` gives the interval of a computed probability. The effect is on the free qubits."""
     is_matrix = isinstance(threshold, np.ndarray)
-    bound = threshold if isinstance(threshold, np.ndarray) else threshold * np.eye(len(effect), dtype=complex)
+    bound: Matrix = (
+        threshold if isinstance(threshold, np.ndarray) else threshold * np.eye(len(effect), dtype=complex)
+    )
     margins, vectors = np.linalg.eigh(effect - bound)
     solving = 2 * UNIT * len(effect) if len(effect) > 1 else 0.0  # the eigenvalues' own rounding
 

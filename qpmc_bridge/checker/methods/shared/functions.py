@@ -135,7 +135,8 @@ class PhaseTable(Phase):
         return _signed(int(self._table()[input]) + self._offset) * self._RADIANS
 
     def values(self, most: int) -> tuple[list[tuple[Function, float]], float] | None:
-        table, found, error = self._table(), [], 0.0
+        found: list[tuple[Function, float]] = []
+        table, error = self._table(), 0.0
         rest = self._tables.true
         while rest:
             if len(found) == most:

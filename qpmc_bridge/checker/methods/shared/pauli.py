@@ -51,7 +51,7 @@ def coefficients(matrix: Matrix) -> Matrix:
     """c[x, z] such that the matrix is the sum of c[x, z] hermitian(x, z). Bit 0 is its least significant qubit."""
     index = np.arange(len(matrix))
     plain = matrix[index[:, None] ^ index, index] @ walsh(len(matrix)) / len(matrix)
-    return plain * _without_phases(len(matrix))
+    return np.asarray(plain * _without_phases(len(matrix)))
 
 
 def matrix_of(pauli: Pauli, size: int) -> Matrix:

@@ -45,7 +45,8 @@ class _Final:
         for tie in tableau.forms.ties([sign for _, sign in stabilizers]):
             read |= tie
         self.has_products = bool(read)
-        self.generators = _without(stabilizers, tableau.forms.coins & ~read)
+        self._averaged = tableau.forms.coins & ~read
+        self.generators = _without(stabilizers, self._averaged)
 
     def sign(self, operator: Pauli) -> Form | None:
         return self.tableau.sign(operator, self.wires)
@@ -59,10 +60,12 @@ class _Final:
         )
 
     def missing(self, ideal: list[tuple[Pauli, int]]) -> float:
-        """The probability that some of these stabilizers have another sign."""
+        """The probability that some of these stabilizers have another sign, or 1 if one is not among its own."""
         forms = self.tableau.forms
         signs = [(self.sign(operator), value) for operator, value in ideal]
-        wrong = forms.any_of(1 if sign is None else sign ^ value for sign, value in signs)
+        wrong = forms.any_of(
+            1 if sign is None or sign & self._averaged else sign ^ value for sign, value in signs
+        )
         probability, rounding = parities.probability(forms, [wrong ^ 1], self.tableau.work)
         return probability * (1 + rounding)
 

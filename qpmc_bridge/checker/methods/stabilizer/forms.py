@@ -12,7 +12,7 @@ class Source(NamedTuple):
     """Variables with a joint distribution: the weight of each value of their bits."""
 
     first: int
-    count: int
+    width: int
     weights: dict[int, float]
     position: float  # where it belongs in time
     tied: tuple[Form, ...] = ()  # forms that are 0 in every run, and say what its variables copy
@@ -73,7 +73,7 @@ class Forms(Algebra):
         return found
 
     def _added(self, source: Source) -> list[Form]:
-        variables = range(source.first, source.first + source.count)
+        variables = range(source.first, source.first + source.width)
         self.source_of.update(dict.fromkeys(variables, source))
-        self.count += source.count
+        self.count += source.width
         return [1 << variable for variable in variables]

@@ -74,7 +74,7 @@ def weights(forms: Forms, zeros: Sequence[Form], observed: Sequence[Form], work:
     shortest = _shortest(rows, work)
     if shortest is None:
         return _IMPOSSIBLE
-    width = 1 + sum(source.count for source in sources)
+    width = 1 + sum(source.width for source in sources)
     noisy = [row for row in shortest if row & (1 << width) - 2]
     required = [row >> width << 1 | row & 1 for row in shortest if not row & (1 << width) - 2]
     unfinished, table, exponent = _summed(sources, noisy, work)
@@ -113,7 +113,7 @@ def _in_order_of_time(forms: Forms, rows: list[Form]) -> tuple[list[Source], lis
     own = (1 << forms.count) - 2
     by_first = {forms.source_of[variable].first: forms.source_of[variable] for variable in ones(used & own)}
     sources = sorted(by_first.values(), key=lambda source: (source.position, source.first))
-    old = (variable for source in sources for variable in range(source.first, source.first + source.count))
+    old = (variable for source in sources for variable in range(source.first, source.first + source.width))
     bit_of = {variable: 2 << at for at, variable in enumerate(old)}
     width = 1 + len(bit_of)
     return sources, [
@@ -161,18 +161,18 @@ def _summed(
     active: list[Form] = []  # bit n of the table's index is the sum so far of row n
     table, exponent, first = np.ones(1), 0, 1
     for source in sources:
-        new = [row for variable in range(first, first + source.count) for row in starting[variable]]
+        new = [row for variable in range(first, first + source.width) for row in starting[variable]]
         active += new
         work.spend(20 + len(source.weights) * (3 + 2.0 ** min(len(active), 60) / 200), _TOO_WIDE)
         if new:
             table = np.concatenate([table, np.zeros((1 << len(active)) - len(table))])
-        parts = [row >> first & (1 << source.count) - 1 for row in active]
+        parts = [row >> first & (1 << source.width) - 1 for row in active]
         flips: dict[int, float] = defaultdict(float)
         for value, weight in source.weights.items():
             flips[sum(((part & value).bit_count() & 1) << at for at, part in enumerate(parts))] += weight
         index = np.arange(len(table))
         table = sum((weight * table[index ^ flip] for flip, weight in flips.items()), np.zeros(len(table)))
-        first += source.count
+        first += source.width
         for at in reversed(range(len(active))):
             if active[at].bit_length() <= first:
                 table = table.reshape(-1, 2, 1 << at)[:, active.pop(at) & 1].ravel()

@@ -1,0 +1,120 @@
+"""Questions that need no temporal logic."""
+
+from typing import cast
+
+from qpmc_bridge import limits
+from qpmc_bridge.api.options import Input, MethodName, Param
+from qpmc_bridge.api.subject import Subject
+from qpmc_bridge.api.translating import Limits, load_for_counting
+from qpmc_bridge.circuit.dag import Order
+from qpmc_bridge.circuit.gates import TOLERANCE
+
+
+def probability(
+    source: object,
+    where: str,
+    given: str | None = None,
+    *,
+    input: Input = None,
+    measure_all: bool = False,
+    param: Param = None,
+    noise: object = None,
+    order: Order | None = None,
+    tolerance: float = TOLERANCE,
+    limit: Limits = None,
+    method: MethodName = None,
+) -> float:
+    """The exact probability that the program ends with results that meet a condition.
+
+    Args:
+        source: As for `outcomes`, and so are the options.
+        where: A condition on the final bits, registers and variables, such as "c % 2 == 1 and not flag".
+        given: A second condition. Only the runs that end with it true count, as in post-selection.
+
+    >>> coins = 'include "stdgates.inc"; qubit[2] q; h q; bit[2] c = measure q;'
+    >>> round(probability(coins, "c == 0b11", given="c[0] or c[1]"), 6)
+    0.333333
+    """
+    with limits.applied(limit):
+        subject = Subject(
+            source,
+            input=input,
+            measure_all=measure_all,
+            param=param,
+            noise=noise,
+            order=order,
+            tolerance=tolerance,
+            method=method,
+        )
+        return cast(float, subject.probability(where, given).value)
+
+
+def expectation(
+    source: object,
+    observable: object,
+    *,
+    input: Input = None,
+    measure_all: bool = False,
+    param: Param = None,
+    noise: object = None,
+    order: Order | None = None,
+    tolerance: float = TOLERANCE,
+    limit: Limits = None,
+    method: MethodName = None,
+) -> float:
+    """The exact mean of an observable in the final state, after any measurements.
+
+    Args:
+        source: As for `outcomes`, and so are the options.
+        observable: A Pauli label such as "ZZI", a mapping from labels to weights, Qiskit's Pauli, SparsePauliOp,
+            SparseObservable or Operator, Cirq's PauliString or PauliSum, or a Hermitian matrix. A label or a bare
+            matrix reads in the source's order. A transpiled circuit has the qubits of its original.
+        tolerance: The most by which the mean may be off, times the sum of the terms' weights if that is above 1.
+
+    >>> round(expectation('include "stdgates.inc"; qubit[2] q; h q[0]; cx q[0], q[1];', "YY"), 9)
+    -1.0
+    """
+    with limits.applied(limit):
+        subject = Subject(
+            source,
+            input=input,
+            measure_all=measure_all,
+            param=param,
+            noise=noise,
+            order=order,
+            tolerance=tolerance,
+            method=method,
+        )
+        return cast(float, subject.expectation(observable).value)
+
+
+def expected_ops(
+    source: object,
+    *,
+    input: Input = None,
+    measure_all: bool = False,
+    param: Param = None,
+    noise: object = None,
+    order: Order | None = None,
+    tolerance: float = TOLERANCE,
+    limit: Limits = None,
+    method: MethodName = None,
+) -> dict[str, float]:
+    """How often each operation runs, on average.
+
+    Args:
+        source: As for `outcomes`, and so are the options. It cannot be a model or a loaded circuit.
+        tolerance: The most by which a count may be off. Above 1, that is relative.
+
+    Returns:
+        The counts by the names that Qiskit's `count_ops` gives, the largest first. One is infinite if a run may
+        repeat that operation for ever.
+
+    >>> retry = 'include "stdgates.inc"; qubit q; bit c; while (!c) { h q; t q; c = measure q; }'
+    >>> round(expected_ops(retry)["t"], 9)
+    2.0
+    """
+    with limits.applied(limit):
+        circuit = load_for_counting(source, param=param, measure_all=measure_all, order=order, noise=noise)
+        subject = Subject(circuit, input=input, tolerance=tolerance, method=method)
+        return {name: cast(float, count.value) for name, count in subject.expected_ops().items()}

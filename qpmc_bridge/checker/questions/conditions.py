@@ -1,0 +1,41 @@
+"""The probability of a condition on the final results."""
+
+from qpmc_bridge.backend import qctl
+from qpmc_bridge.checker import intervals, progress
+from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.questions import choosing, judging
+from qpmc_bridge.checker.questions.path_formulas import PathChecker
+from qpmc_bridge.checker.results.result import Result
+from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit.expressions import Expr
+from qpmc_bridge.errors import BridgeError
+
+
+def probability(
+    text: str, done: Expr, where: Expr, given: Expr | None, inputs: Inputs, paths: PathChecker
+) -> Result:
+    goals = (
+        [ex.all_of(done, where)] if given is None else [ex.all_of(done, given, where), ex.all_of(done, given)]
+    )
+    answers = []
+    for number, goal in enumerate(goals, 1):
+        with progress.part(number / len(goals)):
+            answers.append(paths.probability(qctl.Until(ex.TRUE, goal), inputs))
+    reasons = list(
+        dict.fromkeys(line for each in answers for line in choosing.all_reasons(each, each.answer.reasons))
+    )
+    found = answers[0].answer.interval
+    if given is not None:
+        condition = answers[1].answer.interval
+        if not condition.low > 0:
+            judging.require_accurate("the probability of `given`", condition, paths.tolerance, reasons)
+            raise BridgeError(
+                f"`given` never holds, or too rarely to tell: its probability is at most {condition.high:.1g}"
+            )
+        found = intervals.ratio(found, condition).within(0, 1)
+        reasons.append(
+            f"`given` has probability {condition.value:.3g}, and dividing by that magnifies every error"
+        )
+    value = judging.require_accurate("the probability", found, paths.tolerance, reasons)
+    method = ", ".join(dict.fromkeys(each.method for each in answers))
+    return Result(text, inputs.describe(), None, value, None, method, (found.low, found.high), found.error)

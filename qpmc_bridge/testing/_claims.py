@@ -1,0 +1,103 @@
+"""Assertions of formulas."""
+
+import os
+
+from qpmc_bridge import limits
+from qpmc_bridge.api import checking
+from qpmc_bridge.api.options import TIMEOUT, Engine, Input, MethodName, Param
+from qpmc_bridge.api.subject import Subject
+from qpmc_bridge.api.translating import Limits
+from qpmc_bridge.checker.chain.inputs import Selection
+from qpmc_bridge.circuit.dag import Order
+from qpmc_bridge.errors import BridgeError
+from qpmc_bridge.testing._options import or_default, require
+
+__tracebackhide__ = True
+__unittest = True
+
+
+def assert_holds(
+    source: object,
+    formula: str,
+    *,
+    input: Input = None,
+    for_all: Selection | None = None,
+    measure_all: bool = False,
+    param: Param = None,
+    noise: object = None,
+    order: Order | None = None,
+    tolerance: float | None = None,
+    limit: Limits = None,
+    method: MethodName = None,
+    engine: Engine = "builtin",
+    qpmc: str | os.PathLike[str] | None = None,
+    timeout: float = TIMEOUT,
+) -> None:
+    """The QCTL formula holds.
+
+    Args:
+        source: As for `qpmc_bridge.check`, and so are the options.
+        formula: A claim, such as "Q>=1 [F done & c = 3]".
+
+    >>> assert_holds("qubit q; bit a = measure q; bit b = measure q;", "Q>=1 [F done & a = b]", for_all="q")
+    """
+    result = checking.check(
+        source,
+        formula,
+        input=input,
+        for_all=for_all,
+        measure_all=measure_all,
+        param=param,
+        noise=noise,
+        order=order,
+        tolerance=or_default(tolerance),
+        limit=limit,
+        method=method,
+        engine=engine,
+        qpmc=qpmc,
+        timeout=timeout,
+    )
+    if result.holds is None:
+        raise BridgeError(f"'{formula}' has a value but no verdict; state a bound, as in Q>=0.5 [...]")
+    require(result)
+
+
+def assert_terminates(
+    source: object,
+    *,
+    input: Input = None,
+    for_all: Selection | None = None,
+    measure_all: bool = False,
+    param: Param = None,
+    noise: object = None,
+    order: Order | None = None,
+    tolerance: float | None = None,
+    limit: Limits = None,
+    method: MethodName = None,
+    engine: Engine = "builtin",
+    qpmc: str | os.PathLike[str] | None = None,
+    timeout: float = TIMEOUT,
+) -> None:
+    """The program ends with probability 1, with no assertion broken.
+
+    Args:
+        source: As for `qpmc_bridge.check`, and so are the options.
+
+    >>> assert_terminates('include "stdgates.inc"; qubit q; bit c; while (!c) { h q; c = measure q; }', for_all="q")
+    """
+    with limits.applied(limit):
+        subject = Subject(
+            source,
+            input=input,
+            for_all=for_all,
+            measure_all=measure_all,
+            param=param,
+            noise=noise,
+            order=order,
+            tolerance=or_default(tolerance),
+            method=method,
+            engine=engine,
+            qpmc=qpmc,
+            timeout=timeout,
+        )
+        require(subject.claim("Q>=1 [F done]", ">=", 1, subject.done))
