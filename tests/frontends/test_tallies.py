@@ -214,7 +214,7 @@ def test_openqasm_3_from_qiskit_and_other_dialects_have_qiskits_names():
 @pytest.mark.parametrize("controls", [[1], [0], [1, 1], [0, 1], [1, 1, 1], [1, 0, 0, 1]])
 @pytest.mark.parametrize(
     "gate",
-    [library.XGate(), library.HGate(), library.PhaseGate(1), library.CZGate(), library.TGate()],
+    [library.XGate(), library.HGate(), library.SGate(), library.CZGate(), library.TGate()],
     ids=lambda g: g.name,
 )
 def test_controlled_gates_are_named_as_in_qiskit(gate, controls):

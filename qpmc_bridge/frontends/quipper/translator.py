@@ -144,6 +144,8 @@ class _Translator:
                 bit = scope.bit(wire, place)
                 self._pool.release(scope.end(wire, place, CBIT))
                 self._prepare(wire, bit, scope, place)
+            case "QMeas" | "QUnprep" if not self._builder.transcript:
+                self._measure(wire, self._pool.bit(), scope, place)
             case "QMeas" | "QUnprep":
                 with self._builder.operation(Operation("measure", (scope.qubit(wire, place),), place)):
                     self._measure(wire, self._pool.bit(), scope, place)
