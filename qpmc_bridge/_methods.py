@@ -4,19 +4,42 @@ wrapt has such a hook, but importing it would add a sixth to the start of every 
 """
 
 import importlib.util
+import os
 import sys
+from collections.abc import Iterable, Mapping
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
+from typing import Any, Literal
 
 _CLASSES = {"qiskit": "QuantumCircuit", "cirq": "AbstractCircuit"}
 
 
-def to_qpmc(self: object, **options: Any) -> str:
-    """This circuit as a QPMC model. It takes the options of `qpmc_bridge.to_qpmc`."""
+def to_qpmc(
+    self: object,
+    *,
+    style: Literal["compact", "paper"] = "compact",
+    props: str | os.PathLike[str] | None = None,
+    input: str | Iterable[complex] | None = None,
+    param: Mapping[Any, Any] | Iterable[Any] | None = None,
+    measure_all: bool = False,
+    order: Literal["little", "big"] | None = None,
+    noise: object = None,
+    limit: Mapping[str, int | str] | None = None,
+) -> str:
+    """This circuit as a QPMC model. The options are those of `qpmc_bridge.to_qpmc`, which describes them."""
     from qpmc_bridge.api import translating
 
-    return translating.to_qpmc(self, **options)
+    return translating.to_qpmc(
+        self,
+        style=style,
+        props=props,
+        input=input,
+        param=param,
+        measure_all=measure_all,
+        order=order,
+        noise=noise,
+        limit=limit,
+    )
 
 
 def _attach(framework: ModuleType) -> None:

@@ -3,7 +3,7 @@
 import contextlib
 import gc
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -11,68 +11,95 @@ from typing import Any, Literal, get_args
 from qpmc_bridge import backend, files, limits
 from qpmc_bridge.backend.binary_tree import binary_tree
 from qpmc_bridge.circuit.dag import Circuit, Order
-from qpmc_bridge.circuit.transcript import Transcript, tally
 from qpmc_bridge.errors import BridgeError, Place
-from qpmc_bridge.frontends import formats
+from qpmc_bridge.frontends import annotating, formats
 from qpmc_bridge.qpmc.writing import questions, writer
 
 Style = Literal["compact", "paper"]
 Limits = Mapping[str, int | str] | None
+Param = Mapping[Any, Any] | Iterable[Any] | None  # a Cirq resolver is iterable
+Input = str | Iterable[complex] | None
 
 
 def load(
     source: object,
     *,
-    param: Any = None,
+    param: Param = None,
     measure_all: bool = False,
     order: Order | None = None,
+    noise: object = None,
     limit: Limits = None,
 ) -> Circuit:
-    """The DAG of a Qiskit or Cirq circuit, or of a path to, or the text of, a program in any format.
+    """Reads a program once, for any function of this package to take in place of its source.
 
-    `param` binds parameters by name. `order` overrides which end of a bit string or ket has the first
-    qubit: "little" (last, as in Qiskit and OpenQASM) or "big" (first, as in Cirq and Quipper).
+    It accepts a Qiskit `QuantumCircuit` or a Cirq circuit; the path, text or bytes of a program in OpenQASM 2 or
+    3, QPY, Cirq's JSON or Quipper's ASCII; and a circuit that is loaded already.
+
+    Args:
+        source: The program.
+        param: The values of its parameters: a mapping from names or parameters, a Cirq resolver or, for a Qiskit
+            circuit, a sequence in the order of `circuit.parameters`.
+        measure_all: Whether to end by measuring each qubit that is still alive, into a bit of the qubit's name.
+        order: Which end of a bit string or ket has the first qubit: "little" (the last, as in Qiskit and
+            OpenQASM) or "big" (the first, as in Cirq and Quipper). By default it is the source's own.
+        noise: An Aer `NoiseModel`, for any format. For a Cirq circuit, also whatever its `with_noise` takes.
+        limit: Changed bounds on the work, such as `{"operations": 10**7}`.
+
+    Returns:
+        The program as a DAG.
+
+    Raises:
+        BridgeError: If it cannot be read, or has no meaning as a quantum Markov chain.
+
+    >>> import qpmc_bridge
+    >>> circuit = qpmc_bridge.load('include "stdgates.inc"; qubit[2] q; x q[0];', measure_all=True)
+    >>> [qubit.name for qubit in circuit.qubits], list(qpmc_bridge.outcomes(circuit))
+    (['q[0]', 'q[1]'], ['01'])
     """
-    require_choice("order", order, (None, *get_args(Order)))
     with limits.applied(limit), bulk_allocation():
-        if isinstance(source, Circuit):
-            if param:
-                raise BridgeError("this circuit is loaded already; give `param` to `load`")
-            circuit = source
-        else:
-            circuit = formats.to_circuit(
-                source if isinstance(source, formats.Document) else formats.open_source(source), param
-            )
-        circuit = circuit.with_all_measured() if measure_all else circuit
-        return replace(circuit, order=order) if order else circuit
+        return _loaded(source, param, measure_all, order, noise, counting=False)
 
 
 def load_for_counting(
     source: object,
     *,
-    param: Any = None,
+    param: Param = None,
     measure_all: bool = False,
     order: Order | None = None,
     noise: object = None,
 ) -> Circuit:
     """As `load`, with a step before each operation of the source whose place has that operation's `tally`."""
-    require_choice("order", order, (None, *get_args(Order)))
-    if isinstance(source, Circuit):
-        raise BridgeError(
-            "a loaded circuit no longer knows the operations of its source; give the source itself"
-        )
-    if noise is not None:
-        raise BridgeError("operations cannot be counted under a noise model")
     with limits.applied(), bulk_allocation():
+        return _loaded(source, param, measure_all, order, noise, counting=True)
+
+
+def _loaded(
+    source: object, param: Param, measure_all: bool, order: Order | None, noise: object, counting: bool
+) -> Circuit:
+    require_choice("order", order, (None, *get_args(Order)))
+    needs_operations = counting or noise is not None
+    if isinstance(source, Circuit):
+        if counting:
+            raise BridgeError(
+                "a loaded circuit no longer knows the operations of its source; give the source itself"
+            )
+        if param or noise is not None:
+            raise BridgeError(
+                f"this circuit is loaded already; give `{'param' if param else 'noise'}` to `load`"
+            )
+        circuit = source
+    else:
         document = source if isinstance(source, formats.Document) else formats.open_source(source)
-        if document.format == "qpmc":
+        if not needs_operations:
+            circuit = formats.to_circuit(document, param)
+        elif document.format == "qpmc":
             cause = "a QPMC model does not know the operations of its source; give the circuit itself"
             raise BridgeError(cause, Place(document.name))
-        transcript = Transcript()
-        circuit = formats.to_circuit(document, param, transcript)
-        circuit = transcript.with_all_measured(circuit) if measure_all else circuit
-        nodes = transcript.rewritten(circuit.nodes, lambda operation, body: (tally(operation), *body))
-        return replace(circuit, nodes=nodes, order=order or circuit.order)
+        else:
+            circuit = annotating.to_circuit(document, param, measure_all, noise, counting)
+    if measure_all and not needs_operations:  # otherwise these are measured already, as operations
+        circuit = circuit.with_all_measured()
+    return replace(circuit, order=order) if order else circuit
 
 
 def to_qpmc(
@@ -80,18 +107,42 @@ def to_qpmc(
     *,
     style: Style = "compact",
     props: str | os.PathLike[str] | None = None,
-    input: Any = None,
-    param: Any = None,
+    input: Input = None,
+    param: Param = None,
     measure_all: bool = False,
     order: Order | None = None,
+    noise: object = None,
     limit: Limits = None,
 ) -> str:
-    """The QPMC model of anything that `load` takes.
+    """Writes a program as a quantum Markov chain in QPMC's language.
 
-    With `props`, a properties file that asks QPMC for each outcome from `input` is written to that path.
+    It accepts whatever `load` does.
+
+    Args:
+        source: The program.
+        style: "compact", whose size follows the program's, or "paper", with a state for each branch of a tree.
+        props: A path, to which a properties file is written that asks QPMC for each outcome.
+        input: The state from which those properties start, as a label, a sum of kets or a vector. It is all zeros
+            by default, and needs `props`, since the model itself leaves all qubits free.
+        param: The values of the program's parameters, as for `load`.
+        measure_all: Whether to end by measuring each qubit that is still alive.
+        order: "little" or "big", for the end of a bit string or ket that has the first qubit, as for `load`.
+        noise: An Aer `NoiseModel`, for any format. For a Cirq circuit, also whatever its `with_noise` takes.
+        limit: Changed bounds on the work, such as `{"operations": 10**7}`.
+
+    Returns:
+        The model's text.
+
+    Raises:
+        BridgeError: If the program cannot be read, or has no meaning as a quantum Markov chain.
+
+    >>> import qpmc_bridge
+    >>> model = qpmc_bridge.to_qpmc('include "stdgates.inc"; qubit q; h q; bit c = measure q;')
+    >>> "qmc" in model.splitlines(), round(qpmc_bridge.check(model, "P=? [F c]").value, 9)
+    (True, 0.5)
     """
     with limits.applied(limit), bulk_allocation():
-        circuit = load(source, param=param, measure_all=measure_all, order=order)
+        circuit = load(source, param=param, measure_all=measure_all, order=order, noise=noise)
         model, properties = texts(circuit, style, input, with_properties=props is not None)
         del circuit  # or the collector would scan it once after all
         if props is not None:

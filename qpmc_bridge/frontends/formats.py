@@ -142,7 +142,7 @@ def to_circuit(document: Document, given: Any, transcript: Transcript | None = N
     return cast(Circuit, circuit)
 
 
-def _require_supported(kind: Format, place: Place) -> None:
+def require_supported(kind: Format, place: Place) -> None:
     """An adapter would misread what older versions have, such as Qiskit 1's `c_if`."""
     package, oldest = _FRAMEWORKS[kind]
     version = importlib.import_module(kind).__version__
@@ -158,7 +158,7 @@ def _require_supported(kind: Format, place: Place) -> None:
 def _adapter(kind: Format, name: str) -> ModuleType:
     try:
         if kind in _FRAMEWORKS:
-            _require_supported(kind, Place(name))
+            require_supported(kind, Place(name))
         return importlib.import_module(f"qpmc_bridge.frontends.{kind}")
     except ModuleNotFoundError as error:
         if kind not in _FRAMEWORKS or (error.name or "").startswith("qpmc_bridge"):

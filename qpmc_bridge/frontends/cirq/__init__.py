@@ -6,10 +6,11 @@ from qpmc_bridge.circuit.dag import Circuit
 from qpmc_bridge.circuit.transcript import Transcript
 from qpmc_bridge.files import Source
 from qpmc_bridge.frontends.cirq.json import parse
+from qpmc_bridge.frontends.cirq.noise import Noise
 from qpmc_bridge.frontends.cirq.translator import translate
 from qpmc_bridge.frontends.parameters import Parameters
 
-__all__ = ["convert", "read"]
+__all__ = ["convert", "read", "with_noise"]
 
 
 def convert(
@@ -22,3 +23,16 @@ def convert(
 def read(source: Source, parameters: Parameters, transcript: Transcript | None = None) -> Circuit:
     """A circuit that `cirq.to_json` wrote."""
     return translate(parse(source), parameters, source.name, transcript)
+
+
+def with_noise(
+    source: cirq.AbstractCircuit | Source,
+    parameters: Parameters,
+    model: object,
+    measure_all: bool,
+    transcript: Transcript | None,
+) -> Circuit:
+    """Either kind of source, under anything that Cirq's `with_noise` takes."""
+    circuit, name = (parse(source), source.name) if isinstance(source, Source) else (source, "<circuit>")
+    noise = Noise(model, measure_all)
+    return noise.finish(translate(circuit, parameters, name, transcript, noise))

@@ -13,7 +13,6 @@ from qpmc_bridge.frontends.cirq.context import Context
 _IN_QISKIT: dict[type, str] = {
     cirq.GlobalPhaseGate: "global_phase",
     cirq.MatrixGate: "unitary",
-    cirq.MeasurementGate: "measure",
     cirq.ResetChannel: "reset",
     cirq.WaitGate: "delay",
 }
@@ -29,6 +28,23 @@ def broadcast(operation: cirq.Operation) -> list[cirq.Operation]:
     if type(gate) is cirq.WaitGate and len(operation.qubits) > 1:
         return [cirq.WaitGate(gate.duration).on(qubit) for qubit in operation.qubits]
     return []
+
+
+def all_written(operation: cirq.Operation, context: Context) -> list[Operation]:
+    """What an operation would leave in the transcript, without translating it. It may have quantum controls."""
+    operation = operation.untagged
+    if type(operation.gate) is cirq.ControlledGate:
+        operation = operation.gate.on(*operation.qubits)
+    if isinstance(operation, cirq.ControlledOperation):
+        controls = [context.qubits[qubit] for qubit in operation.controls]
+        added = matrices.control_terms(operation.control_values, controls)
+        terms = tuple(outer + inner for outer in context.terms for inner in added)
+        return all_written(operation.sub_operation, context._replace(terms=terms))
+    if isinstance(operation.gate, cirq.MeasurementGate):
+        return [Operation("measure", (context.qubits[qubit],), context.place) for qubit in operation.qubits]
+    if parts := broadcast(operation):
+        return [found for part in parts for found in all_written(part, context)]
+    return [written(operation, context, context.place)]
 
 
 def written(operation: cirq.Operation, context: Context, place: Place) -> Operation:

@@ -1,6 +1,7 @@
 """From whole circuits to the DAG: moments, subcircuits and their loops."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import cirq
@@ -9,7 +10,9 @@ from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Assignment, Circuit, Dag, Node
 from qpmc_bridge.circuit.transcript import Transcript
 from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.frontends.cirq import naming
 from qpmc_bridge.frontends.cirq.context import Context
+from qpmc_bridge.frontends.cirq.noise import Noise, Step, is_call
 from qpmc_bridge.frontends.cirq.operations import Operations, require_qubit
 from qpmc_bridge.frontends.cirq.records import MOST_RECORDS, NO_PLAN, Plan
 from qpmc_bridge.frontends.cirq.scope import Bindings, Scope
@@ -21,19 +24,24 @@ _MOST_UNROLLED = 1000  # nodes; repetitions that come to more are a counted loop
 
 
 def translate(
-    circuit: cirq.AbstractCircuit, parameters: Parameters, name: str, transcript: Transcript | None
+    circuit: cirq.AbstractCircuit,
+    parameters: Parameters,
+    name: str,
+    transcript: Transcript | None,
+    noise: Noise | None = None,
 ) -> Circuit:
     bindings = Bindings(parameters)
     translator = _Translator(name, NO_PLAN, transcript)
     with guarded(lambda: translator.place, "Cirq cannot work this out", "correct or replace the operation"):
-        translator.run(circuit, bindings)
+        steps = noise.steps(circuit, Scope(bindings), name) if noise else None
+        translator.run(circuit, bindings, steps)
         translator.place = Place(name)
         bindings.require_known(circuit, translator.place)
         if (plan := translator.records.plan()) != NO_PLAN:
             if transcript:
                 transcript.operations.clear()
             translator = _Translator(name, plan, transcript)
-            translator.run(circuit, bindings)
+            translator.run(circuit, bindings, steps)
         return translator.builder.finish([*translator.records.results(), translator.builder.alive()])
 
 
@@ -42,7 +50,8 @@ class _Translator(Operations):
         super().__init__(name, plan, transcript)
         self._sizes: dict[int, tuple[cirq.FrozenCircuit, int]] = {}  # by id, as hashing one can be slow
 
-    def run(self, circuit: cirq.AbstractCircuit, bindings: Bindings) -> None:
+    def run(self, circuit: cirq.AbstractCircuit, bindings: Bindings, noisy: Sequence[Step] | None) -> None:
+        """`noisy` is what a noise model has made of the circuit's operations."""
         name, qubits = self.builder.name, sorted(circuit.all_qubits())
         if qudits := [qubit for qubit in qubits if qubit.dimension != 2]:
             index = circuit.next_moment_operating_on(qudits[:1]) or 0
@@ -50,11 +59,44 @@ class _Translator(Operations):
             require_qubit(qudits[0], Place(name, index, 0, label(operation.gate or operation), "moment"))
         indices = dict(zip(qubits, self.declare([str(qubit) for qubit in qubits]), strict=True))
         scope = Scope(bindings)
+        if noisy is not None:
+            self._noisy(noisy, scope, indices)
+            return
         for index, moment in enumerate(circuit):
             context = Context(scope, indices, Place(name, index, unit="moment"))
             for operation in moment:
                 self.place = context.place
                 self.operation(operation, context)
+
+    def _noisy(self, steps: Sequence[Step], scope: Scope, indices: dict[cirq.Qid, int]) -> None:
+        for qubit in sorted({qubit for step in steps for qubit in step.operation.qubits} - indices.keys()):
+            require_qubit(qubit, self.place)  # one that only the noise acts on is no input
+            (indices[qubit],) = self.declare([str(qubit)], is_input=False)
+            self.builder.reset(indices[qubit], self.place._replace(operation=f"reset {qubit}"))
+        for index, operation, origin in steps:
+            context = Context(scope, indices, Place(self.builder.name, index, unit="moment"))
+            self.place = context.place
+            if origin == "own":
+                self.operation(operation, context)
+            elif origin == "added":
+                with self.builder.operation(None):
+                    self.operation(operation, context)
+            elif self.builder.transcript:
+                if origin == "lost" or is_call(operation):
+                    cause = (
+                        "the noise model rewrites the circuit, so that its own operations cannot be counted"
+                    )
+                    raise BridgeError(f"{cause}; count those of circuit.with_noise(model)", context.place)
+                self._replaced(operation, context)
+
+    def _replaced(self, operation: cirq.Operation, context: Context) -> None:
+        """An operation counts as it was written, also where a noise model runs another in its stead."""
+        controls = sorted(operation.classical_controls, key=str)
+        tests = [self.condition(given, context.scope, context.place) for given in controls]
+        with self.builder.capture(context.place) as nodes:
+            for written in naming.all_written(operation.untagged.without_classical_controls(), context):
+                self.builder.idle(written)
+        self.builder.branch(ex.all_of(*tests), nodes, [], context.place)
 
     def subcircuit(self, call: cirq.CircuitOperation, context: Context) -> None:
         qubits = {q: context.qubits[call.qubit_map.get(q, q)] for q in sorted(call.circuit.all_qubits())}

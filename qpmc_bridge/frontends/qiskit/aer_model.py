@@ -1,0 +1,218 @@
+"""The errors of an Aer `NoiseModel` round the operations of a transcript, where Aer's simulator puts them."""
+
+import functools
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from qiskit.circuit.library import Initialize
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
+
+from qpmc_bridge import limits
+from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit import gates
+from qpmc_bridge.circuit.dag import Channel, Circuit, Measurement, Node, Unitary, fresh_name
+from qpmc_bridge.circuit.expressions import Variable
+from qpmc_bridge.circuit.transcript import Operation, Transcript
+from qpmc_bridge.errors import BridgeError, Place, listed, warn
+from qpmc_bridge.frontends import naming
+from qpmc_bridge.frontends.failures import guarded
+from qpmc_bridge.frontends.qiskit import noise
+from qpmc_bridge.frontends.qiskit.aer_errors import Errors
+
+_NOISELESS = re.compile(r"barrier|kraus|superop|roerror|quantum_channel|save_\w+")
+_BY_NAME_ALONE = ("measure", "reset", "initialize", "diagonal", "multiplexer")  # Aer ignores their labels
+_OPEN_CONTROLS = re.compile(r"(\w+)_o(\d+)")
+_NOT_GATES = {"measure", "reset", "delay", "barrier"}
+
+
+class AerNoise:
+    """`noisy` is a rewrite for the transcript, and `finish` completes the circuit that comes of it."""
+
+    def __init__(self, model: NoiseModel, circuit: Circuit, transcript: Transcript) -> None:
+        self._model, self._transcript, self._place = model, transcript, Place(circuit.name)
+        self._errors = Errors(model, self._place)
+        self._device = transcript.device or _device_numbers(circuit)
+        taken = {variable.name for variable in circuit.variables} | set(circuit.registers)
+        self._true_result = Variable(fresh_name("true result", taken))  # zero between measurements
+        self._has_readout = False
+        self._kraus: dict[int, tuple[gates.Gate, ...]] = {}  # by the id of an error, which `_errors` holds
+        self._added = 0
+        self._touched: set[str] = set()  # the names of the operations that got an error
+        self._warned: set[str] = set()
+
+    def noisy(self, operation: Operation, body: Sequence[Node]) -> list[Node]:
+        nodes = self._noisy(operation, list(body))
+        self._added += len(nodes) - len(body)
+        limits.require("operations", self._added, "the noise adds too many operations", operation.place)
+        return nodes
+
+    def finish(self, circuit: Circuit) -> Circuit:
+        for error in self._errors.joint():
+            cause = f"the noise model's {error} is not applied, as in Aer, which takes one qubit at a time"
+            warn(f"{cause}; give each qubit its own error, or append this one to the circuit", self._place)
+        self._warn_if_idle()
+        if self._has_readout:
+            return replace(circuit, variables=(*circuit.variables, self._true_result))
+        return circuit
+
+    def _noisy(self, operation: Operation, body: list[Node]) -> list[Node]:
+        name = operation.name
+        if _NOISELESS.fullmatch(name):
+            self._warn_of_unused(name, operation)
+            return body
+        is_delay = name == "delay" and len(operation.qubits) == 1
+        if is_delay and operation.qubits[0] < 0:
+            return body  # nothing else meets this qubit, so its noise changes nothing
+        if _is_inlined(operation.original):
+            self._warn_of_unused(name, operation)
+            return [new for node in body for new in self._noisy(_part(node, operation.place), [node])]
+        if (found := _OPEN_CONTROLS.fullmatch(name)) and found[1] in _native_names():
+            self._warn_of_unused(name, operation)
+            return self._with_open_controls(operation._replace(name=found[1]), int(found[2]), body)
+
+        error = self._error(operation)
+        if name == "measure" and len(body) == 1 and isinstance(body[0], Measurement):
+            return error + self._with_readout(operation, body[0])
+        if is_delay:
+            (qubit,) = self._numbers(operation)
+            for relaxation in self._errors.relaxation(qubit, operation.duration, operation.place):
+                error += self._channel(relaxation, operation)
+        elif not error:
+            self._warn_of_parts(operation, body)
+        return error + body if name.startswith("measure_") else body + error
+
+    def _with_open_controls(self, operation: Operation, state: int, body: list[Node]) -> list[Node]:
+        """Aer runs the gate with closed controls between x gates, and those get their errors too."""
+        controls = operation.qubits[: -2 if operation.name.endswith("swap") else -1]
+        opened = [qubit for at, qubit in enumerate(controls) if not state >> at & 1]
+        flips: list[Node] = [Unitary(gates.standard("x"), (qubit,), (), operation.place) for qubit in opened]
+        of_flips = [n for q in opened for n in self._error(operation._replace(name="x", qubits=(q,)))]
+        own = self._error(operation)
+        # The body keeps its open controls, so an error that falls between Aer's flips gets a pair of its own.
+        before = [*flips, *of_flips, *flips] if of_flips else []
+        after = [*flips, *own, *flips] if own else []
+        return before + body + after + of_flips
+
+    def _numbers(self, operation: Operation) -> tuple[int, ...]:
+        numbers = (operation.is_added and self._transcript.final_device) or self._device
+        return tuple([numbers[qubit] for qubit in operation.qubits])
+
+    def _error(self, operation: Operation) -> list[Node]:
+        """A label stands in for the name. A gate that Aer does not know has both."""
+        key = operation.name
+        if label := getattr(operation.original, "label", None):
+            if key not in _BY_NAME_ALONE:
+                key = label if label in self._errors.names or key in _native_names() else key
+            elif label != key:
+                self._warn_of_unused(label, operation)
+        error = self._errors.quantum(key, self._numbers(operation))
+        return [] if error is None else self._channel(error, operation)
+
+    def _channel(self, error: Any, operation: Operation) -> list[Node]:
+        """A narrower error acts on the operation's first qubits, of which the first is its least significant."""
+        count, place = error.num_qubits, operation.place
+        if count > len(operation.qubits):
+            cause = f"the noise model's error for this has {count} qubits, but '{operation.name}' has"
+            raise BridgeError(f"{cause} {len(operation.qubits)}; correct the model", place)
+        if id(error) not in self._kraus:
+            with guarded(place, "Aer cannot work out the error for this", "correct the noise model"):
+                self._kraus[id(error)] = gates.kraus("error", noise.kraus_operators(error, place), place)
+        self._touched.add(operation.name)
+        kraus, qubits = self._kraus[id(error)], operation.qubits[:count][::-1]
+        place = place._replace(operation=f"error of {place.operation}")
+        return [Unitary(kraus[0], qubits, (), place) if len(kraus) == 1 else Channel(kraus, qubits, place)]
+
+    def _with_readout(self, operation: Operation, measurement: Measurement) -> list[Node]:
+        """The true result goes to a bit of its own, so that no formula sees it in the record."""
+        error = self._errors.readout(*self._numbers(operation))
+        if error is None or measurement.bit is None:
+            return [measurement]
+        self._touched.add("measure")
+        self._has_readout = True
+        true, place = self._true_result, operation.place
+        (stays_zero, to_one), (to_zero, stays_one) = error.probabilities
+        # One step with no branch. A symmetric error only keeps or flips, which is linear in the bit.
+        flips = min(to_one, to_zero)
+        ways = [(min(stays_zero, stays_one), true), (flips, ex.negate(true))]
+        ways += [(to_one - flips, ex.TRUE), (to_zero - flips, ex.FALSE)]
+        ways = [(p, ex.negate(value) if measurement.flip else value) for p, value in ways if p > 0]
+        kraus = gates.kraus("readout", [[[p**0.5]] for p, _ in ways], place)
+        records = tuple(((measurement.bit, value), (true, ex.FALSE)) for _, value in ways)
+        return [
+            measurement._replace(bit=true, flip=False),
+            Channel(kraus, (), place._replace(operation=f"readout of {place.operation}"), records),
+        ]
+
+    def _warn_once(self, cause: str, place: Place) -> None:
+        if cause not in self._warned:
+            self._warned.add(cause)
+            warn(cause, place)
+
+    def _warn_of_unused(self, key: str, operation: Operation) -> None:
+        if key in self._errors.names:
+            cause = f"the noise model's error for '{key}' is not applied here, since Aer does not apply it"
+            self._warn_once(f"{cause}; append the error to the circuit instead", operation.place)
+
+    def _warn_of_parts(self, operation: Operation, body: list[Node]) -> None:
+        """Aer would refuse such an operation until it is decomposed, and then its parts would get errors."""
+        if operation.name in _NOT_GATES or operation.name in _native_names():
+            return
+        known = self._errors.names | {"measure"} if self._errors.has_readout else self._errors.names
+        parts = {_part(node, operation.place).name for node in body} & known - {operation.name}
+        if parts:
+            cause = (
+                f"'{operation.name}' is one operation, so its parts get none of the noise model's errors for"
+            )
+            advice = "decompose or transpile the circuit first"
+            self._warn_once(f"{cause} {listed(sorted(parts))}; {advice}", operation.place)
+
+    def _warn_if_idle(self) -> None:
+        if self._model.is_ideal():
+            return
+        present = {operation.name for operation in self._transcript.operations.values()}
+        # A device's readout errors meet any measured circuit, which must not hide that its gates are missed.
+        is_for_device = bool(self._errors.local_names - _NOT_GATES)
+        is_foreign = bool(present - _NOT_GATES - set(self._model.basis_gates))
+        if not self._touched or (is_for_device and is_foreign and self._touched <= _NOT_GATES):
+            has = listed(self._model.noise_instructions or ["delay"], 10)
+            warn(
+                f"the noise model touches no {'gate' if self._touched else 'operation'} of this circuit: it has "
+                f"errors for {has}, and the circuit has {listed(sorted(present), 10) or 'nothing'}; transpile the "
+                "circuit to the model's basis gates and qubits",
+                self._place,
+            )
+
+
+@functools.cache
+def _native_names() -> frozenset[str]:
+    return frozenset(AerSimulator().configuration().basis_gates)
+
+
+def _is_inlined(original: object) -> bool:
+    """Aer replaces an `initialize` from a label or an integer by resets and gates."""
+    if not isinstance(original, Initialize):
+        return False
+    return len(original.params) == 1 or not isinstance(original.params[0], complex)
+
+
+def _part(node: Node, place: Place) -> Operation:
+    """What one node would be as an operation of its own. It has no name if it would be none."""
+    if isinstance(node, Unitary):
+        return Operation(naming.of_table(node.gate.name, [on for _, on in node.controls]), node.qubits, place)
+    if isinstance(node, Measurement):
+        return Operation("measure", (node.qubit,), place)
+    if isinstance(node, Channel) and node.kraus is gates.RESET:
+        return Operation("reset", node.qubits, place)
+    return Operation("", (), place)
+
+
+def _device_numbers(circuit: Circuit) -> Sequence[int]:
+    """`$n` is a device's qubit n, and in any other program a qubit's position is its number."""
+    physical = [int(q.name[1:]) for q in circuit.qubits if re.fullmatch(r"\$[0-9]{1,18}", q.name)]
+    if physical and len(physical) < len(circuit.qubits):
+        cause = "the program has both declared qubits and ones like $0, so a noise model cannot number them"
+        raise BridgeError(f"{cause}; use one kind", Place(circuit.name))
+    return physical or range(len(circuit.qubits))
