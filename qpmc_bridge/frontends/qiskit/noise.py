@@ -135,5 +135,5 @@ def _simplified(stack: Matrix) -> Matrix:
         _, values, vectors = np.linalg.svd(rows, full_matrices=False)
         rows = (values[:, None] * vectors)[values > _ROUNDING]
     else:
-        return stack[rows.any(axis=1)]
+        return np.compress(rows.any(axis=1), stack, axis=0)
     return np.asarray(np.tensordot(rows[rows.any(axis=1)], basis, 1), complex)
