@@ -15,6 +15,8 @@ _SHOWN = 6
 def narrowed(a: Side, b: Side, found: Parting | None) -> Parting | None:
     """What a method `found`, without the steps at the start and the end that are the same word for word."""
     steps = [[command for command in side.qmc.commands if not command.halts] for side in (a, b)]
+    if not all(any(_is_known(command.place) for command in each) or not each for each in steps):
+        return None  # a bare matrix has no operations to part from
     names = [{qubit: at for at, qubit in enumerate(side.inputs.free)} for side in (a, b)]
 
     def is_same(at: int) -> bool:
@@ -30,8 +32,12 @@ def narrowed(a: Side, b: Side, found: Parting | None) -> Parting | None:
             [place for place in each if place in known] for each, known in zip(found, unlike, strict=True)
         ]
         places = places if any(places) else found
-    first, second = (sorted({p for p in each if p.line or p.unit != "line"}, key=_order) for each in places)
+    first, second = (sorted({p for p in each if _is_known(p)}, key=_order) for each in places)
     return (first, second) if first or second else None
+
+
+def _is_known(place: Place) -> bool:
+    return bool(place.line) or place.unit != "line"
 
 
 def _order(place: Place) -> tuple[int, int, str]:
