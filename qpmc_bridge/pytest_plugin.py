@@ -16,7 +16,7 @@ from qpmc_bridge.files import Source
 from qpmc_bridge.qpmc.reading import entries
 
 if TYPE_CHECKING:
-    from qpmc_bridge.api.subject import Subject
+    from qpmc_bridge.api.loaded_program import LoadedProgram
 
 __all__: list[str] = []
 
@@ -89,10 +89,10 @@ class _Program(pytest.File):
         return Source.read(path)
 
     @cached_property
-    def subject(self) -> "Subject":
-        from qpmc_bridge.api.subject import Subject
+    def loaded(self) -> "LoadedProgram":
+        from qpmc_bridge.api.loaded_program import LoadedProgram
 
-        return Subject(self.path, **entries.options(self.properties), **_tolerance(self.config))
+        return LoadedProgram(self.path, **entries.options(self.properties), **_tolerance(self.config))
 
     def collect(self) -> Iterator[pytest.Item]:
         try:
@@ -109,7 +109,7 @@ class _Program(pytest.File):
             yield _Property.from_parent(self, name=name, entry=entry)
 
     def teardown(self) -> None:
-        self.__dict__.pop("subject", None)
+        self.__dict__.pop("loaded", None)
 
 
 class _Property(pytest.Item):
@@ -121,8 +121,8 @@ class _Property(pytest.Item):
         program = self.parent
         assert isinstance(program, _Program)
         with limits.applied(dict(text.partition("=")[::2] for text in self.config.getoption("qpmc_limit"))):
-            result = program.subject.decide(program.subject.properties(program.properties, self._entry)[0])
-            broken = program.subject.broken_assertions
+            result = program.loaded.decide(program.loaded.properties(program.properties, self._entry)[0])
+            broken = program.loaded.broken_assertions
         if broken:
             pytest.fail("\n".join(broken.complaints()), pytrace=False)
         if result.holds is None:

@@ -58,7 +58,10 @@ CASES = {
     "for": (qasm("qubit q; for int[64] i in [1:1000000000000] { h q; }"), "--limit rounds=N"),
     "counter": (qasm("qubit q; bit c; int n; while (n >= 0) { n += 1; h q; }"), "--limit states=N"),
     "entangled": (
-        qasm("qubit[28] q; bit[28] c; h q[0]; for int i in [1:27] cx q[0], q[i]; c = measure q;"),
+        qasm(
+            "qubit[40] q; bit[40] c;"
+            "for int j in [1:6] { rx(j) q; for int i in [0:39] cz q[i], q[(i + 3 * j) % 40]; } h q; c = measure q;"
+        ),
         "--limit memory=N",
     ),
     "identity": (model("const matrix K = ID(1000000000);"), "--limit matrix_qubits=N"),
@@ -114,7 +117,9 @@ def test_refusals(tmp_path, name):
 def test_a_limit_can_be_moved_both_ways(limit, program):
     with pytest.raises(qpmc_bridge.BridgeError, match=f"--limit {limit}=N"):
         qpmc_bridge.load(program, limit={limit: 10})
-    assert qpmc_bridge.outcomes(program, limit={limit: "1k"}).termination == 1
+    assert qpmc_bridge.outcomes(program, measure_all=True, limit={limit: "1k"}).termination == pytest.approx(
+        1
+    )
 
 
 def test_deep_nesting_works_once_it_is_allowed():

@@ -3,9 +3,9 @@
 from typing import cast
 
 from qpmc_bridge import limits
-from qpmc_bridge.api.options import Input, MethodName, Param
-from qpmc_bridge.api.subject import Subject
-from qpmc_bridge.api.translating import Limits, load_for_counting
+from qpmc_bridge.api.loaded_program import LoadedProgram
+from qpmc_bridge.api.options import Input, Limits, MethodName, Param
+from qpmc_bridge.api.translating import load_for_counting
 from qpmc_bridge.circuit.dag import Order
 from qpmc_bridge.circuit.gates import TOLERANCE
 
@@ -36,7 +36,7 @@ def probability(
     0.333333
     """
     with limits.applied(limit):
-        subject = Subject(
+        program = LoadedProgram(
             source,
             input=input,
             measure_all=measure_all,
@@ -46,7 +46,7 @@ def probability(
             tolerance=tolerance,
             method=method,
         )
-        return cast(float, subject.probability(where, given).value)
+        return cast(float, program.probability(where, given).value)
 
 
 def expectation(
@@ -75,7 +75,7 @@ def expectation(
     -1.0
     """
     with limits.applied(limit):
-        subject = Subject(
+        program = LoadedProgram(
             source,
             input=input,
             measure_all=measure_all,
@@ -85,7 +85,7 @@ def expectation(
             tolerance=tolerance,
             method=method,
         )
-        return cast(float, subject.expectation(observable).value)
+        return cast(float, program.expectation(observable).value)
 
 
 def expected_ops(
@@ -116,5 +116,5 @@ def expected_ops(
     """
     with limits.applied(limit):
         circuit = load_for_counting(source, param=param, measure_all=measure_all, order=order, noise=noise)
-        subject = Subject(circuit, input=input, tolerance=tolerance, method=method)
-        return {name: cast(float, count.value) for name, count in subject.expected_ops().items()}
+        program = LoadedProgram(circuit, input=input, tolerance=tolerance, method=method)
+        return {name: cast(float, count.value) for name, count in program.expected_ops().items()}

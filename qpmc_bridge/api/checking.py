@@ -3,9 +3,8 @@
 import os
 
 from qpmc_bridge import limits
-from qpmc_bridge.api.options import TIMEOUT, Engine, Input, MethodName, Param
-from qpmc_bridge.api.subject import Subject
-from qpmc_bridge.api.translating import Limits
+from qpmc_bridge.api.loaded_program import LoadedProgram
+from qpmc_bridge.api.options import TIMEOUT, Engine, Input, Limits, MethodName, Param
 from qpmc_bridge.checker.chain.inputs import Selection
 from qpmc_bridge.checker.results.outcomes import Outcomes
 from qpmc_bridge.checker.results.result import Result
@@ -47,7 +46,7 @@ def outcomes(
     {'00': 0.5, '11': 0.5}
     """
     with limits.applied(limit):
-        subject = Subject(
+        program = LoadedProgram(
             source,
             input=input,
             measure_all=measure_all,
@@ -57,13 +56,15 @@ def outcomes(
             tolerance=tolerance,
             method=method,
         )
-        for (cause, place), chance in subject.ending.failures:
+        for (cause, place), chance in program.ending.failures:
             if chance > tolerance:
                 warn(f"with probability {chance:.10g} the run stops here: {cause}", place)
-        if subject.qmc.terminations and not subject.qmc.results and subject.model is None:
-            cause = "the program measures nothing, so its one outcome is ''; give measure_all=True to measure its qubits"
-            warn(cause, Place(subject.qmc.name))
-        return subject.ending.outcomes
+        if program.qmc.terminations and not program.qmc.results and program.model is None:
+            cause = (
+                "the program measures nothing, so its one outcome is ''; give measure_all=True for its qubits"
+            )
+            warn(cause, Place(program.qmc.name))
+        return program.ending.outcomes
 
 
 def check(
@@ -102,7 +103,7 @@ def check(
     True
     """
     with limits.applied(limit):
-        subject = Subject(
+        program = LoadedProgram(
             source,
             input=input,
             for_all=for_all,
@@ -118,9 +119,9 @@ def check(
         )
         if not isinstance(formula, str):
             raise BridgeError(f"a formula is text, such as 'Q>=1 [F done]', not a {type(formula).__name__}")
-        first, *others = subject.properties(Source.of(formula, "<formula>"))
+        first, *others = program.properties(Source.of(formula, "<formula>"))
         if others:
             raise BridgeError(
                 "this is a second formula; join them with &, or check each alone", others[0].place
             )
-        return subject.decide(first)
+        return program.decide(first)

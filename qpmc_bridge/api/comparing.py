@@ -5,9 +5,8 @@ from dataclasses import replace
 from typing import Literal
 
 from qpmc_bridge import limits
-from qpmc_bridge.api.options import MethodName, Param
-from qpmc_bridge.api.subject import Subject
-from qpmc_bridge.api.translating import Limits
+from qpmc_bridge.api.loaded_program import LoadedProgram
+from qpmc_bridge.api.options import Limits, MethodName, Param
 from qpmc_bridge.checker.chain.inputs import Selection
 from qpmc_bridge.checker.questions import equivalence, pairing
 from qpmc_bridge.checker.questions.namesakes import Pair
@@ -59,12 +58,12 @@ def equivalent(
     True
     """
 
-    def load(document: object, values: object, _is_first: bool) -> Subject:
-        return Subject(
+    def load(document: object, values: object, _is_first: bool) -> LoadedProgram:
+        return LoadedProgram(
             document, param=values, measure_all=measure_all, noise=noise, tolerance=tolerance, method=method
         )
 
-    def compare(first: Subject, second: Subject) -> Result:
+    def compare(first: LoadedProgram, second: LoadedProgram) -> Result:
         sides = pairing.sides(first.qmc, second.qmc, qubits, bits, ancillas, pair)
         return equivalence.compare(
             *sides, f"{first.qmc.name} is equivalent to {second.qmc.name}", first.methods
@@ -75,12 +74,16 @@ def equivalent(
 
 
 Loader = Callable[
-    [object, object, bool], Subject
+    [object, object, bool], LoadedProgram
 ]  # from a document, its parameters, and whether it is the first
 
 
 def compared(
-    a: object, b: object, param: object, load: Loader, compare: Callable[[Subject, Subject], Result]
+    a: object,
+    b: object,
+    param: object,
+    load: Loader,
+    compare: Callable[[LoadedProgram, LoadedProgram], Result],
 ) -> Result:
     documents = [source if isinstance(source, Circuit) else formats.open_source(source) for source in (a, b)]
     if not (isinstance(param, str) and param == "random"):
@@ -100,20 +103,20 @@ def compared(
     return replace(max(results, key=lambda result: result.error_bound), is_proof=False, notes=[note])
 
 
-def _both(documents: list[Circuit | formats.Document], param: object, load: Loader) -> list[Subject]:
+def _both(documents: list[Circuit | formats.Document], param: object, load: Loader) -> list[LoadedProgram]:
     """A parameter need only belong to one of the two. A sequence is in the order of the first Qiskit circuit."""
     given = formats.shared_values([d for d in documents if isinstance(d, formats.Document)], param)
-    subjects: list[Subject] = []
+    programs: list[LoadedProgram] = []
     unknown: set[str] = set()
     for document in documents:
         values = given
         while True:
             try:
-                subjects.append(load(document, values, not subjects))
+                programs.append(load(document, values, not programs))
                 break
             except parameters.UnknownParameterError as error:
                 if error.name in unknown:
                     raise
                 unknown.add(error.name)
                 values = {name: value for name, value in values.items() if name != error.name}
-    return subjects
+    return programs

@@ -1,12 +1,11 @@
-"""The types of the options that the questions share."""
+"""The types of the options that the public functions share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
-from numpy.typing import ArrayLike, NDArray
-
-Input = str | ArrayLike | None  # a label, a sum of kets or a vector
-Param = Mapping[Any, Any] | Sequence[float] | NDArray[Any] | None  # or a Cirq resolver
+Input = str | Iterable[complex] | None  # a label, a sum of kets or a vector
+Param = Mapping[Any, Any] | Iterable[Any] | None  # a Cirq resolver is iterable
+Limits = Mapping[str, int | str] | None
 MethodName = Literal["dense", "stabilizer", "mps", "boolean", "miter", "rotations"] | None
 Engine = Literal["builtin", "qpmc"]
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from qpmc_bridge.api.subject import Subject
+from qpmc_bridge.api.loaded_program import LoadedProgram
 from qpmc_bridge.api.translating import load
 from qpmc_bridge.backend.normal_form import NormalForm, normal_form
 from qpmc_bridge.backend.qmc import QMC
@@ -19,7 +19,7 @@ Stage = Circuit | NormalForm | StrongNormalForm | QMC
 def stage_of(source: object, name: str | None, **options: Any) -> Stage:
     document = formats.open_source(source)
     if name == "qmc" or (name is None and document.format == "qpmc"):
-        return Subject(document, **options).qmc
+        return LoadedProgram(document, **options).qmc
     circuit = load(document, **options)
     if name == "nf":
         return normal_form(circuit)

@@ -1,14 +1,12 @@
 """From any source to the DAG, and on to QPMC text."""
 
-import contextlib
-import gc
 import os
-from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 from qpmc_bridge import backend, files, limits
+from qpmc_bridge.api.options import Input, Limits, Param
 from qpmc_bridge.backend.binary_tree import binary_tree
 from qpmc_bridge.circuit.dag import Circuit, Order
 from qpmc_bridge.errors import BridgeError, Place
@@ -16,9 +14,6 @@ from qpmc_bridge.frontends import annotating, formats
 from qpmc_bridge.qpmc.writing import questions, writer
 
 Style = Literal["compact", "paper"]
-Limits = Mapping[str, int | str] | None
-Param = Mapping[Any, Any] | Iterable[Any] | None  # a Cirq resolver is iterable
-Input = str | Iterable[complex] | None
 
 
 def load(
@@ -56,7 +51,7 @@ def load(
     >>> [qubit.name for qubit in circuit.qubits], list(qpmc_bridge.outcomes(circuit))
     (['q[0]', 'q[1]'], ['01'])
     """
-    with limits.applied(limit), bulk_allocation():
+    with limits.applied(limit), limits.bulk_allocation():
         return _loaded(source, param, measure_all, order, noise, counting=False)
 
 
@@ -69,7 +64,7 @@ def load_for_counting(
     noise: object = None,
 ) -> Circuit:
     """As `load`, with a step before each operation of the source whose place has that operation's `tally`."""
-    with limits.applied(), bulk_allocation():
+    with limits.applied(), limits.bulk_allocation():
         return _loaded(source, param, measure_all, order, noise, counting=True)
 
 
@@ -83,9 +78,10 @@ def _loaded(
             raise BridgeError(
                 "a loaded circuit no longer knows the operations of its source; give the source itself"
             )
-        if param or noise is not None:
+        is_bound = bool(formats.shared_values([], param))
+        if is_bound or noise is not None:
             raise BridgeError(
-                f"this circuit is loaded already; give `{'param' if param else 'noise'}` to `load`"
+                f"this circuit is loaded already; give `{'param' if is_bound else 'noise'}` to `load`"
             )
         circuit = source
     else:
@@ -141,7 +137,7 @@ def to_qpmc(
     >>> "qmc" in model.splitlines(), round(qpmc_bridge.check(model, "P=? [F c]").value, 9)
     (True, 0.5)
     """
-    with limits.applied(limit), bulk_allocation():
+    with limits.applied(limit), limits.bulk_allocation():
         circuit = load(source, param=param, measure_all=measure_all, order=order, noise=noise)
         model, properties = texts(circuit, style, input, with_properties=props is not None)
         del circuit  # or the collector would scan it once after all
@@ -169,15 +165,3 @@ def texts(circuit: Circuit, style: Style, state: Any, *, with_properties: bool) 
 def require_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
     if value not in choices:
         raise BridgeError(f"{name} must be {' or '.join(repr(c) for c in choices if c)}, not {value!r}")
-
-
-@contextlib.contextmanager
-def bulk_allocation() -> Iterator[None]:
-    """Translation makes millions of objects that all survive, which the cycle collector would scan in vain."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

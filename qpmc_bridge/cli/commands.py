@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 import qpmc_bridge
-from qpmc_bridge import files
+from qpmc_bridge import files, limits
 from qpmc_bridge.cli import options, terminal
 from qpmc_bridge.errors import BridgeError, Place, printable
 from qpmc_bridge.files import Source
@@ -66,7 +66,7 @@ def _add_translator(kind: Any, title: str, sample: str) -> None:
 
             outputs = [output or _STDOUT, *([props] if props else [])]
             _require_distinct(file, outputs)
-            with translating.bulk_allocation():
+            with limits.bulk_allocation():
                 circuit = translating.load(formats.open_source(file, kind), **loading)
                 texts = translating.texts(circuit, style, input, with_properties=props is not None)
                 _deliver({path: text.encode() for path, text in zip(outputs, texts, strict=False)})

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from qpmc_bridge.api.subject import Subject
+from qpmc_bridge.api.loaded_program import LoadedProgram
 from qpmc_bridge.api.translating import load_for_counting
 from qpmc_bridge.checker import progress
 from qpmc_bridge.checker.results.outcomes import Ending
@@ -25,7 +25,7 @@ class Asked(NamedTuple):
 class Answers(NamedTuple):
     """With no question, the outcomes are the answer."""
 
-    subject: Subject
+    program: LoadedProgram
     properties: list[tuple[str, Result]]  # each with its name, if it has one
     probabilities: list[Result]
     expectations: list[Result]
@@ -47,12 +47,12 @@ def answered(file: Path, asked: Asked, flags: dict[str, Any]) -> Answers:
     if flags["engine"] != "builtin" and (asked.observables or asked.expected_ops):
         raise BridgeError("only the built-in engine computes --expectation and --expected-ops")
     document = formats.open_source(file)
-    subject = Subject(document, **flags)
-    if flags["for_all"] and not any(asked) and not subject.qmc.failures:
+    program = LoadedProgram(document, **flags)
+    if flags["for_all"] and not any(asked) and not program.qmc.failures:
         raise BridgeError(
             "outcomes need one input; with --for-all, give a property such as -p 'Q>=1 [F done]'"
         )
-    properties = [prop for source in asked.formulas for prop in subject.properties(source)]
+    properties = [prop for source in asked.formulas for prop in program.properties(source)]
     total = len(properties) + len(asked.conditions) + len(asked.observables) + asked.expected_ops
     numbers = iter(range(1, total + 1))
 
@@ -63,16 +63,16 @@ def answered(file: Path, asked: Asked, flags: dict[str, Any]) -> Answers:
     def count() -> dict[str, Result]:
         loading = {name: flags[name] for name in ("param", "measure_all", "order")}
         checking = {name: flags[name] for name in ("input", "for_all", "tolerance", "method")}
-        return Subject(load_for_counting(document, **loading), **checking).expected_ops()
+        return LoadedProgram(load_for_counting(document, **loading), **checking).expected_ops()
 
     return Answers(
-        subject,
-        [(prop.name, in_turn("checking the properties", subject.decide, prop)) for prop in properties],
+        program,
+        [(prop.name, in_turn("checking the properties", program.decide, prop)) for prop in properties],
         [
-            in_turn("finding probabilities", subject.probability, where, asked.given)
+            in_turn("finding probabilities", program.probability, where, asked.given)
             for where in asked.conditions
         ],
-        [in_turn("finding expectation values", subject.expectation, label) for label in asked.observables],
+        [in_turn("finding expectation values", program.expectation, label) for label in asked.observables],
         in_turn("counting operations", count) if asked.expected_ops else None,
-        subject.broken_assertions,
+        program.broken_assertions,
     )

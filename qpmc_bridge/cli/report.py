@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from qpmc_bridge.api.subject import Subject
+from qpmc_bridge.api.loaded_program import LoadedProgram
 from qpmc_bridge.checker import progress
 from qpmc_bridge.checker.results.outcomes import Ending, Outcomes
 from qpmc_bridge.checker.results.result import Result
@@ -19,25 +19,25 @@ _BAR = 30  # characters
 
 
 def as_text(answers: Answers) -> str:
-    subject = answers.subject
-    lines = list(_bars(_outcomes(subject))) if answers.wants_outcomes else []
+    program = answers.program
+    lines = list(_bars(_outcomes(program))) if answers.wants_outcomes else []
     lines += [f'"{printable(name)}" {result}' if name else str(result) for name, result in answers.properties]
     lines += [str(result) for result in (*answers.probabilities, *answers.expectations)]
     if answers.expected_ops is not None:
-        lines.append(printable(f"operations on average, for {subject.one_input.describe()}"))
+        lines.append(printable(f"operations on average, for {program.one_input.describe()}"))
         width = max(map(len, answers.expected_ops), default=0)
         lines += [
             printable(f"  {name:{width}}  {count.value:.10g}") for name, count in answers.expected_ops.items()
         ]
     if answers.broken:
         lines += answers.broken.complaints()
-    elif subject.qmc.failures:
-        lines.append(printable(f"all assertions hold, for {subject.inputs.describe()}"))
-    return "\n".join([*lines, f"order: {_order(subject)}"])
+    elif program.qmc.failures:
+        lines.append(printable(f"all assertions hold, for {program.inputs.describe()}"))
+    return "\n".join([*lines, f"order: {_order(program)}"])
 
 
 def as_json(answers: Answers) -> str:
-    report = _distribution(answers.subject, needed=answers.wants_outcomes)
+    report = _distribution(answers.program, needed=answers.wants_outcomes)
     report["properties"] = [
         result.as_json() | ({"name": name} if name else {}) for name, result in answers.properties
     ]
@@ -56,26 +56,26 @@ def _count(result: Result) -> dict[str, Any]:
     return {"value": value, "method": result.method, "error_bound": result.error_bound}
 
 
-def _outcomes(subject: Subject) -> Outcomes:
+def _outcomes(program: LoadedProgram) -> Outcomes:
     with progress.part(1, "finding the outcomes"):
-        return subject.ending.outcomes
+        return program.ending.outcomes
 
 
-def _order(subject: Subject) -> str:
-    side = "rightmost" if subject.qmc.order == "little" else "leftmost"
-    return f"{subject.qmc.order}-endian (the first qubit or bit is {side})"
+def _order(program: LoadedProgram) -> str:
+    side = "rightmost" if program.qmc.order == "little" else "leftmost"
+    return f"{program.qmc.order}-endian (the first qubit or bit is {side})"
 
 
-def _distribution(subject: Subject, needed: bool) -> dict[str, Any]:
-    found: dict[str, Any] = {"bits": [name for group in subject.qmc.key_layout() for name, _ in group]}
+def _distribution(program: LoadedProgram, needed: bool) -> dict[str, Any]:
+    found: dict[str, Any] = {"bits": [name for group in program.qmc.key_layout() for name, _ in group]}
     found |= {
-        "order": subject.qmc.order,
-        "input": subject.one_input.describe(),
+        "order": program.qmc.order,
+        "input": program.one_input.describe(),
         "outcomes": None,
         "termination": None,
     }
     try:
-        outcomes = _outcomes(subject)
+        outcomes = _outcomes(program)
         found |= {
             "termination": outcomes.termination,
             "method": outcomes.method,

@@ -4,9 +4,8 @@ import os
 
 from qpmc_bridge import limits
 from qpmc_bridge.api import checking
-from qpmc_bridge.api.options import TIMEOUT, Engine, Input, MethodName, Param
-from qpmc_bridge.api.subject import Subject
-from qpmc_bridge.api.translating import Limits
+from qpmc_bridge.api.loaded_program import LoadedProgram
+from qpmc_bridge.api.options import TIMEOUT, Engine, Input, Limits, MethodName, Param
 from qpmc_bridge.checker.chain.inputs import Selection
 from qpmc_bridge.circuit.dag import Order
 from qpmc_bridge.errors import BridgeError
@@ -86,7 +85,7 @@ def assert_terminates(
     >>> assert_terminates('include "stdgates.inc"; qubit q; bit c; while (!c) { h q; c = measure q; }', for_all="q")
     """
     with limits.applied(limit):
-        subject = Subject(
+        program = LoadedProgram(
             source,
             input=input,
             for_all=for_all,
@@ -100,4 +99,4 @@ def assert_terminates(
             qpmc=qpmc,
             timeout=timeout,
         )
-        require(subject.claim("Q>=1 [F done]", ">=", 1, subject.done))
+        require(program.claim("Q>=1 [F done]", ">=", 1, program.done))

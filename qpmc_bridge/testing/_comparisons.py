@@ -7,11 +7,10 @@ import numpy as np
 
 from qpmc_bridge import limits
 from qpmc_bridge.api import comparing
-from qpmc_bridge.api.options import MethodName, Param
-from qpmc_bridge.api.subject import Subject
-from qpmc_bridge.api.translating import Limits
+from qpmc_bridge.api.loaded_program import LoadedProgram
+from qpmc_bridge.api.options import Limits, MethodName, Param
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.inputs import Selection, items_of
-from qpmc_bridge.checker.chain.side import Side
 from qpmc_bridge.checker.questions import equivalence, pairing, targets
 from qpmc_bridge.checker.questions.namesakes import Lineup, Pair, lined_up
 from qpmc_bridge.checker.questions.pairing import Pairing
@@ -101,8 +100,8 @@ def assert_implements(
     """
     allowed = or_default(tolerance)
 
-    def load(document: object, values: object, is_source: bool) -> Subject:
-        return Subject(
+    def load(document: object, values: object, is_source: bool) -> LoadedProgram:
+        return LoadedProgram(
             document,
             param=values,
             noise=noise if is_source else None,
@@ -112,11 +111,11 @@ def assert_implements(
             method=method,
         )
 
-    def against_circuit(subject: Subject, other: Subject) -> Result:
-        own, theirs = Lineup.of(subject.qmc), Lineup.of(other.qmc)
+    def against_circuit(program: LoadedProgram, other: LoadedProgram) -> Result:
+        own, theirs = Lineup.of(program.qmc), Lineup.of(other.qmc)
         if inputs is None and outputs is None:
-            own, theirs = lined_up(subject.qmc, other.qmc, pair, ((), ()))
-        return _compared(subject, own, inputs, outputs, pairing.acting(theirs, None, None), other.qmc.order)
+            own, theirs = lined_up(program.qmc, other.qmc, pair, ((), ()))
+        return _compared(program, own, inputs, outputs, pairing.acting(theirs, None, None), other.qmc.order)
 
     with limits.applied(limit):
         target = _as_circuit_if_it_must(target)
@@ -132,8 +131,8 @@ def assert_implements(
         if described is None:
             require(comparing.compared(source, target, param, load, against_circuit))
             return
-        subject = load(source, param, True)
-        result = _compared(subject, Lineup.of(subject.qmc), inputs, outputs, *described)
+        program = load(source, param, True)
+        result = _compared(program, Lineup.of(program.qmc), inputs, outputs, *described)
         if is_rough and not result and result.interval and result.interval[0] < _SINGLE_PRECISION:
             cause = f"the target is in single precision, which is too rough for the tolerance of {allowed:g}"
             raise BridgeError(
@@ -143,14 +142,14 @@ def assert_implements(
 
 
 def _compared(
-    subject: Subject,
+    program: LoadedProgram,
     own: Lineup,
     inputs: Selection | None,
     outputs: Selection | None,
-    wanted: Side,
+    wanted: ComparedProgram,
     order: Order | None,
 ) -> Result:
-    if order not in (None, subject.qmc.order):
+    if order not in (None, program.qmc.order):
         wanted = wanted.mirrored()
     side = pairing.acting(own, () if inputs is None and not wanted.inputs.free else inputs, outputs)
     if (len(side.inputs.free), len(side.outputs)) != (len(wanted.inputs.free), len(wanted.outputs)):
@@ -159,7 +158,7 @@ def _compared(
             f"from {len(wanted.inputs.free)} to {len(wanted.outputs)}; name the qubits with inputs= and outputs="
         )
     return equivalence.compare(
-        side, wanted, f"{subject.qmc.name} implements {wanted.qmc.name}", subject.methods
+        side, wanted, f"{program.qmc.name} implements {wanted.qmc.name}", program.methods
     )
 
 
@@ -175,7 +174,7 @@ def _as_circuit_if_it_must(target: Any) -> Any:
     return target
 
 
-def _as_side(target: Any, has_inputs: bool, slack: float) -> tuple[Side, Order | None] | None:
+def _as_side(target: Any, has_inputs: bool, slack: float) -> tuple[ComparedProgram, Order | None] | None:
     """The target, and its order if it is a framework's object. None for a program."""
     if isinstance(target, str):
         is_state = target.rstrip().endswith((">", "⟩")) or (target and set(target) <= {*labels.STATES, " "})

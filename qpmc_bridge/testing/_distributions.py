@@ -6,8 +6,7 @@ from typing import Any
 
 from qpmc_bridge import limits
 from qpmc_bridge.api import checking
-from qpmc_bridge.api.options import Input, MethodName, Param
-from qpmc_bridge.api.translating import Limits
+from qpmc_bridge.api.options import Input, Limits, MethodName, Param
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.questions import judging
 from qpmc_bridge.checker.results.outcomes import Outcomes, key_of
@@ -132,7 +131,10 @@ def assert_counts(
         fit = goodness_of_fit.fit({key: int(count) for key, count in seen.items()}, found, significance)
     if fit.p_value < significance:
         title = f"the counts fit the outcomes of {listed(found.bits, 24, ' ')}"
-        verdict = f"{fit.shots:,} shots fit this badly with probability at most {fit.p_value:.2g}, which is below {significance:g}"
+        verdict = (
+            f"{fit.shots:,} shots fit this badly with probability at most {fit.p_value:.2g}, "
+            f"which is below {significance:g}"
+        )
         lines = [
             f"{key} was seen {count:,} times, but {mean:.4g} were expected" for key, count, mean in fit.worst
         ]

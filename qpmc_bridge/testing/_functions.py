@@ -6,9 +6,8 @@ import string
 from collections.abc import Callable, Mapping, Sequence
 
 from qpmc_bridge import limits
-from qpmc_bridge.api.options import MethodName, Param
-from qpmc_bridge.api.subject import Subject
-from qpmc_bridge.api.translating import Limits
+from qpmc_bridge.api.loaded_program import LoadedProgram
+from qpmc_bridge.api.options import Limits, MethodName, Param
 from qpmc_bridge.checker.chain.inputs import Selection, items_of, select
 from qpmc_bridge.checker.questions.computing import Argument, Computation
 from qpmc_bridge.circuit.dag import Order
@@ -55,10 +54,10 @@ def assert_computes(
     >>> assert_computes(half_adder, "a + b", inputs=["a", "b"], outputs="b,carry")
     """
     with limits.applied(limit):
-        subject = Subject(
+        program = LoadedProgram(
             source, param=param, noise=noise, order=order, tolerance=or_default(tolerance), method=method
         )
-        qmc, place = subject.qmc, Place(subject.qmc.name)
+        qmc, place = program.qmc, Place(program.qmc.name)
         step = 1 if qmc.order == "little" else -1
         names = [qmc.qubits[qubit].name for qubit in qmc.inputs]
         chosen = {
@@ -71,7 +70,7 @@ def assert_computes(
         ends = select([end.name for end in qmc.terminations], outputs, "remaining qubit", place)
         written = [qmc.terminations[at].qubit for at in ends[::step]]
         computation = Computation(qmc, arguments, written, _readable(function, arguments))
-        failure = computation.failure(allow_phases, subject.methods)
+        failure = computation.failure(allow_phases, program.methods)
     if failure:
         claim = f"FAILS: {qmc.name} computes {function if isinstance(function, str) else 'the function'}"
         raise AssertionError(printable(f"{claim}\n{failure}".replace("\n", "\n  "), keep="\n"))

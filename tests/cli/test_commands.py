@@ -122,7 +122,7 @@ def test_a_dirty_ancilla_fails_with_its_line(tmp_path):
         == 0
     )
     with pytest.warns(qpmc_bridge.BridgeWarning, match="probability 0.5 the run stops"):
-        assert qpmc_bridge.outcomes(DIRTY, input="+").termination == pytest.approx(0.5)
+        assert qpmc_bridge.outcomes(DIRTY, input="+", measure_all=True).termination == pytest.approx(0.5)
 
 
 def test_equiv_fails_with_a_counterexample():
@@ -206,7 +206,7 @@ def test_long_work_shows_progress_on_a_terminal_and_ctrl_c_stops_it(tmp_path):
     ) as process:
         os.close(theirs)
         shown = b""
-        while b"checking" not in shown:
+        while b"finding the outcomes" not in shown:
             shown += os.read(ours, 4096)
         process.send_signal(signal.SIGINT)
         while b"interrupted" not in shown:

@@ -16,7 +16,7 @@ from qiskit.quantum_info import random_unitary
 import qpmc_bridge
 from qpmc_bridge import BridgeError, BridgeWarning, check
 from qpmc_bridge.api import translating
-from qpmc_bridge.api.subject import Subject
+from qpmc_bridge.api.loaded_program import LoadedProgram
 from qpmc_bridge.files import Source
 from qpmc_bridge.qpmc.reading import entries
 from qpmc_bridge.qpmc.running import external
@@ -144,7 +144,7 @@ def test_the_qpmc_engine_gives_sound_answers(engine, source, formula):
 
 
 def test_the_qpmc_engine_gives_outcomes_and_leaves_nested_bounds_to_ours(engine):
-    assert_same_distribution(Subject(noisy(), **engine).ending.outcomes, qpmc_bridge.outcomes(noisy()))
+    assert_same_distribution(LoadedProgram(noisy(), **engine).ending.outcomes, qpmc_bridge.outcomes(noisy()))
     with pytest.warns(BridgeWarning, match="nested"):
         assert check(RETRY, "Q>=1 [F Q>=1 [X done]]", **engine)
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from qpmc_bridge.backend.qmc import Failure, Operator
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.goal import Goal
 from qpmc_bridge.checker.chain.inputs import Inputs
-from qpmc_bridge.checker.chain.side import Side
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.shared.functions import Functions, Spread
 from qpmc_bridge.checker.methods.shared.logic import Function
@@ -65,7 +65,7 @@ class Term(NamedTuple):
 class Remainder(NamedTuple):
     """A simpler pair of programs, whose distance is the same to within the error."""
 
-    sides: Callable[[], tuple[Side, Side]]
+    sides: Callable[[], tuple[ComparedProgram, ComparedProgram]]
     error: float
 
 
@@ -120,8 +120,8 @@ class Method:
         """In the unnormalised state of the runs that end."""
         raise LimitError("it does not compute expectation values")
 
-    def distance(self, a: Side, b: Side) -> Distance:
+    def distance(self, a: ComparedProgram, b: ComparedProgram) -> Distance:
         raise LimitError("it does not compare programs")
 
-    def basis_map(self, side: Side, with_phase: bool) -> BasisMap:
+    def basis_map(self, side: ComparedProgram, with_phase: bool) -> BasisMap:
         raise LimitError("it does not compute functions")

@@ -12,8 +12,8 @@ from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import QMC, Factor
 from qpmc_bridge.checker.chain import columns as cols
 from qpmc_bridge.checker.chain import size
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.inputs import Inputs
-from qpmc_bridge.checker.chain.side import Side
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.seam import BasisMap, Term
 from qpmc_bridge.checker.methods.shared.functions import TruthTables
@@ -59,7 +59,7 @@ class Computation:
         ranks = list(zip_longest(*(argument.qubits for argument in arguments)))
         self._free = [qubit for rank in reversed(ranks) for qubit in rank if qubit is not None]
         self._number = {qubit: at for at, qubit in enumerate(self._free)}
-        self._side = Side(Inputs(qmc, [], {"": 1}, self._free), list(qmc.terminations), [])
+        self._side = ComparedProgram(Inputs(qmc, [], {"": 1}, self._free), list(qmc.terminations), [])
 
     def failure(self, allow_phases: bool, methods: Methods) -> str | None:
         """What goes wrong, for one input or a superposition of two. None if all is proved."""

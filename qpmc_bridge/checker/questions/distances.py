@@ -7,7 +7,7 @@ from dataclasses import replace
 from qpmc_bridge import limits
 from qpmc_bridge.checker import progress
 from qpmc_bridge.checker.chain import size
-from qpmc_bridge.checker.chain.side import Side
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.intervals import UNKNOWN, Interval
 from qpmc_bridge.checker.methods.seam import Distance
 from qpmc_bridge.checker.questions import choosing, judging
@@ -21,7 +21,7 @@ _REPLAYED = ("0", "+", "01+-rl", "01", "01+-rl")  # the characters of the inputs
 class Comparison:
     """`example` is the finding that has an input to replay, and `parting` the one that knows best where they part."""
 
-    def __init__(self, a: Side, b: Side, methods: Methods) -> None:
+    def __init__(self, a: ComparedProgram, b: ComparedProgram, methods: Methods) -> None:
         self._a, self._b, self._methods = a, b, methods
         self.interval = UNKNOWN
         self.method = ""  # the one that last narrowed the interval

@@ -1,7 +1,7 @@
 """Decides whether two programs give the same results, and leave the same state, for every input."""
 
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.inputs import Inputs
-from qpmc_bridge.checker.chain.side import Side
 from qpmc_bridge.checker.methods.seam import Distance
 from qpmc_bridge.checker.questions import judging, parting
 from qpmc_bridge.checker.questions.choosing import Methods
@@ -13,14 +13,17 @@ from qpmc_bridge.errors import BridgeError, Place, listed, located
 
 _AS_COMPILERS_ROUND = 1e-2  # a distance below this may be nothing but dropped rotations
 
-_DROPPED_ROTATIONS = "from optimization_level=2, Qiskit drops rotations below about 1e-4; use level 1, or allow for them with a tolerance"
+_DROPPED_ROTATIONS = (
+    "from optimization_level=2, Qiskit drops rotations below about 1e-4; "
+    "use level 1, or allow for them with a tolerance"
+)
 _BORROWED_QUBITS = (
     "with qubits_initially_zero=True, the default, Qiskit uses idle qubits as clean ancillas; "
     "pass False to transpile, or name those qubits in ancillas="
 )
 
 
-def compare(a: Side, b: Side, claim: str, methods: Methods) -> Result:
+def compare(a: ComparedProgram, b: ComparedProgram, claim: str, methods: Methods) -> Result:
     """`value` is the trace distance at the worst input found, or a bound on it where the claim holds."""
     for qmc in (a.qmc, b.qmc):
         if qmc.dimension:
@@ -51,11 +54,11 @@ def compare(a: Side, b: Side, claim: str, methods: Methods) -> Result:
     )
 
 
-def _names(a: Side, b: Side) -> list[str]:
+def _names(a: ComparedProgram, b: ComparedProgram) -> list[str]:
     return ["the first", "the second"] if a.qmc.name == b.qmc.name else [a.qmc.name, b.qmc.name]
 
 
-def _counterexample(a: Side, b: Side, found: Distance) -> Counterexample:
+def _counterexample(a: ComparedProgram, b: ComparedProgram, found: Distance) -> Counterexample:
     assert found.witness is not None
     starts = [labels.spell(side.inputs.with_free_in(found.witness).ket) for side in (a, b)]
     lines = [f"(which is {starts[1]} for {b.qmc.name})"] if starts[0] != starts[1] and a.inputs.free else []
@@ -64,7 +67,7 @@ def _counterexample(a: Side, b: Side, found: Distance) -> Counterexample:
     return Counterexample(starts[0], found.interval.value, "= 0", "\n".join(lines))
 
 
-def _usual_causes(a: Side, b: Side, found: Comparison) -> list[str]:
+def _usual_causes(a: ComparedProgram, b: ComparedProgram, found: Comparison) -> list[str]:
     """These only word the message, so they may go by looks."""
     if (
         found.interval.high < _AS_COMPILERS_ROUND
@@ -82,7 +85,7 @@ def _usual_causes(a: Side, b: Side, found: Comparison) -> list[str]:
     )
 
 
-def _coverage(a: Side, b: Side) -> str:
+def _coverage(a: ComparedProgram, b: ComparedProgram) -> str:
     qmc, free = a.qmc, set(a.inputs.free)
     zeros = [qubit for qubit in qmc.by_significance(qmc.inputs) if qubit not in free]
     pairs = [(x.name, y.name) for x, y in zip(a.outputs, b.outputs, strict=True)]

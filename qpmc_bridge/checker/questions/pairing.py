@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qpmc_bridge.backend.qmc import QMC
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.inputs import Inputs, Selection, items_of, select
-from qpmc_bridge.checker.chain.side import Side
 from qpmc_bridge.checker.questions.namesakes import Lineup, Pair, lined_up, namesakes, partners_first
 from qpmc_bridge.circuit import dense, gates
 from qpmc_bridge.circuit.dag import Termination
@@ -21,7 +21,7 @@ Bit = tuple[str, Expr]
 
 def sides(
     a: QMC, b: QMC, qubits: Pairing | None, bits: Pairing | None, ancillas: Selection, pair: Pair | None
-) -> tuple[Side, Side]:
+) -> tuple[ComparedProgram, ComparedProgram]:
     named = [_named_ancillas(Lineup.of(qmc), ancillas) for qmc in (a, b)]
     lineups = lined_up(a, b, pair, (named[0], named[1]))
     both = lineups[0].qmc, lineups[1].qmc
@@ -53,13 +53,13 @@ def sides(
 
     step = -1 if a.order == "little" else 1  # kets and keys read as the first program's do
     first, second = (
-        Side(Inputs(both[n], [], {"": 1}, free[n][::step]), outputs[n][::step], results[n][::step])
+        ComparedProgram(Inputs(both[n], [], {"": 1}, free[n][::step]), outputs[n][::step], results[n][::step])
         for n in (0, 1)
     )
     return first, second
 
 
-def acting(side: Lineup, inputs: Selection | None, outputs: Selection | None) -> Side:
+def acting(side: Lineup, inputs: Selection | None, outputs: Selection | None) -> ComparedProgram:
     """The program as a map between these qubits. Its other qubits start at 0, and its results do not count."""
     place = Place(side.qmc.name)
     free = side.inputs
@@ -75,7 +75,7 @@ def acting(side: Lineup, inputs: Selection | None, outputs: Selection | None) ->
     else:
         kept = side.ends
     step = -1 if side.qmc.order == "little" else 1
-    return Side(Inputs(side.qmc, [], {"": 1}, free[::step]), kept[::step], [])
+    return ComparedProgram(Inputs(side.qmc, [], {"": 1}, free[::step]), kept[::step], [])
 
 
 def _default_bits(lineups: Lineups, results: list[list[Bit]]) -> list[list[Bit]]:
@@ -84,14 +84,14 @@ def _default_bits(lineups: Lineups, results: list[list[Bit]]) -> list[list[Bit]]
     if len(bits[0]) != len(results[0]) or len(bits[0]) != len(bits[1]):
         return results
     partner = {}
-    for x, y in zip(lineups[0].ends, lineups[1].ends, strict=False):
-        if x.name in bits[0] and y.name in bits[1]:
-            partner[x.name] = y.name
-        elif any(len(side.inputs) > len(side.qmc.inputs) for side in lineups) and (x.name in bits[0]) != (
-            y.name in bits[1]
+    for x, y in zip(lineups[0].names, lineups[1].names, strict=False):
+        if x in bits[0] and y in bits[1]:
+            partner[x] = y
+        elif any(len(side.inputs) > len(side.qmc.inputs) for side in lineups) and (x in bits[0]) != (
+            y in bits[1]
         ):
             raise BridgeError(
-                f"only one program has {x.name}, so only that one measures it; leave out measure_all"
+                f"only one program has {x}, so only that one measures it; leave out measure_all"
             )
     taken = set(partner.values())
     rest = [name for name in bits[0] if name not in partner], [name for name in bits[1] if name not in taken]

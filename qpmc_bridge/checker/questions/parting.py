@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from qpmc_bridge.backend.qmc import Command
-from qpmc_bridge.checker.chain.side import Side
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.errors import Place, listed
 
 Parting = tuple[list[Place], list[Place]]
@@ -12,7 +12,7 @@ _FEW = 4  # operations that differ word for word, which need no narrowing down
 _SHOWN = 6
 
 
-def narrowed(a: Side, b: Side, found: Parting | None) -> Parting | None:
+def narrowed(a: ComparedProgram, b: ComparedProgram, found: Parting | None) -> Parting | None:
     """What a method `found`, without the steps at the start and the end that are the same word for word."""
     steps = [[command for command in side.qmc.commands if not command.halts] for side in (a, b)]
     if not all(any(_is_known(command.place) for command in each) or not each for each in steps):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from qpmc_bridge.backend.qmc import QMC, Command, Factor, Transition
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.inputs import Inputs
-from qpmc_bridge.checker.chain.side import Side
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import gates, labels
 from qpmc_bridge.circuit.dag import Qubit, Termination
@@ -16,15 +16,15 @@ from qpmc_bridge.errors import BridgeError, Place
 _PLACE = Place("the target")
 
 
-def applying(kraus: Sequence[Any], tolerance: float) -> Side:
+def applying(kraus: Sequence[Any], tolerance: float) -> ComparedProgram:
     """Operators that are off by less than the tolerance stand for the nearest exact ones."""
     operators = gates.kraus("target", list(kraus), _PLACE, tolerance)
     qubits = list(range(len(operators[0].matrix).bit_length() - 1))
     qmc = _chain(len(qubits), Transition(1, tuple((Factor(gate, tuple(qubits)),) for gate in operators)))
-    return Side(Inputs(qmc, [], {"": 1}, qubits), list(qmc.terminations), [])
+    return ComparedProgram(Inputs(qmc, [], {"": 1}, qubits), list(qmc.terminations), [])
 
 
-def preparing(state: str | gates.Matrix, tolerance: float) -> Side:
+def preparing(state: str | gates.Matrix, tolerance: float) -> ComparedProgram:
     """A label, a sum of kets, a vector or a density matrix."""
     kept = None
     if not isinstance(state, str):
@@ -44,7 +44,7 @@ def preparing(state: str | gates.Matrix, tolerance: float) -> Side:
             raise BridgeError("the state is not normalised", _PLACE)
     ket = labels.parse(state) if isinstance(state, str) else labels.ket_of(state)
     qmc = _chain(len(next(iter(ket))), Transition(1))
-    return Side(Inputs(qmc, qmc.inputs, ket, []), list(qmc.terminations[:kept]), [])
+    return ComparedProgram(Inputs(qmc, qmc.inputs, ket, []), list(qmc.terminations[:kept]), [])
 
 
 def _chain(width: int, step: Transition) -> QMC:

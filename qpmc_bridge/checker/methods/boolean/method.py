@@ -7,11 +7,11 @@ inside or outside a condition. A superposition then only averages over basis inp
 import math
 from collections.abc import Iterable, Sequence
 
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.deferral import Deferred
 from qpmc_bridge.checker.chain.goal import Goal
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.light_cone import light_cone
-from qpmc_bridge.checker.chain.side import Side
 from qpmc_bridge.checker.chain.unrolling import unrolled
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.boolean.run import Run, fused, good_order
@@ -24,10 +24,11 @@ from qpmc_bridge.checker.methods.seam import (
     Method,
     Witness,
 )
+from qpmc_bridge.checker.methods.shared.blocks import Blocks
 from qpmc_bridge.checker.methods.shared.diagrams import functions_of
 from qpmc_bridge.checker.methods.shared.ends import Ends
-from qpmc_bridge.checker.methods.shared.functions import Functions
-from qpmc_bridge.checker.methods.shared.isometries import isometries
+from qpmc_bridge.checker.methods.shared.functions import Functions, TruthTables
+from qpmc_bridge.checker.methods.shared.isometries import Isometries, isometries
 from qpmc_bridge.checker.methods.shared.logic import Encoder, Function
 from qpmc_bridge.checker.methods.shared.work import Work
 from qpmc_bridge.checker.results.outcomes import Table
@@ -61,7 +62,7 @@ class Boolean(Method):
         failures = [(failure, float(encoder.truth(condition))) for failure, condition in ends.failures]
         return Distribution(table, done, failures, run.account.any_probability)
 
-    def basis_map(self, side: Side, with_phase: bool) -> BasisMap:
+    def basis_map(self, side: ComparedProgram, with_phase: bool) -> BasisMap:
         done, free, work = Ends.of(side.qmc).done, side.inputs.free, Work(self.budget)
         # What a reset or a measurement takes away decides whether superpositions survive, so nothing is left out.
         operations, _ = light_cone(
@@ -82,12 +83,23 @@ class Boolean(Method):
         leak = run.leak(wires)
         return BasisMap(functions, bits, stops, phase.spread(), leak, run.account.distance)
 
-    def distance(self, a: Side, b: Side) -> Distance:
+    def distance(self, a: ComparedProgram, b: ComparedProgram) -> Distance:
         """Two such circuits differ wholly if a bit does. Else only the phases of the inputs can differ."""
-        sides, outputs, is_exact = isometries(a, b)
+        pair = isometries(a, b)
         work = Work(self.budget)
-        blocks = [fused(side.gates, side.width, work) for side in sides]
-        order = good_order(blocks[0], sides[0].free)
+        blocks = [fused(side.gates, side.width, work) for side in pair.sides]
+        first, second = (good_order(each, side.free) for each, side in zip(blocks, pair.sides, strict=True))
+        second = list(map(dict(zip(b.inputs.free, a.inputs.free, strict=True)).__getitem__, second))
+        if first == second or len(first) <= TruthTables.MOST_VARIABLES:
+            return self._distance(pair, blocks, first, work)
+        share = (work.budget - work.spent) / 2
+        try:
+            return self._distance(pair, blocks, first, Work(share))
+        except LimitError:
+            return self._distance(pair, blocks, second, Work(share))
+
+    def _distance(self, pair: Isometries, blocks: list[Blocks], order: list[int], work: Work) -> Distance:
+        sides, outputs, is_exact = pair
         partner = dict(zip(sides[0].free, sides[1].free, strict=True))
         functions = functions_of(len(order), work)
         phase = None if all(output.is_measured for output in outputs) else functions.new_phase()

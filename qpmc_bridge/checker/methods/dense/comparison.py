@@ -11,9 +11,9 @@ import numpy as np
 
 from qpmc_bridge.checker.chain import columns as cols
 from qpmc_bridge.checker.chain import goal
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.program import Program
-from qpmc_bridge.checker.chain.side import Side
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.dense import forward, measurement
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble, join
@@ -33,7 +33,7 @@ _SHOWN_QUBITS = 4
 Runner = Callable[[Program, Inputs, Account], forward.Arrivals]
 
 
-def distance(a: Side, b: Side, run: Runner, tolerance: float) -> Distance:
+def distance(a: ComparedProgram, b: ComparedProgram, run: Runner, tolerance: float) -> Distance:
     """The cheap bounds come first, and the dearer ones only while the tolerance lies between them."""
     account = Account()
     bits = [ex.Variable(name) for name, _ in a.bits]
@@ -65,7 +65,9 @@ def distance(a: Side, b: Side, run: Runner, tolerance: float) -> Distance:
     return Distance(interval, reasons, ket, explanation)
 
 
-def _both(a: Side, b: Side, bits: list[ex.Variable], run: Runner, account: Account) -> Ensemble | None:
+def _both(
+    a: ComparedProgram, b: ComparedProgram, bits: list[ex.Variable], run: Runner, account: Account
+) -> Ensemble | None:
     """What both programs end with, told apart by a column. Outputs are qubits 0, 1, ..., then the references."""
     parts = []
     for number, side in enumerate((a, b)):
@@ -103,7 +105,7 @@ def _difference(both: Ensemble, outputs: int, width: int) -> Difference:
 
 
 def _explained(
-    a: Side, b: Side, bits: list[ex.Variable], both: Ensemble | None, tolerance: float
+    a: ComparedProgram, b: ComparedProgram, bits: list[ex.Variable], both: Ensemble | None, tolerance: float
 ) -> Iterator[str]:
     """The plainest difference at one input: in a result's probability, or else in the state left with one."""
     if both is None or not len(both):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qpmc_bridge.backend.qmc import Factor
-from qpmc_bridge.checker.chain.side import Side
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.dense import measurement
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble, join
@@ -49,7 +49,9 @@ def _mean(part: Ensemble, factors: Sequence[Factor]) -> float:
     return float(np.vdot(part.state, image).real)
 
 
-def basis_map(arrivals: Arrivals, side: Side, with_phase: bool, tolerance: float, work: Work) -> BasisMap:
+def basis_map(
+    arrivals: Arrivals, side: ComparedProgram, with_phase: bool, tolerance: float, work: Work
+) -> BasisMap:
     """From the Kraus operators, which the run on halves of entangled pairs gives."""
     functions = TruthTables(len(side.inputs.free), work)
     kraus = _kraus(arrivals.parts(), side)
@@ -71,7 +73,7 @@ def basis_map(arrivals: Arrivals, side: Side, with_phase: bool, tolerance: float
     return BasisMap(functions, bits, functions.packed(is_uncertain), phase.spread(), leak, error)
 
 
-def _kraus(parts: list[Ensemble], side: Side) -> Matrix:
+def _kraus(parts: list[Ensemble], side: ComparedProgram) -> Matrix:
     """Indexed by operator, output and input. Bit n of the input is free qubit n."""
     kept = [*(end.qubit for end in side.outputs), *reversed(side.inputs.references)]
     shape = 1 << len(side.outputs), 1 << len(side.inputs.free)

@@ -28,6 +28,7 @@ class Loop:
         self._states = states.States(program)
         self._tolerance = tolerance
         self._traps: Traps | None = None
+        self._counts = any(rule.tallies for rule in self._round.rules)
 
     def run(self, heads: Heads, deposit: Deposit) -> None:
         """What is still inside when it stops is either trapped or booked as an error."""
@@ -41,9 +42,14 @@ class Loop:
         for count in itertools.count(1):
             heads = self._round(heads, deposit)
             before, mass = mass, total_mass(heads)
+            if count == 1:
+                entering = mass  # what fails the loop's test at once does not count
             if mass <= thresholds.LOOP_TAIL * entering:
                 account.dropped += mass
                 self._bound_the_rounds(account, count, heads)
+                is_real = mass > thresholds.VECTOR_NOISE * entering
+                if self._counts and is_real and self._leaky_mass(heads) < mass / 2:
+                    account.endless |= self._repeated_for_ever(heads)
                 return
             known = len(seen)
             seen.update((at, key) for at, head in heads.items() for key in keys(head))
@@ -103,7 +109,7 @@ class Loop:
 
     def _bound_the_rounds(self, account: Account, so_far: int, heads: Heads) -> None:
         """Only a run that counts operations needs this, for what its errors may do to the counts."""
-        if any(rule.tallies for rule in self._round.rules):
+        if self._counts:
             further = backward.most_rounds(self._graph(heads), self._round.place)
             account.rounds.update(dict.fromkeys(self._round.order, so_far + further))
 

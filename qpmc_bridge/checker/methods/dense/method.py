@@ -10,10 +10,10 @@ import numpy as np
 from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import QMC
 from qpmc_bridge.checker.chain import size
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.goal import Goal, the_end
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.program import Program
-from qpmc_bridge.checker.chain.side import Side
 from qpmc_bridge.checker.chain.states import States
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.dense import (
@@ -80,14 +80,14 @@ class Dense(Method):
     def distribution(self, inputs: Inputs) -> Distribution:
         return distribution.of(inputs.qmc, self.run(distribution.program_for(inputs.qmc), inputs))
 
-    def distance(self, a: Side, b: Side) -> Distance:
+    def distance(self, a: ComparedProgram, b: ComparedProgram) -> Distance:
         return comparison.distance(a, b, self.run, self.tolerance)
 
     def expectation(self, terms: Sequence[Term], inputs: Inputs) -> Number:
         goal = the_end(inputs.qmc, frozenset(qubits_in(terms)))
         return final_state.expectation(self.run(Program(inputs.qmc, goal), inputs), terms)
 
-    def basis_map(self, side: Side, with_phase: bool) -> BasisMap:
+    def basis_map(self, side: ComparedProgram, with_phase: bool) -> BasisMap:
         count = len(side.outputs) + len(side.inputs.free)
         limits.reserve(64 << count, f"a table of all inputs and outputs of {len(side.outputs)} qubits")
         goal = the_end(side.qmc, frozenset(end.qubit for end in side.outputs))

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qpmc_bridge import limits
 from qpmc_bridge.checker.chain import columns as cols
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.goal import Goal
 from qpmc_bridge.checker.chain.inputs import Inputs
-from qpmc_bridge.checker.chain.side import Side
 from qpmc_bridge.checker.chain.unrolling import unrolled
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.matrix_product import readout, refutation
@@ -48,7 +49,8 @@ class MatrixProduct(Method):
             return float(condition.low if condition.op == "const" else run.effect(condition).real.item())
 
         def look_up(key: list[int]) -> float:
-            return probability(ex.all_of(ends.done, *map(ex.equal, ends.bits, key)))
+            with limits.applied():
+                return probability(ex.all_of(ends.done, *map(ex.equal, ends.bits, key)))
 
         read = {variable for bit in (ends.done, *ends.bits) for variable in bit.variables}
         table: Table | Unlisted = Unlisted(look_up, f"up to 2^{min(len(read), len(ends.bits))}")
@@ -80,7 +82,7 @@ class MatrixProduct(Method):
         error += 2 * GATE_ROUNDING * len(run.state.tensors) * sum(abs(part.weight) for part in parts)
         return Number(Interval.around(total, error))
 
-    def distance(self, a: Side, b: Side) -> Distance:
+    def distance(self, a: ComparedProgram, b: ComparedProgram) -> Distance:
         return refutation.search(a, b, self.tolerance, self.budget)
 
 

@@ -4,8 +4,8 @@ import random
 
 import numpy as np
 
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.light_cone import preparing
-from qpmc_bridge.checker.chain.side import Side
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.matrix_product import readout
 from qpmc_bridge.checker.methods.matrix_product.run import simulated
@@ -20,7 +20,7 @@ from qpmc_bridge.errors import LimitError, Place
 _ALPHABETS = ("0", *("01+-rl", "01") * 3, "+-rl")  # of the inputs that are tried
 
 
-def search(a: Side, b: Side, tolerance: float, budget: float) -> Distance:
+def search(a: ComparedProgram, b: ComparedProgram, tolerance: float, budget: float) -> Distance:
     """The outputs with the smallest light cones come first, in batches that double for as long as they can be run."""
     both, outputs, is_exact = isometries(a, b)
     if not is_exact:

@@ -2,13 +2,14 @@
 
 import contextlib
 import functools
+from collections import Counter
 from collections.abc import Iterator
 
-from qpmc_bridge.checker.chain.side import Side
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.intervals import UNKNOWN, Interval
 from qpmc_bridge.checker.methods.miter import detours, meeting, remainder
 from qpmc_bridge.checker.methods.miter.circuits import Circuits
-from qpmc_bridge.checker.methods.miter.fronts import Front, Fronts
+from qpmc_bridge.checker.methods.miter.fronts import Front, Fronts, Move
 from qpmc_bridge.checker.methods.seam import Distance, Method, Remainder
 from qpmc_bridge.checker.methods.shared.isometries import isometries
 from qpmc_bridge.checker.methods.shared.work import Work
@@ -22,7 +23,7 @@ _SHARE_WHEN_STUCK = 1 / 10  # of the budget
 class Miter(Method):
     name = "miter"
 
-    def distance(self, a: Side, b: Side) -> Distance:
+    def distance(self, a: ComparedProgram, b: ComparedProgram) -> Distance:
         pair = isometries(a, b)
         circuits = Circuits(pair)
         found = Distance(UNKNOWN)
@@ -69,6 +70,8 @@ class _Attempt:
         self.interval = UNKNOWN
         self._legs: list[int] = []
         self.clean: Front = fronts.first.copy()  # the first front at its furthest with simple pieces
+        self._clean_end = dict(fronts.second.position)  # the same for the second
+        self._way_on: list[Move] = []  # the best detour from `clean`
         with contextlib.suppress(LimitError):
             self._run()
         if fronts.left:
@@ -89,8 +92,11 @@ class _Attempt:
             if not fronts.first.cost:
                 self.clean = fronts.first.copy()
                 spent, left = work.spent, fronts.left
+                self._way_on = min(options, key=lambda option: option.score).moves if options else []
             if fronts.left:
                 options += detours.advance(fronts, fronts.second)
+            if not fronts.second.cost:
+                self._clean_end = dict(fronts.second.position)
             options = [option for option in options if detours.still_applies(fronts, option)]
             if not options or work.spent - spent > allowance + _PER_STEP * (left - fronts.left):
                 return
@@ -102,11 +108,16 @@ class _Attempt:
         return self.interval.high < other.interval.high
 
     def parting(self) -> tuple[list[Place], list[Place]]:
-        fronts, start = self.fronts, self.clean.position
-        if not fronts.left:
-            return remainder.parting(fronts.circuits, self._legs, start, fronts.first.position)
-        lines = fronts.circuits.lines
-        waiting = {leg: lines[leg][at] for leg, at in start.items() if at < len(lines[leg])}
+        """Between the fronts if they met. Else the steps at which the first stuck, and those that it tried."""
+        circuits, start = self.fronts.circuits, self.clean.position
+        if not self.fronts.left:
+            end = {leg: position + 1 for leg, position in self._clean_end.items()}
+            between = (step for leg in self._legs for step in circuits.lines[leg][start[leg] : end[leg]])
+            legs = [*self._legs, *(leg for step in between for leg in step.legs)]
+            return remainder.parting(circuits, dict.fromkeys(legs), start, end)
+        waiting = {leg: circuits.lines[leg][at] for leg, at in start.items() if at < len(circuits.lines[leg])}
         ready = [leg for leg, step in waiting.items() if all(waiting[other] is step for other in step.legs)]
-        legs = dict.fromkeys(other for leg in ready for other in self.clean.pieces[leg].legs)
-        return remainder.parting(fronts.circuits, legs, start, start)
+        tried = Counter(leg for move in self._way_on for step in move.steps for leg in step.legs)
+        legs = [*(other for leg in ready for other in self.clean.pieces[leg].legs), *tried]
+        end = {leg: position + tried[leg] for leg, position in start.items()}
+        return remainder.parting(circuits, dict.fromkeys(legs), start, end)

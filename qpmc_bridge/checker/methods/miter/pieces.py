@@ -25,7 +25,7 @@ def leg_of(side: int, wire: int) -> int:
 
 @dataclass(eq=False, slots=True)
 class Piece:
-    """A tensor of length 1 with an axis for each leg. As a matrix it goes from the second circuit's legs to the first's."""
+    """A tensor of length 1 with an axis for each leg. As a matrix it takes the second circuit's to the first's."""
 
     legs: tuple[int, ...]
     tensor: Matrix

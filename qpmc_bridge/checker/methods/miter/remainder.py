@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from qpmc_bridge import backend
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.light_cone import preparing
-from qpmc_bridge.checker.chain.side import Side
 from qpmc_bridge.checker.methods.miter.circuits import Circuits, Step
 from qpmc_bridge.checker.methods.miter.fronts import Front
 from qpmc_bridge.checker.methods.miter.pieces import leg_of, side_of
@@ -68,7 +68,9 @@ def _slide_back(line: list[Step], leg: int, position: int) -> int:
     return max(position - _FURTHEST_SLIDE, 0)
 
 
-def rest_of(circuits: Circuits, front: Front, names: tuple[str, str]) -> tuple[Side, Side]:
+def rest_of(
+    circuits: Circuits, front: Front, names: tuple[str, str]
+) -> tuple[ComparedProgram, ComparedProgram]:
     """For a front whose pieces are simple. The unitary that both circuits share so far is left out, which changes no
     distance, since it takes every input to an input."""
     starts: dict[int, Matrix] = {}
@@ -95,7 +97,7 @@ def _side(
     starts: dict[int, Matrix],
     steps: list[Step],
     free: list[tuple[int, int]],
-) -> Side:
+) -> ComparedProgram:
     place = Place(name)
     nodes: list[Node] = [
         Unitary(Gate("", matrix), (leg_of(side, leg),), (), place)
@@ -120,4 +122,4 @@ def _side(
     qubits = tuple(Qubit(str(wire)) for wire in range(width))
     qmc = backend.translate(Circuit(tuple(nodes), name, "big", qubits, tuple(bits), {}, ()))
     inputs = Inputs(qmc, [], {"": 1}, [leg_of(side, legs[side]) for legs in free])
-    return Side(inputs, outputs, [(bit.name, bit) for bit in bits])
+    return ComparedProgram(inputs, outputs, [(bit.name, bit) for bit in bits])

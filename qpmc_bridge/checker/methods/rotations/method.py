@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from qpmc_bridge.checker.chain.side import Side
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.rotations.product import Left, Product
 from qpmc_bridge.checker.methods.seam import Distance, Method
@@ -19,7 +19,7 @@ Wires = dict[int, int]  # a circuit's wires, as those of the product
 class Rotations(Method):
     name = "rotations"
 
-    def distance(self, a: Side, b: Side) -> Distance:
+    def distance(self, a: ComparedProgram, b: ComparedProgram) -> Distance:
         pair = isometries(a, b)
         found = self._seen_from_the_outputs(pair)
         has_zeros = any(len(side.free) < side.width for side in pair.sides)

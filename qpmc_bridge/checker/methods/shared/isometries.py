@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.deferral import Deferred
 from qpmc_bridge.checker.chain.light_cone import light_cone
-from qpmc_bridge.checker.chain.side import Side
 from qpmc_bridge.checker.methods.shared.ends import Ends
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Unitary
@@ -37,7 +37,7 @@ class Isometries(NamedTuple):
     is_exact: bool
 
 
-def isometries(a: Side, b: Side) -> Isometries:
+def isometries(a: ComparedProgram, b: ComparedProgram) -> Isometries:
     first, second = _Wires(a), _Wires(b)
     names = [name for name, _ in a.bits] + ["a failed assertion"] * max(len(first.checks), len(second.checks))
     for side in (first, second):
@@ -56,7 +56,7 @@ def isometries(a: Side, b: Side) -> Isometries:
 
 
 class _Wires:
-    def __init__(self, side: Side) -> None:
+    def __init__(self, side: ComparedProgram) -> None:
         self._side = side
         self._place = Place(side.qmc.name)
         done, self.bits, _ = Ends.of(side.qmc, [bit for _, bit in side.bits])

@@ -3,8 +3,8 @@
 import random
 
 from qpmc_bridge.checker.chain import goal
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.light_cone import light_cone
-from qpmc_bridge.checker.chain.side import Side
 from qpmc_bridge.checker.chain.unrolling import unrolled
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.seam import Distance
@@ -28,7 +28,7 @@ class _Final:
     those signs, of the states that they fix. A coin that a product reads is not averaged out, which is still exact.
     """
 
-    def __init__(self, side: Side, work: Work) -> None:
+    def __init__(self, side: ComparedProgram, work: Work) -> None:
         line, end = unrolled(side.qmc), goal.the_end(side.qmc, frozenset())
         ends, bits = line.accepted(end), line.at_the_end(end, [bit for _, bit in side.bits])
         outputs = [output.qubit for output in side.outputs]
@@ -83,7 +83,7 @@ def _without(stabilizers: list[tuple[Pauli, Form]], coins: int) -> list[tuple[Pa
     return found
 
 
-def distance(a: Side, b: Side, tolerance: float, work: Work) -> Distance:
+def distance(a: ComparedProgram, b: ComparedProgram, tolerance: float, work: Work) -> Distance:
     first, second = _Final(a, work), _Final(b, work)
     error = first.tableau.account.distance + second.tableau.account.distance
     upper = min(_upper_bound(first, second, len(a.inputs.free)) + error, 1.0)
@@ -142,7 +142,7 @@ def _differences(first: _Final, second: _Final, *also: Pauli) -> list[tuple[Paul
     )
 
 
-def _spelt(operator: Pauli, side: Side) -> str:
+def _spelt(operator: Pauli, side: ComparedProgram) -> str:
     names = [output.name for output in side.outputs] + [name for name, _ in side.bits]
     x, z, _ = operator
     return listed([f"{'IXZY'[(x >> at & 1) + 2 * (z >> at & 1)]}({names[at]})" for at in ones(x | z)], 8, " ")

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.goal import Goal
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.light_cone import light_cone
-from qpmc_bridge.checker.chain.side import Side
 from qpmc_bridge.checker.chain.unrolling import unrolled
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.seam import (
@@ -104,7 +104,7 @@ class Stabilizer(Method):
             total = total.plus(Interval.around(0, 2 * abs(term.weight) * tableau.account.distance))
         return Number(total)
 
-    def distance(self, a: Side, b: Side) -> Distance:
+    def distance(self, a: ComparedProgram, b: ComparedProgram) -> Distance:
         return comparison.distance(a, b, self.tolerance, Work(self.budget))
 
 

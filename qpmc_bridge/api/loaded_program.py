@@ -4,9 +4,9 @@ import os
 from functools import cached_property
 from typing import Any
 
-from qpmc_bridge import backend
+from qpmc_bridge import backend, limits
 from qpmc_bridge.api.options import TIMEOUT, Input
-from qpmc_bridge.api.translating import bulk_allocation, load, require_choice
+from qpmc_bridge.api.translating import load, require_choice
 from qpmc_bridge.backend import qctl
 from qpmc_bridge.backend.qmc import DONE, FAILED, Factor
 from qpmc_bridge.checker.chain.inputs import Inputs, Selection
@@ -25,7 +25,7 @@ from qpmc_bridge.frontends import formats, observables
 from qpmc_bridge.qpmc.reading.entries import Entry
 
 
-class Subject:
+class LoadedProgram:
     """Use it under `limits.applied`. The parsers of QPMC's language are imported only if they are needed."""
 
     def __init__(
@@ -53,7 +53,7 @@ class Subject:
         self.methods = Methods(tolerance, method)
         document = source if isinstance(source, Circuit | formats.Document) else formats.open_source(source)
         self.model = None
-        with bulk_allocation():
+        with limits.bulk_allocation():
             if isinstance(document, formats.Document) and document.format == "qpmc":
                 from qpmc_bridge.qpmc.reading import reader
 
@@ -70,7 +70,7 @@ class Subject:
                         param=param,
                         measure_all=measure_all,
                         order=order,
-                        **({"noise": noise} if noise is not None else {}),
+                        noise=noise,
                     )
                 )
 

@@ -10,7 +10,7 @@ from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.circuit.labels import Ket
 
 
-class Side(NamedTuple):
+class ComparedProgram(NamedTuple):
     """One program of a comparison. The free inputs, outputs and bits correspond by position to the other side's."""
 
     inputs: Inputs
@@ -21,12 +21,14 @@ class Side(NamedTuple):
     def qmc(self) -> QMC:
         return self.inputs.qmc
 
-    def at(self, ket: Ket) -> "Side":
+    def at(self, ket: Ket) -> "ComparedProgram":
         """With the free qubits in this one state."""
         if not self.inputs.free:
             return self
         return self._replace(inputs=Inputs(self.qmc, self.inputs.free, ket, []))
 
-    def mirrored(self) -> "Side":
+    def mirrored(self) -> "ComparedProgram":
         """For comparing with a program of the other order."""
-        return Side(replace(self.inputs, free=self.inputs.free[::-1]), self.outputs[::-1], self.bits[::-1])
+        return ComparedProgram(
+            replace(self.inputs, free=self.inputs.free[::-1]), self.outputs[::-1], self.bits[::-1]
+        )
