@@ -1,0 +1,91 @@
+import cirq
+import numpy as np
+import pytest
+from qiskit import transpile
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
+
+from qpmc_bridge import BridgeError, LimitError, outcomes
+from qpmc_bridge.checker.questions import goodness_of_fit
+from qpmc_bridge.testing import assert_counts, assert_outcomes
+from tests import wide_circuits as wide
+from tests.support import qasm
+
+COIN = qasm("qubit q; h q; bit c = measure q;")
+
+
+def test_aers_counts_fit_with_the_devices_noise_and_not_without():
+    backend = GenericBackendV2(4, seed=3)
+    circuit = wide.ghz(3)
+    circuit.measure_all()
+    compiled, model = transpile(circuit, backend, seed_transpiler=1), NoiseModel.from_backend(backend)
+    counts = (
+        AerSimulator(noise_model=model, seed_simulator=1).run(compiled, shots=20_000).result().get_counts()
+    )
+    assert_counts(compiled, counts, noise=model)
+    with pytest.raises(AssertionError, match=r"was seen \d+ times, but 0 were expected"):
+        assert_counts(compiled, counts)
+
+
+@pytest.mark.parametrize(
+    ("gates", "shots"), [("ry(0.02) q;", 1000), ("ry(0.6) q;", 50), ("ry(0.6) q;", 3000), ("h q;", 2000)]
+)
+def test_true_counts_fail_no_more_often_than_the_significance(gates, shots):
+    exact = outcomes(qasm(f"qubit[6] q; {gates} bit[6] c = measure q;"))
+    chances = np.array(list(exact.values()))
+    samples = np.random.default_rng(0).multinomial(shots, chances / chances.sum(), size=300)
+    p_values = [
+        goodness_of_fit.fit(dict(zip(exact, seen.tolist(), strict=True)), exact, 0.05).p_value
+        for seen in samples
+    ]
+    assert np.mean(np.array(p_values) < 0.05) <= 0.05 + 2 * (0.05 / len(samples)) ** 0.5
+
+
+def test_one_outcome_that_is_off_is_shown_first():
+    assert_counts(COIN, {"0": 5100, "1": 4900})
+    with pytest.raises(AssertionError, match="0 was seen 5,250 times, but 5000 were expected"):
+        assert_counts(COIN, {"0": 5250, "1": 4750})
+    assert_counts(COIN, {"0": 5250, "1": 4750}, significance=1e-8)
+
+
+def test_many_outcomes_that_are_each_a_little_off():
+    counts = {key: 100 + (22 if key % 2 else -22) for key in range(64)}
+    with pytest.raises(AssertionError):
+        assert_counts(qasm("qubit[6] q; h q; bit[6] c = measure q;"), counts)
+
+
+def test_a_rare_outcome_may_be_seen_once_but_not_often():
+    rare = qasm("qubit q; ry(0.01) q; bit c = measure q;")  # 1 in 40,000
+    assert_counts(rare, {"0": 999, "1": 1})
+    with pytest.raises(AssertionError):
+        assert_counts(rare, {"0": 996, "1": 4})
+
+
+def test_cirqs_integer_keys():
+    a, b, c = cirq.LineQubit.range(3)
+    circuit = cirq.Circuit(cirq.H(a), cirq.X(c), cirq.measure(a, b, key="first"), cirq.measure(c, key="last"))
+    result = cirq.Simulator(seed=1).run(circuit, repetitions=500)
+    keys = [name.split("[")[0] for name in outcomes(circuit).bits]
+    assert_counts(circuit, result.multi_measurement_histogram(keys=dict.fromkeys(keys)))
+    one_key = cirq.Circuit(cirq.H(a), cirq.X(c), cirq.measure(a, b, c, key="all"))
+    assert_counts(one_key, cirq.Simulator(seed=1).run(one_key, repetitions=500).histogram(key="all"))
+    assert_outcomes(one_key, {1: 0.5, 5: 0.5})
+    with pytest.raises(BridgeError, match="8 is not a new outcome"):
+        assert_outcomes(one_key, {8: 1})
+
+
+def test_outcomes_too_many_to_list_can_refute_counts_but_not_confirm_them():
+    program = qasm("qubit[60] q; h q[1:59]; bit[60] c = measure q;")
+    with pytest.raises(AssertionError):
+        assert_counts(program, {1: 1})
+    with pytest.raises(LimitError, match="cannot be tested as a whole"):
+        assert_counts(program, {2: 1})
+    with pytest.raises(AssertionError, match="the rest has probability 1"):
+        assert_outcomes(program, {2: 0})
+
+
+@pytest.mark.parametrize("counts", [{"0": 0.5, "1": 0.5}, {}, {"0": -1, "1": 5}, {"2": 1}, [1, 2]])
+def test_what_is_no_count_is_an_error(counts):
+    with pytest.raises(BridgeError):
+        assert_counts(COIN, counts)
