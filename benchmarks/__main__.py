@@ -2,8 +2,9 @@
 
     python -m benchmarks [GROUP ...]
 
-The groups are translation, growth, scalability, distribution, dynamic, grover and startup. `grover` compares
-with the QPMC that the environment variable QPMC names. It runs on Linux and macOS.
+The groups are translation, growth, scalability, feed_forward, models, distribution, dynamic, loops, equivalence,
+programs, grover and startup. `grover` compares with the QPMC that the environment variable QPMC names. It runs on
+Linux and macOS.
 """
 
 import os
@@ -15,23 +16,11 @@ from pathlib import Path
 import numpy as np
 
 import qpmc_bridge
-from benchmarks import contenders, workloads
-from benchmarks.measuring import Measured, measure
+from benchmarks import contenders, loops, models, openqasm, wide, workloads
+from benchmarks.measuring import MB, Row, agree, measure, versus
 from qpmc_bridge.qpmc.running import external
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-MB = 2**20
-
-Row = tuple[str, str, bool]  # the work, what was measured, and whether that meets the target
-
-
-def agree(condition: object, what: str) -> None:
-    if not condition:
-        sys.exit(f"the answers disagree: {what}")
-
-
-def versus(ours: Measured, peer: Measured, name: str) -> str:
-    return f"{ours.seconds:.3g} s; {name} {peer.seconds:.3g} s; ratio {ours.seconds / peer.seconds:.2g}"
 
 
 def translation() -> Iterator[Row]:
@@ -100,20 +89,26 @@ def distribution() -> Iterator[Row]:
         for n in (20, 24)
         for e in (False, True)
     ]
-    cases += [("Random, 20 qubits, depth 20", 20, workloads.random_layers(20, 20))]
+    cases += [(f"Random, {n} qubits, depth 20", n, workloads.random_layers(n, 20)) for n in (20, 24)]
     cases += [("QFT-26, entangled input", 26, workloads.qft(26, entangled=True))]
     for name, width, gates in cases:
         ours = measure(contenders.distribution, workloads.as_qasm(gates, 3, width), width)
         peers = {"Aer": measure(contenders.aer_distribution, workloads.as_qiskit(gates, width), width)}
-        if width < 26:
+        if width < 24:
             peers["Cirq"] = measure(contenders.cirq_distribution, workloads.as_cirq(gates, width), width)
+        if width < 26:
+            peers["Qulacs"] = measure(contenders.qulacs_distribution, gates, width)
+        single = measure(contenders.qsim_distribution, workloads.as_cirq(gates, width), width)
+        agree(np.allclose(ours.answer, single.answer, rtol=1e-2, atol=1e-3 / 2**width), f"{name} on qsim")
         for peer, run in peers.items():
             agree(np.allclose(ours.answer, run.answer, rtol=1e-8, atol=1e-12), f"{name} on {peer}")
         best = min(peers, key=lambda peer: peers[peer].seconds)
         vectors = ours.growth / (16 << width)
         yield (
             name,
-            f"{versus(ours, peers[best], best)}; {vectors:.1f} state vectors",
+            f"{versus(ours, peers[best], best)}; "
+            f"qsim {single.seconds:.3g} s, ratio {ours.seconds / single.seconds:.2g}; "
+            f"{vectors:.1f} state vectors",
             ours.seconds <= peers[best].seconds and vectors <= 3,
         )
 
@@ -166,12 +161,26 @@ def startup() -> Iterator[Row]:
 
 GROUPS = {
     group.__name__: group
-    for group in (translation, growth, scalability, distribution, dynamic, grover, startup)
+    for group in (
+        translation,
+        growth,
+        scalability,
+        openqasm.feed_forward,
+        models.models,
+        distribution,
+        dynamic,
+        loops.loops,
+        wide.equivalence,
+        wide.programs,
+        grover,
+        startup,
+    )
 }
+_VERDICTS = {True: "met", False: "MISSED", None: "none"}
 
 if not set(sys.argv[1:]) <= set(GROUPS):
     sys.exit(__doc__)
 print("| Work | Measured | Target |\n|---|---|---|")
 for chosen in sys.argv[1:] or GROUPS:
     for work, figures, is_met in GROUPS[chosen]():
-        print(f"| {work} | {figures} | {'met' if is_met else 'MISSED'} |", flush=True)
+        print(f"| {work} | {figures} | {_VERDICTS[is_met]} |", flush=True)

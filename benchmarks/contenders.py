@@ -1,6 +1,7 @@
 """What each side does. Each function sets up, with its imports, and returns the work to time."""
 
 import functools
+import os
 import random
 import subprocess
 import tracemalloc
@@ -83,6 +84,49 @@ def cirq_distribution(circuit: Any, width: int) -> Work:
     ].tolist()
 
 
+def qulacs_distribution(gates: list[Any], width: int) -> Work:
+    import numpy as np
+    import qulacs
+
+    circuit = qulacs.QuantumCircuit(width)
+    names = {
+        "h": "H",
+        "x": "X",
+        "cx": "CNOT",
+        "cz": "CZ",
+        "swap": "SWAP",
+        "rx": "RotX",
+        "ry": "RotY",
+        "rz": "RotZ",
+    }
+    for name, angles, qubits in gates:
+        if name == "cp":
+            gate = qulacs.gate.DenseMatrix(qubits[1], np.diag([1, np.exp(1j * angles[0])]))
+            gate.add_control_qubit(qubits[0], 1)
+        else:
+            gate = getattr(qulacs.gate, names[name])(*qubits, *angles)
+        circuit.add_gate(gate)
+
+    def work() -> list[float]:
+        state = qulacs.QuantumState(width)
+        circuit.update_quantum_state(state)
+        return (abs(state.get_vector()) ** 2)[_probes(width)].tolist()
+
+    return work
+
+
+def qsim_distribution(circuit: Any, width: int) -> Work:
+    """In single precision, the only one that it has."""
+    import cirq
+    import qsimcirq
+
+    simulator = qsimcirq.QSimSimulator({"t": os.cpu_count(), "f": 4})
+    order = cirq.LineQubit.range(width)[::-1]
+    return lambda: (abs(simulator.simulate(circuit, qubit_order=order).final_state_vector) ** 2)[
+        _probes(width)
+    ].tolist()
+
+
 def dynamic_distribution(circuit: Any) -> Work:
     outcomes = qpmc_bridge.outcomes
     return lambda: outcomes(circuit).likeliest()
@@ -97,12 +141,12 @@ def aer_sampling(circuit: Any, branching: bool) -> Work:
 
 def queries(model: str, formulas: list[str]) -> Work:
     """Like QPMC's own checking time, this starts once the model and the formulas are parsed."""
-    from qpmc_bridge.api.subject import Subject
+    from qpmc_bridge.api.loaded_program import LoadedProgram
     from qpmc_bridge.files import Source
 
-    subject = Subject(model)
-    properties = subject.properties(Source.of(";".join(formulas)))
-    return lambda: [subject.decide(prop).value for prop in properties]
+    program = LoadedProgram(model)
+    properties = program.properties(Source.of(";".join(formulas)))
+    return lambda: [program.decide(prop).value for prop in properties]
 
 
 def process(*words: str) -> Work:
