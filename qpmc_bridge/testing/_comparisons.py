@@ -114,14 +114,12 @@ def assert_implements(
     def against_circuit(program: LoadedProgram, other: LoadedProgram) -> Result:
         own, theirs = Lineup.of(program.qmc), Lineup.of(other.qmc)
         if inputs is None and outputs is None:
-            own, theirs = lined_up(program.qmc, other.qmc, pair, ((), ()))
+            own, theirs = lined_up(own, theirs, pair, ((), ()))
         return _compared(program, own, inputs, outputs, pairing.acting(theirs, None, None), other.qmc.order)
 
     with limits.applied(limit):
         target = _as_circuit_if_it_must(target)
-        is_rough = (
-            getattr(target, "dtype", None) in (np.complex64, np.float32) and allowed < _SINGLE_PRECISION
-        )
+        is_rough = _is_single_precision(target) and allowed < _SINGLE_PRECISION
         has_inputs = inputs is None or bool(items_of(inputs))
         described = _as_side(target, has_inputs, _SINGLE_PRECISION if is_rough else allowed)
         if pair is not None and (described or inputs is not None or outputs is not None):
@@ -160,6 +158,12 @@ def _compared(
     return equivalence.compare(
         side, wanted, f"{program.qmc.name} implements {wanted.qmc.name}", program.methods
     )
+
+
+def _is_single_precision(target: object) -> bool:
+    if isinstance(target, list | tuple):
+        return any(map(_is_single_precision, target))
+    return getattr(target, "dtype", None) in (np.complex64, np.float32)
 
 
 def _as_circuit_if_it_must(target: Any) -> Any:

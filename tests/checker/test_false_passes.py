@@ -132,3 +132,42 @@ def test_a_target_in_single_precision_needs_a_tolerance_that_allows_for_it():
             assert_implements(circuit, target)
         with pytest.raises(AssertionError):
             assert_implements(circuit + cirq.rx(1e-3)(a), target, tolerance=1e-5)
+
+
+CROSSED = {"q[0]": "q[1]", "q[1]": "q[0]"}
+
+
+def test_chosen_qubits_follow_their_partners():
+    prepared = qasm("qubit[2] q; reset q; x q[0];")
+    assert not equivalent(prepared, prepared, pair=CROSSED, qubits=["q[0]"])
+    assert equivalent(qasm("qubit[2] q; x q[0];"), qasm("qubit[2] q; x q[1];"), pair=CROSSED, qubits=["q[0]"])
+    assert not equivalent(prepared, prepared, pair=CROSSED, measure_all=True, qubits=[], bits=["q[0]"])
+
+
+def test_ancillas_follow_their_partners():
+    down, up = qasm("qubit[2] q; cx q[0], q[1];"), qasm("qubit[2] q; cx q[1], q[0];")
+    assert equivalent(down, up, pair=CROSSED, ancillas=["q[0]"])
+    assert not equivalent(down, down, pair=CROSSED, ancillas=["q[0]"])
+
+
+def test_outputs_meet_as_inputs_do_when_an_ancilla_is_declared_elsewhere():
+    first = qasm("qubit spare; qubit q; h q;")
+    assert equivalent(first, qasm("qubit q; qubit spare; h q;"), ancillas="spare")
+    assert not equivalent(first, qasm("qubit q; qubit spare; h q; swap q, spare;"), ancillas="spare")
+
+
+def test_two_ancillas_at_different_positions_fix_no_input():
+    first, second = qasm("qubit a; qubit q; z q;"), qasm("qubit q; qubit b;")
+    assert not equivalent(first, second, ancillas=["a", "b"])
+
+
+def test_a_number_counts_in_the_first_program_where_qubits_pair_by_name():
+    a, b, c = cirq.LineQubit.range(3)
+    idle = cirq.Circuit(cirq.I(b), cirq.I(c))
+    assert equivalent(cirq.Circuit(cirq.CX(a, b), cirq.I(c)), idle, ancillas=[0])
+    assert not equivalent(cirq.Circuit(cirq.I(a), cirq.CX(b, c)), idle, ancillas=[0])
+
+
+def test_physical_qubits_that_a_mapping_leaves_over_are_not_paired():
+    assert not equivalent(qasm("x $0; h $5;"), qasm("x $3; h $7;"), pair={"$0": "$3"})
+    assert equivalent(qasm("x $0;"), qasm("x $3; id $0;"), pair={"$0": "$3"})

@@ -12,6 +12,7 @@ from qpmc_bridge.circuit.dag import Qubit, Termination
 from qpmc_bridge.errors import BridgeError, Place, listed, warn
 
 Pair = Literal["position", "name"] | Mapping[Any, Any] | str
+Partners = dict[str, str]  # the second program's name for a qubit of the first
 Item = TypeVar("Item")
 
 
@@ -55,34 +56,53 @@ def _spellings(names: Sequence[str]) -> dict[str, tuple[str, str, str]]:
     return found  # type: ignore[return-value]
 
 
-def lined_up(
-    a: QMC, b: QMC, pair: Pair | None, zeros: tuple[Collection[str], Collection[str]]
-) -> tuple[Lineup, Lineup]:
-    """`zeros` names the ancillas of each, which need no partner."""
-    first, second = Lineup.of(a), Lineup.of(b)
+def partners(first: Lineup, second: Lineup, pair: Pair | None) -> Partners | None:
+    """None where only position pairs them."""
     same = namesakes(first.names, second.names)
     if pair is None:
-        identities = _identities(a), _identities(b)
-        is_named = any(x in identities[0] or y in identities[1] for x, y in same.items())
-        pair = "name" if is_named else "position"
-        if not is_named:
-            _warn_if_separated(first, second, same, zeros)
+        identities = _identities(first.qmc), _identities(second.qmc)
+        return same if any(x in identities[0] or y in identities[1] for x, y in same.items()) else None
     if pair == "position":
-        return first, second
+        is_whole = len(first.inputs) == len(second.inputs)
+        return dict(zip(first.names, second.names, strict=True)) if is_whole else None
     if pair != "name":
         given = _given(first, second, pair)
         taken = set(given.values())
-        return _ordered(
-            first, second, given | {x: y for x, y in same.items() if x not in given and y not in taken}
-        )
+        return given | {x: y for x, y in same.items() if x not in given and y not in taken}
     if not same and first.inputs and second.inputs:
-        cause = f"{a.name} has {listed(first.names)}, but {b.name} has {listed(second.names)}"
+        cause = (
+            f"{first.qmc.name} has {listed(first.names)}, but {second.qmc.name} has {listed(second.names)}"
+        )
         raise BridgeError(f"no qubits can be paired by name: {cause}; give pair='position', or a mapping")
-    matched = set(same.values())
-    only_first = [name for name in first.names if name not in same and name not in zeros[0]]
-    only_second = [name for name in second.names if name not in matched and name not in zeros[1]]
-    idle = {name: name for name in (*only_first, *only_second)}
-    return _ordered(_with_idle(first, only_second), _with_idle(second, only_first), same | idle)
+    return same
+
+
+def lined_up(
+    first: Lineup, second: Lineup, pair: Pair | None, zeros: tuple[Collection[str], Collection[str]]
+) -> tuple[Lineup, Lineup]:
+    """`zeros` names the ancillas of each, which need no partner."""
+    partner = partners(first, second, pair)
+    if pair is None and partner is None:
+        _warn_if_separated(first, second, namesakes(first.names, second.names), zeros)
+    if partner is None or pair == "position":
+        return first, second
+    taken = set(partner.values())
+    only_first = [name for name in first.names if name not in partner and name not in zeros[0]]
+    only_second = [name for name in second.names if name not in taken and name not in zeros[1]]
+    are_identities = set(only_first) <= _identities(first.qmc) and set(only_second) <= _identities(second.qmc)
+    if pair not in (None, "name") and not are_identities:
+        return _ordered(first, second, partner)
+    idle_in_second = {name: _unlike(name, second.names) for name in only_first}
+    idle_in_first = {_unlike(name, first.names): name for name in only_second}
+    return _ordered(
+        _with_idle(first, list(idle_in_first)),
+        _with_idle(second, list(idle_in_second.values())),
+        partner | idle_in_first | idle_in_second,
+    )
+
+
+def _unlike(name: str, names: list[str]) -> str:
+    return f"{name}'" if name in names else name
 
 
 def _identities(qmc: QMC) -> set[str]:
@@ -139,7 +159,7 @@ def _with_idle(side: Lineup, names: list[str]) -> Lineup:
     return Lineup(wider, [*side.inputs, *(end.qubit for end in ends)], [*side.ends, *ends])
 
 
-def _ordered(first: Lineup, second: Lineup, partner: dict[str, str]) -> tuple[Lineup, Lineup]:
+def _ordered(first: Lineup, second: Lineup, partner: Partners) -> tuple[Lineup, Lineup]:
     mine, theirs = (dict(zip(side.names, side.inputs, strict=True)) for side in (first, second))
     inputs = partners_first(mine, theirs, partner)
     ends = partners_first(
@@ -148,9 +168,7 @@ def _ordered(first: Lineup, second: Lineup, partner: dict[str, str]) -> tuple[Li
     return Lineup(first.qmc, inputs[0], ends[0]), Lineup(second.qmc, inputs[1], ends[1])
 
 
-def partners_first(
-    first: dict[str, Item], second: dict[str, Item], partner: dict[str, str]
-) -> list[list[Item]]:
+def partners_first(first: dict[str, Item], second: dict[str, Item], partner: Partners) -> list[list[Item]]:
     """Both in an order in which partners meet. Where they are equally long, the first keeps its own."""
     paired = {x: partner[x] for x in first if partner.get(x) in second}
     taken = set(paired.values())

@@ -1,14 +1,22 @@
 """Pairs up the inputs, the remaining qubits and the result bits of two programs."""
 
-import contextlib
-import re
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qpmc_bridge.backend.qmc import QMC
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.inputs import Inputs, Selection, items_of, select
-from qpmc_bridge.checker.questions.namesakes import Lineup, Pair, lined_up, namesakes, partners_first
+from qpmc_bridge.checker.questions.namesakes import (
+    Item,
+    Lineup,
+    Pair,
+    Partners,
+    lined_up,
+    namesakes,
+    partners,
+    partners_first,
+)
 from qpmc_bridge.circuit import dense, gates
 from qpmc_bridge.circuit.dag import Termination
 from qpmc_bridge.circuit.expressions import Expr
@@ -22,38 +30,49 @@ Bit = tuple[str, Expr]
 def sides(
     a: QMC, b: QMC, qubits: Pairing | None, bits: Pairing | None, ancillas: Selection, pair: Pair | None
 ) -> tuple[ComparedProgram, ComparedProgram]:
-    named = [_named_ancillas(Lineup.of(qmc), ancillas) for qmc in (a, b)]
-    lineups = lined_up(a, b, pair, (named[0], named[1]))
-    both = lineups[0].qmc, lineups[1].qmc
-    zeros = _ancillas(lineups, ancillas)
+    own = Lineup.of(a), Lineup.of(b)
+    partner = partners(*own, pair)
+    named: tuple[set[str], set[str]] = set(), set()
+    for item in items_of(ancillas):
+        meant = _meaning(own, [side.names for side in own], partner, item, "input qubit")
+        named[0].update(meant[0])
+        named[1].update(meant[1])
+    lineups = lined_up(*own, pair, named)
+    zeros = _ancillas(lineups, named)
     free = [
         [qubit for qubit in side.inputs if qubit not in zero]
         for side, zero in zip(lineups, zeros, strict=True)
     ]
     _require_as_many(
-        both, free, "input qubits", "name the extra ones, which start at 0, with --ancillas or ancillas="
+        lineups, free, "input qubits", "name the extra ones, which start at 0, with --ancillas or ancillas="
     )
+    if _positions(lineups[0], zeros[0]) != _positions(lineups[1], zeros[1]) and all(zeros):
+        lineups = _ancillas_last(lineups[0], zeros[0]), _ancillas_last(lineups[1], zeros[1])
 
     if qubits is None:
         outputs = _default_outputs(lineups, zeros)
     else:
-        chosen = _paired(
-            both, [[end.name for end in side.ends] for side in lineups], qubits, "remaining qubit"
-        )
-        outputs = [[side.ends[at] for at in ats] for side, ats in zip(lineups, chosen, strict=True)]
-    _require_as_many(both, outputs, "remaining qubits", "name those that count with --qubits or qubits=")
+        ends = [{end.name: end for end in side.ends} for side in lineups]
+        declared = [[end.name for end in side.ends] for side in own]
+        outputs = _chosen(lineups, ends, declared, partner, qubits, "remaining qubit")
+    _require_as_many(lineups, outputs, "remaining qubits", "name those that count with --qubits or qubits=")
 
-    results = [[bit for group in qmc.results for bit in group] for qmc in both]
+    results = [[bit for group in qmc.results for bit in group] for qmc in (a, b)]
     if bits is None:
         results = _default_bits(lineups, results)
     else:
-        chosen = _paired(both, [[name for name, _ in side] for side in results], bits, "result bit")
-        results = [[side[at] for at in ats] for side, ats in zip(results, chosen, strict=True)]
-    _require_as_many(both, results, "result bits", "name those that count with --bits or bits=")
+        known = [{bit[0]: bit for bit in side} for side in results]
+        measured = {x: y for x, y in (partner or {}).items() if x in known[0] and y in known[1]}
+        results = _chosen(
+            lineups, known, [list(side) for side in known], measured or None, bits, "result bit"
+        )
+    _require_as_many(lineups, results, "result bits", "name those that count with --bits or bits=")
 
     step = -1 if a.order == "little" else 1  # kets and keys read as the first program's do
     first, second = (
-        ComparedProgram(Inputs(both[n], [], {"": 1}, free[n][::step]), outputs[n][::step], results[n][::step])
+        ComparedProgram(
+            Inputs(lineups[n].qmc, [], {"": 1}, free[n][::step]), outputs[n][::step], results[n][::step]
+        )
         for n in (0, 1)
     )
     return first, second
@@ -99,69 +118,85 @@ def _default_bits(lineups: Lineups, results: list[list[Bit]]) -> list[list[Bit]]
     return partners_first(bits[0], bits[1], partner | same if len(same) == len(rest[0]) else partner)
 
 
-def _require_as_many(both: tuple[QMC, QMC], lists: Sequence[Sequence[Any]], what: str, advice: str) -> None:
+def _require_as_many(both: Lineups, lists: Sequence[Sequence[Any]], what: str, advice: str) -> None:
     if len(lists[0]) != len(lists[1]):
         raise BridgeError(
-            f"{both[0].name} has {len(lists[0])} {what}, but {both[1].name} has {len(lists[1])}; {advice}"
+            f"{both[0].qmc.name} has {len(lists[0])} {what}, but {both[1].qmc.name} has {len(lists[1])}; {advice}"
         )
 
 
-def _in_either(both: tuple[QMC, QMC], names: list[list[str]], item: Any, what: str) -> list[list[int]]:
-    """The item's positions on each side that knows it."""
+def _named(side: Lineup, names: list[str], wanted: Selection, what: str) -> list[str]:
+    return [names[at] for at in select(names, wanted, what, Place(side.qmc.name))]
+
+
+def _meaning(
+    both: Lineups, names: list[list[str]], partner: Partners | None, item: Any, what: str
+) -> tuple[list[str], list[str]]:
+    """What a name or number stands for in each program. Where qubits have partners, the first's reading decides."""
     found, errors = [], []
-    for qmc, known in zip(both, names, strict=True):
+    for side, known in zip(both, names, strict=True):
         try:
-            found.append(select(known, [item], what, Place(qmc.name)))
+            found.append(_named(side, known, [item], what))
         except BridgeError as error:
             found.append([])
             errors.append(error)
     if len(errors) == 2:
         raise errors[0]
-    return found
+    first, second = found
+    if partner is None:
+        return first, second
+    back = {y: x for x, y in partner.items()}
+    if not first:
+        return [back[y] for y in second if y in back], second
+    theirs = [partner[x] for x in first if x in partner]
+    if set(theirs) <= set(second) and not str(item).isdecimal():  # a register may be longer in the second
+        theirs += [y for y in second if y not in back]
+    return first, theirs
 
 
-def _paired(both: tuple[QMC, QMC], names: list[list[str]], wanted: Pairing, what: str) -> list[list[int]]:
-    """A name that one side lacks means the same position there."""
-    chosen: list[list[int]] = [[], []]
+def _chosen(
+    both: Lineups,
+    known: list[dict[str, Item]],
+    declared: list[list[str]],
+    partner: Partners | None,
+    wanted: Pairing,
+    what: str,
+) -> list[list[Item]]:
+    """`known` is lined up, but numbers count in the `declared` order. A name that one side lacks goes by position."""
+    lined = [list(side) for side in known]
+    names = [list(dict.fromkeys([*own, *side])) for own, side in zip(declared, lined, strict=True)]
+    chosen: list[list[str]] = [[], []]
     for item in wanted.items() if isinstance(wanted, Mapping) else items_of(wanted):
-        pair = (
-            re.split("=", item, maxsplit=1)
-            if isinstance(item, str)
-            else item
-            if isinstance(item, tuple)
-            else [item]
-        )
-        if len(pair) == 1:
-            first, second = _in_either(both, names, pair[0], what)
-            pair = [[pair[0]] if first else second, [pair[0]] if second else first]
+        parts = item.split("=", 1) if isinstance(item, str) else item if isinstance(item, tuple) else [item]
+        if len(parts) == 1:
+            meant = list(_meaning(both, names, partner, parts[0], what))
         else:
-            pair = [[part] for part in pair]
+            meant = [_named(both[n], names[n], [parts[n]], what) for n in (0, 1)]
         for n in (0, 1):
-            chosen[n] += select(names[n], pair[n], what, Place(both[n].name))
-    for qmc, known, positions in zip(both, names, chosen, strict=True):
-        select(known, positions, what, Place(qmc.name))  # none may be named twice
-    return chosen
+            met = [lined[1 - n].index(name) for name in meant[1 - n]] if not meant[n] else []
+            chosen[n] += _named(both[n], lined[n], meant[n] or met, what)
+    return [[known[n][name] for name in _named(both[n], lined[n], chosen[n], what)] for n in (0, 1)]
 
 
-def _named_ancillas(side: Lineup, wanted: Selection) -> set[str]:
-    names, found = side.names, set[str]()
-    for item in items_of(wanted):
-        with contextlib.suppress(BridgeError):  # it may be the other program's
-            found.update(names[at] for at in select(names, [item], "input qubit", Place(side.qmc.name)))
-    return found
+def _ancillas(lineups: Lineups, named: tuple[set[str], set[str]]) -> list[set[int]]:
+    """If the names alone leave unequal numbers of inputs, an ancilla makes one of the qubit that it meets."""
+    flags = [[name in zero for name in side.names] for side, zero in zip(lineups, named, strict=True)]
+    if len(flags[0]) == len(flags[1]) and sum(flags[0]) != sum(flags[1]):
+        flags = [[x or y for x, y in zip(*flags, strict=True)]] * 2
+    return [set(itertools.compress(side.inputs, own)) for side, own in zip(lineups, flags, strict=True)]
 
 
-def _ancillas(lineups: Lineups, wanted: Selection) -> list[set[int]]:
-    a, b = lineups
-    names = [a.names, b.names]
-    zeros: list[set[int]] = [set(), set()]
-    for item in items_of(wanted):
-        first, second = _in_either((a.qmc, b.qmc), names, item, "input qubit")
-        if len(a.inputs) == len(b.inputs):
-            first, second = first or second, second or first
-        zeros[0].update(a.inputs[at] for at in first)
-        zeros[1].update(b.inputs[at] for at in second)
-    return zeros
+def _positions(side: Lineup, qubits: set[int]) -> list[int]:
+    return [at for at, qubit in enumerate(side.inputs) if qubit in qubits]
+
+
+def _ancillas_last(side: Lineup, ancillas: set[int]) -> Lineup:
+    """So that the remaining qubits meet as the inputs do."""
+    return Lineup(
+        side.qmc,
+        sorted(side.inputs, key=lambda qubit: qubit in ancillas),
+        sorted(side.ends, key=lambda end: end.qubit in ancillas),
+    )
 
 
 def _default_outputs(lineups: Lineups, ancillas: list[set[int]]) -> list[list[Termination]]:
