@@ -135,3 +135,29 @@ def test_arithmetic_on_intervals():
     assert intervals.evaluate(ex.function("pow", y, ex.const(2)), values) == pytest.approx((0, 0.25, 1))
     assert intervals.evaluate(ex.less(y, x), values) == (0, 1, 1)
     assert intervals.evaluate(ex.less(y, ex.add(x, 1)), values) == (1, 1, 1)
+
+
+@pytest.mark.parametrize(
+    "body",
+    ["reset q; ry(1e-6) q;", "reset q; ry(1e-5) q[0]; cry(1e-5) q[0], q[1]; cry(1e-5) q[1], q[2];"],
+)
+def test_a_way_out_that_is_a_product_of_small_amplitudes_is_not_called_closed(body):
+    program = f"qubit[3] q; bit[3] c; while (c != 7) {{ {body} c = measure q; }}"
+    assert interval_of(program, "P=? [F done]")[1] == 1
+
+
+@pytest.mark.parametrize("body", ["p(3*pi) q;", "rz(0.1 + 0.2) q; rz(0.3) q;", "rz(1e-13) q;"])
+def test_a_tiny_phase_opens_no_way_out(body):
+    program = f"qubit q; bit b; h q; while (!b) {{ {body} b = measure q; }}"
+    assert interval_of(program, "P=? [F done]") == pytest.approx((0.5, 0.5))
+
+
+def test_the_interval_of_a_verdict_holds_a_tiny_probability():
+    low, high = interval_of("qubit q; ry(1e-8) q; bit c = measure q;", "Q>=1 [F done & c]")
+    assert low <= 2.5e-17 <= high
+
+
+def test_idle_qubits_and_bits_do_not_change_the_method():
+    counted = qasm("qubit[30] q; bit[30] c; for int i in [1:100000] { rx(0.001) q[0]; } c[0] = measure q[0];")
+    assert outcomes(counted, limit={"work": 1000}).method == "dense"
+    assert len(outcomes(qasm("qubit[18] q; qubit[15] idle; ry(1) q; bit[18] c = measure q;"))) == 2**18

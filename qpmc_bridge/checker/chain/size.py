@@ -12,8 +12,22 @@ from qpmc_bridge.circuit.gates import Matrix
 
 def is_narrow(inputs: Inputs) -> bool:
     """Whether even a density matrix, or a vector for each value of the variables, is small."""
-    width = len(inputs.qmc.qubits) + len(inputs.free)
-    return width <= 12 and width + len(inputs.qmc.variables) <= 24
+    width = qubits_in_use(inputs, 12) + len(inputs.free)
+    ways = (way for command in inputs.qmc.commands for way in command.transitions)
+    return width <= 12 and width + len({variable for way in ways for variable, _ in way.updates}) <= 24
+
+
+def qubits_in_use(inputs: Inputs, most: int) -> int:
+    """It stops counting once there are more than `most`. The idle qubits of a device cost nothing."""
+    if inputs.qmc.dimension:
+        return len(inputs.qmc.qubits)
+    used = {*inputs.free, *(inputs.fixed if len(inputs.ket) > 1 else ())}
+    for command in inputs.qmc.commands:
+        for way in command.transitions:
+            used.update(qubits_of(way.kraus))
+        if len(used) > most:
+            break
+    return len(used)
 
 
 def may_entangle_more_than(inputs: Inputs, most: float) -> bool:

@@ -64,7 +64,7 @@ class Methods:
 
     def for_probabilities(self, inputs: Inputs, *, listing: bool = False) -> Iterator[Method]:
         """With `listing`, for all outcomes at once."""
-        width = len(inputs.qmc.qubits) + len(inputs.free)
+        width = size.qubits_in_use(inputs, 60) + len(inputs.free)
         if self.forced:
             order: Sequence[str] = [self.forced]
         elif size.is_narrow(inputs):

@@ -11,7 +11,7 @@ from qpmc_bridge.checker.questions import choosing, judging
 from qpmc_bridge.checker.questions.choosing import Answered
 from qpmc_bridge.checker.questions.path_formulas import PathChecker, Start
 from qpmc_bridge.checker.results.result import Counterexample, Result, Run
-from qpmc_bridge.checker.thresholds import TIE
+from qpmc_bridge.checker.thresholds import TIE, UNIT
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.circuit.gates import Matrix
@@ -33,7 +33,8 @@ class _Decision(NamedTuple):
 
     @property
     def interval(self) -> Interval:
-        return self.worst.margin.shifted(self.worst.probability - self.worst.margin.value).within(0, 1)
+        threshold = self.worst.probability - self.worst.margin.value
+        return self.worst.margin.plus(Interval.around(threshold, 2 * UNIT * abs(threshold))).within(0, 1)
 
 
 def decide(

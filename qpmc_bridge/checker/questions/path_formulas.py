@@ -9,7 +9,7 @@ import numpy as np
 from qpmc_bridge import limits
 from qpmc_bridge.backend import qctl
 from qpmc_bridge.backend.qmc import QMC
-from qpmc_bridge.checker.chain import goal
+from qpmc_bridge.checker.chain import goal, size
 from qpmc_bridge.checker.chain.goal import Goal
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.intervals import Interval
@@ -90,8 +90,12 @@ class PathChecker:
     def distribution(self, inputs: Inputs) -> Answered[Distribution]:
         def shortfall(found: Distribution) -> float:
             """A list is worth trying the next method for."""
-            is_listed = not isinstance(found.table, Unlisted) or len(self.qmc.qubits) > _NEVER_LISTED
-            return max(found.error, 0 if is_listed else math.nextafter(self.tolerance, 1))
+            if (
+                isinstance(found.table, Unlisted)
+                and size.qubits_in_use(inputs, _NEVER_LISTED) <= _NEVER_LISTED
+            ):
+                return max(found.error, math.nextafter(self.tolerance, 1))
+            return found.error
 
         methods = self.methods.for_probabilities(inputs, listing=True)
         return choosing.first_good(

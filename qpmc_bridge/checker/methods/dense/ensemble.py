@@ -94,7 +94,8 @@ class Ensemble:
             return
         what = f"{'a mixed' if dense else 'an entangled'} state of {axes} qubits"
         if rows > 1:
-            what = f"{rows:,} branches of {what}"
+            count = f"{rows:,}" if rows < 10**15 else f"2^{rows.bit_length() - 1}"
+            what = f"{count} branches of {what}"
         limits.reserve(needed, f"holding {what}")
 
     def scale(self, amplitude: Any) -> None:

@@ -21,7 +21,7 @@ from qpmc_bridge.checker.results.result import Run, RunStep
 from qpmc_bridge.circuit import expressions as ex
 
 _EXHAUSTIVE = 3000  # steps, after which the search takes the deepest run instead of the likeliest
-_MOST = 30_000
+_MOST_IN_LOOPS = 8000  # steps beyond a few for each location
 _WIDEST = 256  # results of one step that are followed
 
 
@@ -58,7 +58,7 @@ def likeliest(program: Program, ensemble: Ensemble, tolerance: float) -> Run | N
     queue: list[tuple[float, float, int, _Path]] = [(-1.0, 0, next(order), _Path(program.start, ensemble))]
     passed_over = 0.0  # the likeliest run that the search may have missed
     held = 0
-    for count in range(_MOST):
+    for count in range(_MOST_IN_LOOPS + 3 * len(program.rules)):
         if count == _EXHAUSTIVE:
             passed_over = 1.0
             queue = sorted((path.urgency, weight, tie, path) for weight, _, tie, path in queue)

@@ -6,9 +6,10 @@ is orthogonal to that is trapped. A subspace that is found too large is harmless
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qpmc_bridge.backend.qmc import Factor
 from qpmc_bridge.checker import thresholds
@@ -30,12 +31,10 @@ class Traps:
         self.qubits = _steering_qubits(edges.values(), moves)
         channels = [k for move in moves for k in move.channels if set(qubits_of(k)) & set(self.qubits)]
         gates = {factor.gate for kraus in channels for operator in kraus for factor in operator}
-        if (
-            len(edges) << 2 * len(self.qubits) > _MOST_ENTRIES
-            or _has_fine_angles(gates)
-            or any(map(_has_a_fine_entry, gates))
-        ):
+        if len(edges) << 2 * len(self.qubits) > _MOST_ENTRIES:
             self.qubits = []
+        # Where a tiny number is meant, it cannot be told from rounding, so only exact zeros close a way out.
+        self._trusts_cancelling = not (_has_fine_angles(gates) or any(map(_has_a_fine_entry, gates)))
         self._everything = np.eye(1 << len(self.qubits), dtype=complex)
         self.leaky = dict.fromkeys(edges, self._everything[:0])
         self._grow()
@@ -61,34 +60,54 @@ class Traps:
             if self.is_free(state):
                 continue
             rows = [
-                self._pulled_back(self.rows(after), move, seen) for move, seen, after in self._edges[state]
+                self._leaking_by(self.rows(after), move, seen) for move, seen, after in self._edges[state]
             ]
             wider = self._spanning(self.leaky[state], np.concatenate(rows))
             if len(wider) > len(self.leaky[state]):
                 self.leaky[state] = wider
                 pending.update(dict.fromkeys(before[state]))
 
-    def _pulled_back(self, rows: Matrix, move: Move, seen: tuple[int, ...]) -> Matrix:
+    def _leaking_by(self, rows: Matrix, move: Move, seen: tuple[int, ...]) -> Matrix:
+        """The rows pulled back through a move. A basis state is added whole where rounding could hide its leak."""
         projectors: list[Kraus] = [
             ((Factor(PROJECTORS[n], (reading.qubit,)),),)
             for reading, n in zip(move.readings, seen, strict=True)
         ]
-        axis = {qubit: 1 + at for at, qubit in enumerate(self.qubits)}
-        for kraus in reversed([*move.channels, *projectors]):
-            if not len(rows) or axis.keys().isdisjoint(qubits_of(kraus)):
-                continue
-            images = []
-            for operator in kraus:
-                tensor = rows.reshape([len(rows)] + [2] * len(axis)).copy()
-                for gate, targets, controls in reversed(operator):
-                    placed = [(axis[qubit], value) for qubit, value in controls]
-                    dense.act(tensor, gate.matrix.T, [axis[qubit] for qubit in targets], placed)
-                images.append(tensor.reshape(rows.shape))
-            rows = np.concatenate(images)
+        channels = [k for k in (*move.channels, *projectors) if set(qubits_of(k)) & set(self.qubits)][::-1]
+        if not len(rows):
+            return rows
+        sizes = self._sizes(rows)  # of the amplitudes if nothing cancelled
+        for kraus in channels:
+            sizes = self._sizes(sum(self._sizes_before(sizes, operator) for operator in kraus), 0)
+        if not self._trusts_cancelling:
+            return self._everything[sizes.any(axis=0)]
+        for kraus in channels:
+            rows = np.concatenate([self._pulled_back(rows, operator) for operator in kraus])
             rows = rows[rows.any(axis=1)]
             if len(rows) > rows.shape[1]:
                 rows = np.asarray(np.linalg.qr(rows, mode="r"))
-        return rows
+        faint = ((sizes.real > 0) & (sizes.real < thresholds.NEARLY_ZERO)).any(axis=0)
+        return np.concatenate([rows, self._everything[faint]])
+
+    def _sizes(self, values: ArrayLike, rounding: float = thresholds.NEARLY_ZERO) -> Matrix:
+        """Kept within bounds at which products of them neither overflow nor vanish."""
+        sizes = np.abs(values)
+        is_meant = sizes > (rounding if self._trusts_cancelling else 0)
+        return np.where(is_meant, sizes.clip(1e-30, 1), 0).astype(complex)
+
+    def _sizes_before(self, sizes: Matrix, operator: Sequence[Factor]) -> Matrix:
+        for factor in reversed(operator):
+            unsigned = factor._replace(gate=Gate("", self._sizes(factor.gate.matrix)))
+            sizes = self._sizes(self._pulled_back(sizes, [unsigned]), 0)
+        return sizes
+
+    def _pulled_back(self, rows: Matrix, operator: Sequence[Factor]) -> Matrix:
+        axis = {qubit: 1 + at for at, qubit in enumerate(self.qubits)}
+        tensor = rows.reshape([len(rows)] + [2] * len(axis)).copy()
+        for gate, targets, controls in reversed(operator):
+            placed = [(axis[qubit], value) for qubit, value in controls]
+            dense.act(tensor, gate.matrix.T, [axis[qubit] for qubit in targets], placed)
+        return tensor.reshape(rows.shape)
 
     def _spanning(self, known: Matrix, rows: Matrix) -> Matrix:
         """Only the basis states that occur take part, so that a subspace made of whole ones comes out exact."""

@@ -23,7 +23,7 @@ def extremes(
     """`bounded` gives the interval of a computed probability. The effect is on the free qubits."""
     is_matrix = isinstance(threshold, np.ndarray)
     bound: Matrix = (
-        threshold if isinstance(threshold, np.ndarray) else threshold * np.eye(len(effect), dtype=complex)
+        threshold if isinstance(threshold, np.ndarray) else np.diag(np.full(len(effect), threshold, complex))
     )
     margins, vectors = np.linalg.eigh(effect - bound)
     solving = 2 * UNIT * len(effect) if len(effect) > 1 else 0.0  # the eigenvalues' own rounding

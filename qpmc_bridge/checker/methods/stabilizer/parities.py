@@ -70,6 +70,7 @@ def weights(forms: Forms, zeros: Sequence[Form], observed: Sequence[Form], work:
     rows = [*zeros, *(form ^ 1 << forms.count + at for at, form in enumerate(observed))]
     rows = [row for row in dict.fromkeys(rows) if row]
     coins, rows = _without_coins([*rows, *forms.ties(rows)], forms.coins, work)
+    work.spend(sum(row.bit_count() for row in rows) * (0.5 + forms.count / 10_000), _TOO_WIDE)
     sources, rows = _in_order_of_time(forms, rows)
     shortest = _shortest(rows, work)
     if shortest is None:
