@@ -9,9 +9,9 @@ from qpmc_bridge.api import checking
 from qpmc_bridge.api.options import Input, Limits, MethodName, Param
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.questions import judging
-from qpmc_bridge.checker.results.outcomes import Outcomes, key_of
+from qpmc_bridge.checker.results.outcomes import Outcomes, key_of, unrounded
 from qpmc_bridge.circuit.dag import Order
-from qpmc_bridge.errors import BridgeError, LimitError, listed, printable
+from qpmc_bridge.errors import BridgeError, listed, printable
 from qpmc_bridge.testing._options import or_default
 
 __tracebackhide__ = True
@@ -56,17 +56,20 @@ def assert_outcomes(
         method=method,
     )
     wanted = _by_key(expected, found)
-    rows = [(key, found.get(key, 0.0), probability) for key, probability in wanted.items()]
-    try:
-        others = found.likeliest(len(wanted) + _SHOWN)
-        rows += [(key, probability, 0.0) for key, probability in others.items() if key not in wanted]
-    except LimitError:
-        rows.append(("the rest", found.termination - sum(actual for _, actual, _ in rows), 0.0))
+    actuals, is_listed = unrounded(found, wanted, len(wanted) + _SHOWN)
+    rows = [(key, actual, wanted.get(key, 0.0)) for key, actual in actuals.items()]
     gaps = [abs(actual - should) for _, actual, should in rows]
     worst = Interval.around(max(gaps, default=0.0), found.error_bound)
+    reasons = []
+    if not is_listed:
+        rest = found.termination - sum(actuals.values())
+        worst = worst._replace(high=max(worst.high, rest + found.error_bound))
+        reasons.append(f"the other outcomes are too many to list, and have probability {rest:.3g} together")
     holds = judging.verdict("<=", worst, worst, allowed) if all(gap == gap for gap in gaps) else False
     if holds is None:
-        raise judging.undecided(f"the largest difference lies in {worst.within(0, 1)}", worst, allowed, ())
+        raise judging.undecided(
+            f"the largest difference lies in {worst.within(0, 1)}", worst, allowed, reasons
+        )
     if not holds:
         wrong = sorted(
             ((gap, row) for gap, row in zip(gaps, rows, strict=True) if not gap <= allowed), reverse=True

@@ -81,11 +81,23 @@ def test_outcomes_too_many_to_list_can_refute_counts_but_not_confirm_them():
         assert_counts(program, {1: 1})
     with pytest.raises(LimitError, match="cannot be tested as a whole"):
         assert_counts(program, {2: 1})
-    with pytest.raises(AssertionError, match="the rest has probability 1"):
-        assert_outcomes(program, {2: 0})
+    with pytest.raises(AssertionError, match="but should have 1"):
+        assert_outcomes(program, {2: 1})
 
 
 @pytest.mark.parametrize("counts", [{"0": 0.5, "1": 0.5}, {}, {"0": -1, "1": 5}, {"2": 1}, [1, 2]])
 def test_what_is_no_count_is_an_error(counts):
     with pytest.raises(BridgeError):
         assert_counts(COIN, counts)
+
+
+def test_outcomes_too_rare_to_be_listed_count_at_a_fine_tolerance():
+    rare = qasm("qubit q; ry(1e-6) q; bit c = measure q;")
+    assert_outcomes(rare, {"0": 1 - 2.5e-13, "1": 2.5e-13}, tolerance=1e-14)
+    with pytest.raises(AssertionError, match="1 has probability 2.5e-13"):
+        assert_outcomes(rare, {"0": 1 - 2.5e-13}, tolerance=1e-14)
+
+
+def test_the_sum_of_unlisted_outcomes_is_not_taken_for_one_of_them():
+    with pytest.raises(LimitError, match="too many to list"):
+        assert_outcomes(qasm("qubit[40] q; h q; bit[40] c = measure q;"), {"0" * 40: 2**-40}, tolerance=1e-6)

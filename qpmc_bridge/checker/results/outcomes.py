@@ -4,7 +4,7 @@ import functools
 import heapq
 import itertools
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from numbers import Integral
 from typing import NamedTuple
 
@@ -189,6 +189,17 @@ def outcomes_of(
     found = _OutcomesDict(table, groups, inputs, termination, method, error)
     dict.update(found, found._entries(np.flatnonzero(table.probabilities > LISTED)))
     return found
+
+
+def unrounded(found: Outcomes, keys: Collection[str], count: int) -> tuple[dict[str, float], bool]:
+    """The probabilities, however small, of these keys and of the `count` likeliest. False if the rest are unlisted."""
+    table = found._table
+    chosen = {key: min(table.look_up(list(map(int, key.replace(" ", "")))), 1.0) for key in keys}
+    if isinstance(table, Unlisted):
+        return chosen, False
+    flat = table.probabilities.ravel()
+    likeliest = np.argpartition(-flat, count)[:count] if count < len(flat) else np.arange(len(flat))
+    return chosen | dict(found._entries(likeliest)), True
 
 
 def key_of(given: object, found: Outcomes) -> str | None:
