@@ -106,8 +106,26 @@ class _PhaseDiagram(Phase):
         self._root = 0
         self._offset = 0.0
         self._error = 0.0
+        self._pending: dict[Function, float] = {}  # most terms cancel before they are needed
 
     def add(self, where: Function, angle: float) -> None:
+        if self._diagrams.value(
+            where, 0
+        ):  # one form for a function and its negation, so that they can cancel
+            self._offset = wrapped(self._offset + angle)
+            where, angle = self._diagrams.negate(where), -angle
+        self._pending[where] = wrapped(self._pending.get(where, 0) + angle)
+        self._error += 4 * UNIT
+
+    def _settle(self) -> None:
+        for where, angle in self._pending.items():
+            if abs(angle) < 100 * UNIT:
+                self._error += abs(angle)
+            else:
+                self._add_now(where, angle)
+        self._pending.clear()
+
+    def _add_now(self, where: Function, angle: float) -> None:
         known: dict[tuple[int, Function], tuple[int, float, float]] = {}
 
         def added(node: int, function: Function) -> tuple[int, float, float]:
@@ -131,6 +149,7 @@ class _PhaseDiagram(Phase):
         self._error += error + 4 * UNIT
 
     def at(self, input: int) -> float:
+        self._settle()
         node, total = self._root, self._offset
         while node:
             variable, low, high, angle = self._nodes[node]
@@ -180,6 +199,7 @@ class _PhaseDiagram(Phase):
 
     def _paths(self) -> dict[int, int]:
         """An input that leads to each node in use."""
+        self._settle()
         paths = {self._root: 0}
         pending = [self._root]
         for node in pending:
