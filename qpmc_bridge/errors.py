@@ -74,7 +74,8 @@ class BridgeWarning(UserWarning):
     """Valid input that probably does not mean what its author thinks.
 
     >>> import warnings
-    >>> warnings.simplefilter("error", BridgeWarning)  # makes each an error
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", BridgeWarning)  # makes each an error
     """
 
 

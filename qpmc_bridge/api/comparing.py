@@ -14,7 +14,7 @@ from qpmc_bridge.checker.questions.pairing import Pairing
 from qpmc_bridge.checker.results.result import Result
 from qpmc_bridge.circuit.dag import Circuit
 from qpmc_bridge.circuit.gates import TOLERANCE
-from qpmc_bridge.errors import listed
+from qpmc_bridge.errors import LimitError, listed
 from qpmc_bridge.frontends import formats, parameters
 
 _RANDOM_TRIALS = 3
@@ -91,14 +91,19 @@ def compared(
     results = []
     for seed in range(_RANDOM_TRIALS):
         values = parameters.RandomValues(seed)
-        results.append(compare(*_both(documents, values, load)))
+        programs = _both(documents, values, load)
         if not values.given:
-            return results[0]
+            return compare(*programs)
+        shown = "with the parameters " + listed(
+            [f"{name} = {value!r}" for name, value in values.given.items()], 24
+        )
+        try:
+            results.append(compare(*programs))
+        except LimitError as refusal:
+            refusal.cause += f"\n  {shown}"
+            raise
         if not results[-1]:
-            shown = listed([f"{name} = {value!r}" for name, value in values.given.items()], 24)
-            return replace(
-                results[-1], param=values.given, notes=[*results[-1].notes, f"with the parameters {shown}"]
-            )
+            return replace(results[-1], param=values.given, notes=[*results[-1].notes, shown])
     note = f"at {_RANDOM_TRIALS} random sets of values of the parameters; this is a test, and no proof"
     return replace(max(results, key=lambda result: result.error_bound), is_proof=False, notes=[note])
 

@@ -5,7 +5,8 @@ import cirq
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qasm3, transpile
-from qiskit.circuit.library import efficient_su2
+from qiskit.circuit import CircuitInstruction
+from qiskit.circuit.library import YGate, efficient_su2
 from qiskit.quantum_info import Clifford
 from qiskit.synthesis import adder_qft_d00, adder_ripple_c04, synth_qft_full
 
@@ -39,6 +40,16 @@ def test_a_routed_circuit_is_proved_and_a_fault_in_it_is_measured_and_located(na
     result = equivalent(circuit, dropped)
     assert result.interval[0] > 0.5
     assert min(abs(place.line - at) for place in result.parting[1]) < len(dropped.data) / 20
+
+
+@pytest.mark.parametrize("share", [0, 0.3, 0.6])
+def test_a_pauli_fault_is_traced_back_through_clifford_gates(share):
+    circuit = wide.ghz(30).remove_final_measurements(inplace=False)
+    circuit.compose(circuit.copy(), inplace=True)
+    faulty = wide.routed(circuit)
+    at = int(share * len(faulty.data))
+    faulty.data.insert(at, CircuitInstruction(YGate(), faulty.data[at].qubits[:1]))
+    assert at in [place.line for place in equivalent(circuit, faulty).parting[1]]
 
 
 def test_a_failure_of_small_circuits_names_the_lines():

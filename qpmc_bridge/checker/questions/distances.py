@@ -30,9 +30,8 @@ class Comparison:
         self.parting: Distance | None = None
         self._tried: dict[str, Distance | None] = {}
         width = max(len(side.qmc.qubits) + len(side.inputs.free) for side in (a, b))
-        self._is_small = width <= _QUICKEST_DENSE and all(
-            size.is_narrow(side.inputs.freeing_only(())) for side in (a, b)
-        )
+        is_narrow = all(size.is_narrow(side.inputs.freeing_only(())) for side in (a, b))
+        self._is_small = is_narrow and (width <= _QUICKEST_DENSE or any(map(_has_a_wide_matrix, (a, b))))
         if methods.forced:
             self._try(methods.forced)
         else:
@@ -132,3 +131,9 @@ class Comparison:
             self._learn("dense", replace(found, interval=found.interval._replace(high=1), witness=ket))
             if self.example:
                 return
+
+
+def _has_a_wide_matrix(side: ComparedProgram) -> bool:
+    """No method that goes gate by gate gets past one."""
+    operators = (operator for command in side.qmc.commands for operator in command.transitions[0].kraus)
+    return any(len(factor.targets) > 4 for operator in operators for factor in operator)

@@ -79,7 +79,7 @@ def _usual_causes(a: ComparedProgram, b: ComparedProgram, found: Comparison) -> 
         max((len(f.controls) for c in side.qmc.commands for f in c.transitions[0].kraus[0]), default=0)
         for side in (a, b)
     ]
-    causes = [_BORROWED_QUBITS] if min(controls) < 3 <= max(controls) else []
+    causes = [_BORROWED_QUBITS] if min(controls) < 3 <= max(controls) < len(a.qmc.qubits) - 1 else []
     return (
         [_DROPPED_ROTATIONS, _BORROWED_QUBITS] if found.holds is None and found.interval.high == 1 else causes
     )

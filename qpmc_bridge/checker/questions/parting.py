@@ -14,7 +14,10 @@ _SHOWN = 6
 
 def narrowed(a: ComparedProgram, b: ComparedProgram, found: Parting | None) -> Parting | None:
     """What a method `found`, without the steps at the start and the end that are the same word for word."""
-    steps = [[command for command in side.qmc.commands if not command.halts] for side in (a, b)]
+    steps = [
+        [command for command in side.qmc.commands if not command.halts and not _is_skip(command)]
+        for side in (a, b)
+    ]
     if not all(any(_is_known(command.place) for command in each) or not each for each in steps):
         return None  # a bare matrix has no operations to part from
     names = [{qubit: at for at, qubit in enumerate(side.inputs.free)} for side in (a, b)]
@@ -34,6 +37,11 @@ def narrowed(a: ComparedProgram, b: ComparedProgram, found: Parting | None) -> P
         places = places if any(places) else found
     first, second = (sorted({p for p in each if _is_known(p)}, key=_order) for each in places)
     return (first, second) if first or second else None
+
+
+def _is_skip(command: Command) -> bool:
+    """The other half of an operation under a condition."""
+    return command.place.operation.endswith("(skipped)")
 
 
 def _is_known(place: Place) -> bool:

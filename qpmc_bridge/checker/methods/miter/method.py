@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.intervals import UNKNOWN, Interval
-from qpmc_bridge.checker.methods.miter import detours, meeting, remainder
+from qpmc_bridge.checker.methods.miter import detours, meeting, remainder, sliding
 from qpmc_bridge.checker.methods.miter.circuits import Circuits
 from qpmc_bridge.checker.methods.miter.fronts import Front, Fronts, Move
 from qpmc_bridge.checker.methods.seam import Distance, Method, Remainder
@@ -111,6 +111,8 @@ class _Attempt:
         """Between the fronts if they met. Else the steps at which the first stuck, and those that it tried."""
         circuits, start = self.fronts.circuits, self.clean.position
         if not self.fronts.left:
+            if found := sliding.origin(self.fronts):
+                return found
             end = {leg: position + 1 for leg, position in self._clean_end.items()}
             between = (step for leg in self._legs for step in circuits.lines[leg][start[leg] : end[leg]])
             legs = [*self._legs, *(leg for step in between for leg in step.legs)]
@@ -120,4 +122,9 @@ class _Attempt:
         tried = Counter(leg for move in self._way_on for step in move.steps for leg in step.legs)
         legs = [*(other for leg in ready for other in self.clean.pieces[leg].legs), *tried]
         end = {leg: position + tried[leg] for leg, position in start.items()}
+        for step in dict.fromkeys(waiting[leg] for leg in ready):
+            if len(step.legs) > 4:  # the fault may be anywhere in what it was compiled to
+                wide = [other for leg in step.legs for other in self.clean.pieces[leg].legs]
+                end |= {leg: max(end[leg], self._clean_end[leg]) for leg in wide}
+                legs += wide
         return remainder.parting(circuits, dict.fromkeys(legs), start, end)
