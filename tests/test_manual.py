@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from qpmc_bridge import limits
+import qpmc_bridge
+from qpmc_bridge import limits, testing
 from tests.support import EXAMPLES, ROOT, bridge
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -48,9 +49,11 @@ def test_page(page):
             run_session(body)
         elif language == "python":
             exec(body, names)
+            for name in re.findall(r"^def (test_\w+)", body, re.M):
+                names[name]()
         elif language == "pycon":
             case = doctest.DocTestParser().get_doctest(body, names, page.name, None, 0)
-            assert not doctest.DocTestRunner().run(case, clear_globs=False).failed
+            assert not doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(case, clear_globs=False).failed
             names = case.globs
         else:
             assert (language, page.name) == ("sh", "README.md")
@@ -59,6 +62,26 @@ def test_page(page):
         assert not anchor or anchor in [
             title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", linked, re.M)
         ]
+
+
+def test_each_recipe_is_short_and_stands_alone(workplace):
+    for recipe in re.findall(
+        r"^```python\n(.*?)^```", (ROOT / "docs/cookbook.md").read_text("utf-8"), re.M | re.S
+    ):
+        assert len(recipe.splitlines()) <= 10
+        exec(recipe, {})
+
+
+@pytest.mark.parametrize(
+    "thing",
+    [getattr(module, name) for module in (qpmc_bridge, testing) for name in module.__all__],
+    ids=lambda thing: thing.__name__,
+)
+def test_each_public_name_has_an_example_that_runs(thing):
+    names = dict(vars(sys.modules[thing.__module__]))
+    case = doctest.DocTestParser().get_doctest(thing.__doc__, names, thing.__name__, None, 0)
+    assert case.examples
+    assert not doctest.DocTestRunner().run(case).failed
 
 
 def test_the_limits_page_has_the_defaults():
