@@ -79,6 +79,27 @@ def redefined():
     return gate
 
 
+def named_as_qiskit_would():
+    body = QuantumCircuit(QuantumRegister(2, "control"), QuantumRegister(1, "target"), name="c_x")
+    body.rccx(0, 1, 2)
+    return ControlledGate("relative", 3, [], num_ctrl_qubits=2, definition=body, base_gate=lib.XGate())
+
+
+def edited():
+    gate = lib.HGate().control(2, annotated=False)
+    gate.definition.t(0)
+    return gate
+
+
+@pytest.mark.parametrize("gate", [lib.MCXGate(5), lib.MCPhaseGate(0.4, 5)], ids=["mcx", "mcphase"])
+def test_a_library_gate_means_a_definition_that_was_assigned_to_it(gate):
+    assert gate.definition
+    assert len(qb.load(holding(gate)).nodes) == 1
+    gate.definition = QuantumCircuit(6)
+    gate.definition.cx(0, 5)
+    np.testing.assert_allclose(oracle.operator(qb.load(holding(gate))), Operator(holding(gate)).data)
+
+
 @forms
 @pytest.mark.parametrize(
     "gate",
@@ -88,8 +109,22 @@ def redefined():
         toffoli_with_phases().control(1, annotated=False),
         toffoli_with_phases().control(1, annotated=True),
         redefined(),
+        named_as_qiskit_would(),
+        edited(),
+        ControlledGate("own", 2, [], definition=holding(lib.CHGate()), base_gate=Gate("opaque", 1, [])),
+        toffoli_with_phases().control(1, annotated=False).control(1, annotated=False),
     ],
-    ids=["closed", "open", "controlled again", "annotated", "redefined"],
+    ids=[
+        "closed",
+        "open",
+        "controlled again",
+        "annotated",
+        "redefined",
+        "usual names",
+        "edited",
+        "opaque base",
+        "controlled twice",
+    ],
 )
 def test_a_controlled_gate_means_its_own_definition(gate, form):
     circuit = holding(gate)

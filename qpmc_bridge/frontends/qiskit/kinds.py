@@ -1,8 +1,9 @@
 """What Qiskit's operations are: a gate of the table, a matrix, or a circuit of smaller ones."""
 
+import collections
+import copy
 import itertools
 import math
-import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -22,12 +23,12 @@ from qiskit.circuit import (
     Reset,
     library,
 )
+from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, SparseObservable, SparsePauliOp
 
 from qpmc_bridge import limits
 from qpmc_bridge.circuit import gates
 from qpmc_bridge.errors import BridgeError, LimitError, Place
-from qpmc_bridge.frontends.qiskit.wording import without_counter
 
 STANDARD = {
     name: gate.base_class
@@ -130,27 +131,49 @@ def is_base_with_controls(operation: Operation) -> bool:
     targets = operation.num_qubits - operation.num_ctrl_qubits
     if targets != base.num_qubits and not isinstance(operation, library.MCMTGate):  # it has ancillas
         return False
-    if type(operation) is ControlledGate and not _is_made_by_control(operation):
-        return False
-    if base.base_class in STANDARD_NAMES:
-        return True
     # Binding parameters leaves the base's definition behind, and QPY forgets that a preparation is inverted.
     stale = base.params and base._definition is not None and base._definition.num_parameters
-    return not (stale or isinstance(base, library.StatePreparation))
-
-
-def _is_made_by_control(gate: ControlledGate) -> bool:
-    """Whether the definition, if any, is what `control()` made of the base gate. One's own may be anything."""
-    body, base = gate._definition, gate.base_gate  # with open controls, `definition` would wrap it in x gates
-    if body is None or (isinstance(base, library.UnitaryGate) and gate.name.startswith("c-unitary")):
-        return True
-    if [register.name for register in body.qregs] != ["control", "target"]:
+    if base.base_class not in STANDARD_NAMES and (stale or isinstance(base, library.StatePreparation)):
         return False
-    if body.qregs[0].size == gate.num_ctrl_qubits:
+    return _has_qiskits_definition(operation)
+
+
+def _has_qiskits_definition(gate: ControlledGate) -> bool:
+    """Whether the definition, if any, is what Qiskit makes of the base gate. One's own may be anything."""
+    body, base = gate._definition, gate.base_gate  # with open controls, `definition` would wrap it in x gates
+    if body is None or gate.base_class in STANDARD_NAMES:
         return True
-    # It was made of a gate that had controls already, and is named after it. That may be one's own too.
-    name = rf"c_(c+|c\d+|c-){re.escape(without_counter(base.name))}(_o\d+)?"
-    return bool(re.fullmatch(name, without_counter(body.name)))
+    if isinstance(base, library.UnitaryGate) and gate.name.startswith("c-unitary"):
+        return True  # its synthesis is only close to the matrix
+    # `control()` puts the controls that it adds in a register of their own.
+    added = min((body.qregs[0].size if body.qregs else 0) or gate.num_ctrl_qubits, gate.num_ctrl_qubits)
+    recipe = type(gate), gate.num_qubits, gate.num_ctrl_qubits, added
+    usual = next((made for *known, made in _recent if known == [recipe, base]), None)
+    if usual is None:
+        try:
+            usual = _qiskits_definition(gate, added)
+        except (QiskitError, TypeError, ValueError):  # as for an opaque base gate
+            return False
+        _recent.appendleft((recipe, copy.deepcopy(base), usual))
+    return bool(body == usual)
+
+
+# Making a definition is slow, and circuits repeat their gates.
+_recent: collections.deque[tuple[object, Gate, QuantumCircuit]] = collections.deque(maxlen=16)
+
+
+def _qiskits_definition(gate: ControlledGate, added: int) -> QuantumCircuit:
+    if type(gate) is ControlledGate:
+        inner, own = gate.base_gate, gate.num_ctrl_qubits - added
+        if isinstance(inner, library.UGate) and len(inner.params) == 4:  # it holds the phase of a CUGate
+            inner = library.CUGate(*inner.params)
+        elif own:
+            inner = inner.control(own, annotated=False)
+        return Gate.control(inner, added, annotated=False).definition
+    fresh = copy.copy(gate)
+    fresh._definition = None
+    fresh._define()
+    return fresh._definition
 
 
 def definition(operation: Operation, place: Place) -> QuantumCircuit:
