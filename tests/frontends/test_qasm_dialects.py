@@ -210,3 +210,49 @@ def test_both_parsers_agree_on_pragmas_in_boxes():
 def test_what_a_dialect_gets_wrong_is_refused_with_its_place(text, message):
     with pytest.raises(BridgeError, match=re.escape(message)):
         read(text + "\n")
+
+
+def version_2(include, body):
+    return f'OPENQASM 2.0; include "{include}.inc"; qreg q[1]; creg a[4]; creg d[1]; {body}'
+
+
+@pytest.mark.parametrize(
+    ("test", "fires"),
+    [
+        ("a == 2^(4-1)", 0),
+        ("a == (2)^3", 0),
+        ("a + 8 == 2^(3)", 1),
+        ("a + 256 == 2^2^3", 1),
+        ("(a^2^2) == 0", 1),
+    ],
+)
+def test_in_a_condition_a_caret_between_constants_is_a_power(test, fires):
+    assert list(qpmc_bridge.outcomes(version_2("qelib1", f"if ({test}) x q; measure q -> d;"))) == [
+        f"{fires} 0000"
+    ]
+
+
+def test_with_quantinuums_include_a_caret_between_constants_is_refused():
+    with pytest.raises(BridgeError, match="a power or exclusive or"):
+        qpmc_bridge.load(version_2("hqslib1", "if ((a + 2^4) == 0) x q;"))
+
+
+@pytest.mark.parametrize(("value", "bit"), [("a >> 1", 0), ("a & 4", 0), ("a + 1", 0), ("a >> 2", 1)])
+def test_a_bit_keeps_the_low_bit_of_an_integer(value, bit):
+    assert list(qpmc_bridge.outcomes(version_2("hqslib1", f"a = 5; d[0] = {value};"))) == [f"{bit} 0101"]
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        'if (b == "10") x q[1];',
+        "if (int[4](b) == 1) x q[1];",
+        'bit[2] c = "10"; if (c[0]) x q[1];',
+        "uint[4] n = 1; if (n[0]) x q[1];",
+    ],
+)
+def test_brakets_order_of_bits_draws_a_warning_where_it_matters(body):
+    start = "OPENQASM 3.0; bit[2] b; qubit[2] q; cnot q[0], q[1]; b = measure q; if (b[0]) x q[1];"
+    qpmc_bridge.load(start)
+    with pytest.warns(BridgeWarning, match="Braket's simulator"):
+        qpmc_bridge.load(start + body)

@@ -37,6 +37,7 @@ class Interpreter(Evaluator):
         self.program, self.given = program, given
         others = tuple(statement for statement in program.statements if statement.kind != "apply")
         super().__init__(Flow(Builder(name, "little", transcript)), program.version, {s.name for s in others})
+        self.warns_of_bit_order = program.is_braket
         self.definitions = Definitions(self, Libraries(program))
         self.gate_calls = GateCalls(self, self.definitions, self._expand)
         self.subroutines = Subroutines(self, self.definitions, self._expand)

@@ -9,7 +9,7 @@ from typing import Any
 from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
-from qpmc_bridge.errors import BridgeError, suggest
+from qpmc_bridge.errors import BridgeError, suggest, warn
 from qpmc_bridge.frontends.qasm.classical import durations, registers
 from qpmc_bridge.frontends.qasm.classical.indexing import Indexing
 from qpmc_bridge.frontends.qasm.classical.memory import Memory, Reference
@@ -48,6 +48,7 @@ class Evaluator(abc.ABC):
         self.shared: Scope = {name: Value(FLOAT, value) for name, value in _CONSTANTS.items()}
         self.globals: Scope = {}
         self.scopes: list[Scope] = [self.shared, self.globals]
+        self.warns_of_bit_order = False  # in Braket's programs, once
         self.calls_can_write = False  # only through a mutable array
         self._operands: dict[int, tuple[int, ...]] = {}  # the parser makes one list for each spelling
 
@@ -85,13 +86,18 @@ class Evaluator(abc.ABC):
             return Value(kind, ex.const(term) if isinstance(term, int) else term)
         if isinstance(term, str) or term.op in ("index", "++"):
             found = self.resolve(term)
-            return found if isinstance(found, Value) else self.memory.load(found)
+            value = found if isinstance(found, Value) else self.memory.load(found)
+            if self.warns_of_bit_order and self._has_an_order(term, value):
+                self._warn_of_bit_order()
+            return value
         match term.op, term.args:
             case "call", _:
                 return self.call(term)
             case "cast", (target, argument):
                 return self._cast(target, self.value(argument))
             case "bitstring", (pattern, width):
+                if self.warns_of_bit_order and width > 1:
+                    self._warn_of_bit_order()
                 return Value(Type("bits", width), ex.const(pattern))
             case "time", amount:
                 return Value(
@@ -112,6 +118,20 @@ class Evaluator(abc.ABC):
         if self.version == 2 and term.op in ("/", "**"):
             a = self.operators.cast(a, FLOAT)
         return self.operators.binary(term.op, a, b)
+
+    def _has_an_order(self, term: Term, value: Value) -> bool:
+        """Whether it is several bits at once, or one bit of a number."""
+        if value.type.kind == "bits" and value.type.width > 1:
+            return True
+        whole = self.lookup(name).type if (name := syntax.root(term)) else value.type
+        return whole.kind in ("int", "uint") and value.type != whole
+
+    def _warn_of_bit_order(self) -> None:
+        cause = (
+            "here bit 0 is the least significant, as specified, but Braket's simulator takes it for the most"
+        )
+        warn(f"{cause}, and may run other gates; test single bits of a register", self.flow.place)
+        self.warns_of_bit_order = False
 
     def values(self, terms: Sequence[Term]) -> list[Value]:
         """From left to right, so a later call must not change an earlier value."""

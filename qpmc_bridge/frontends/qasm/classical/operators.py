@@ -215,7 +215,9 @@ class Operators(Casts):
         if not both or (op != "/" and op not in _RELATIONS):
             raise self.flow.error(f"'{op}' does not apply to {a.type} and {b.type}")
         if not durations.is_known(x) or not durations.is_known(y):
-            cause = "this duration is known only on the hardware; use constants in ns, us, ms or s"
+            cause = (
+                "this duration is known only on the hardware or at run time; use constants in ns, us, ms or s"
+            )
             raise self.flow.error(cause)
         if op == "/":
             return Value(FLOAT, cases.defined(float, durations.calculate(operator.truediv, x, y)))

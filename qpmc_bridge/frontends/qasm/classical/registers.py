@@ -33,7 +33,9 @@ def assigned_value(
         return result._replace(qiskit_width=0)  # Qiskit writes no such assignment
 
     value = evaluate(term)
-    return operators.cast(value, Type("bits", shape[0]), explicit=True) if shape else value
+    if not shape and _is_bit(value):
+        return value
+    return operators.cast(value, Type("bits", shape[0] if shape else 1), explicit=True)
 
 
 def _is_bit(value: Value) -> bool:

@@ -12,12 +12,11 @@ from openqasm3 import parser as openqasm
 
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source
-from qpmc_bridge.frontends.qasm.parsing import antlr_tree, hints, syntax
+from qpmc_bridge.frontends.qasm.parsing import antlr_tree, carets, hints, syntax
 from qpmc_bridge.frontends.qasm.parsing.syntax import KEYWORDS_NEW_IN_3, Body, Statement, wording
 
 _Lexer: Any = openqasm.qasm3Lexer  # type: ignore[attr-defined]
 _Parser: Any = openqasm.qasm3Parser  # type: ignore[attr-defined]
-_NUMBERS = (_Lexer.DecimalIntegerLiteral, _Lexer.FloatLiteral)
 _BEFORE_A_SIGN = {"^", "(", "[", ",", "!", "+", "-", "*", "/", "**", "==", "!=", "&&", "||"}
 
 
@@ -80,7 +79,7 @@ class _Piece(ErrorListener):  # type: ignore[misc]
         tokens.fill()
         if self.version == 2:
             _adapt_to_2(tokens.tokens)
-            _carets_as_powers(tokens.tokens)
+            carets.as_powers(tokens.tokens, self.source)
         else:
             _free_pow(tokens.tokens)
             self.hide_const(tokens.tokens)
@@ -179,24 +178,3 @@ def _adapt_to_2(tokens: list[Any]) -> None:
         if previous in {"+": _BEFORE_A_SIGN, ";": (";", "}")}.get(token.text, ()):
             token.channel = antlr4.Token.HIDDEN_CHANNEL
         previous = token.text
-
-
-def _carets_as_powers(tokens: list[Any]) -> None:
-    """In OpenQASM 2, ^ is the power. In Quantinuum's assignments and conditions it is exclusive or."""
-    in_assignment, in_condition, depth = False, False, 0
-    for before, token, after in zip([tokens[-1], *tokens], tokens, tokens[1:], strict=False):
-        if token.type in (_Lexer.EQUALS, _Lexer.CompoundAssignmentOperator):
-            in_assignment = True
-        elif token.type == _Lexer.SEMICOLON:
-            in_assignment = False
-        elif token.type == _Lexer.IF:
-            in_condition = True
-        elif token.type == _Lexer.LPAREN:
-            depth += 1
-        elif token.type == _Lexer.RPAREN:
-            depth -= 1
-            in_condition = in_condition and depth > 0
-        elif token.type == _Lexer.CARET and not in_assignment:
-            between_numbers = before.type in _NUMBERS and after.type in _NUMBERS  # as in `if (c == 2^3)`
-            if between_numbers or not in_condition:
-                token.type, token.text = _Lexer.DOUBLE_ASTERISK, "**"

@@ -49,8 +49,8 @@ def for_unexpected_token(before: str, token: str, after: str, version: int) -> s
     if version == 2:
         word = NEW_KEYWORD.search(f"{before} {token}")
         return f"'{word[0]}' is a keyword only after 'OPENQASM 3.0;'" if word else ""
-    if token == "++" and after != ";" and "=" in before:
-        return "joining arrays with ++ in an assignment is not supported, so assign each part to a slice"
+    if token == "++" and after not in (";", ")", "}"):
+        return "joining arrays with ++ outside 'let' is not supported, so assign each part to a slice"
     if re.search(r"\bqubit\s+\w+$", before) and token == "[":
         return "the size comes before the name, as in 'qubit[2] q'"
     if re.search(r"\bfor$", before):
