@@ -39,8 +39,17 @@ def labelled(rules: list[Rule], weights: Weights) -> list[Labelled]:
     if rest:
         cells = _cells(rest)
         if cells is None:
-            raise faults[0]
-        whole += [_joined(parts, guard, weights) for guard, parts in cells]
+            cause = "if other commands make up the rest, their guards have too many states to list"
+            raise TraceError(f"{faults[0].cause}; {limits.exceeded('cases', cause)}", faults[0].place)
+        try:
+            whole += [_joined(parts, guard, weights) for guard, parts in cells]
+        except TraceError as fault:
+            if len(cells) == 1:
+                raise
+            cause = (
+                "commands that overlap must add up for all values of their guards, even those never reached"
+            )
+            raise TraceError(f"{fault.cause}; {cause}", fault.place) from None
     return whole
 
 
