@@ -38,7 +38,8 @@ def assert_outcomes(
     Args:
         source: As for `qpmc_bridge.outcomes`, and so are the options.
         expected: By outcome. A key is a bit string as in the source's framework, with or without spaces, or that
-            string's value as in Cirq's `histogram`, or one value for each key as in `multi_measurement_histogram`.
+            string's value as in Cirq's `histogram` of the only key, or one value for each key as in
+            `multi_measurement_histogram`.
         tolerance: How far each probability may be from the expected one.
 
     >>> assert_outcomes('include "stdgates.inc"; qubit[2] q; h q[1]; bit[2] c = measure q;', {"00": 0.5, "10": 0.5})
@@ -110,7 +111,7 @@ def assert_counts(
     """
     from qpmc_bridge.checker.questions import goodness_of_fit  # scipy.stats is slow to import
 
-    if not 0 < significance < 1:
+    if not isinstance(significance, numbers.Real) or not 0 < float(significance) < 1:
         raise BridgeError(f"the significance must lie between 0 and 1, not {significance}")
     found = checking.outcomes(
         source,
@@ -158,5 +159,7 @@ def _by_key(given: Mapping[Any, Any], found: Outcomes) -> dict[str, Any]:
         if spelt is None or spelt in values:
             bits = listed(found.bits, 24, " ") or "(there are none)"
             raise BridgeError(f"{key!r} is not a new outcome of the bits {bits}")
+        if not hasattr(value, "__float__"):
+            raise BridgeError(f"{key!r} is given {value!r}, which is no number")
         values[spelt] = value
     return values

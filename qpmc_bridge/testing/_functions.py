@@ -1,6 +1,5 @@
 """The assertion that a circuit computes a function."""
 
-import contextlib
 import inspect
 import string
 from collections.abc import Callable, Mapping, Sequence
@@ -44,8 +43,9 @@ def assert_computes(
         function: Text such as "(a + b) % 16", which is proved at any width, or a Python function, which is tried on
             every input of up to 20 qubits in all. Its value does not wrap round by itself.
         inputs: The qubits of each argument. An integer reads in the source's order, so for Qiskit and OpenQASM the
-            first qubit is least significant. In text, an argument has its register's name, or its key if this is a
-            mapping, or else the name a, b, c and so on by its position.
+            first qubit is least significant. An argument has its register's name, or its key if this is a
+            mapping, or else the name a, b, c and so on by its position. A Python function takes them by name if
+            it has just those names, and else in order.
         outputs: The qubits of the one integer that it gives.
         allow_phases: Whether each input may get a phase of its own, or be measured.
         tolerance: How likely a wrong output may be, and how far a superposition may be off in trace distance.
@@ -61,7 +61,8 @@ def assert_computes(
         step = 1 if qmc.order == "little" else -1
         names = [qmc.qubits[qubit].name for qubit in qmc.inputs]
         chosen = {
-            name: select(names, item, "input qubit", place) for name, item in _named(inputs, function).items()
+            name: select(names, item, "input qubit", place)
+            for name, item in _named(inputs, function, names).items()
         }
         select(names, [at for each in chosen.values() for at in each], "input qubit", place)  # none is in two
         arguments = [
@@ -76,20 +77,42 @@ def assert_computes(
         raise AssertionError(printable(f"{claim}\n{failure}".replace("\n", "\n  "), keep="\n"))
 
 
-def _named(inputs: Sequence[Selection] | Mapping[str, Selection], function: object) -> dict[str, Selection]:
+def _named(
+    inputs: Sequence[Selection] | Mapping[str, Selection], function: object, qubits: list[str]
+) -> dict[str, Selection]:
+    """In the order in which a callable takes them."""
+    parameters = _parameters(function)
     if isinstance(inputs, Mapping):
-        return dict(inputs)
-    is_one_register = hasattr(inputs, "name")
-    items = [inputs] if is_one_register else items_of(inputs)
-    own = [str(getattr(item, "name", item)) for item in items]
-    if all(name.isidentifier() for name in own) and len(set(own)) == len(own):
-        return dict(zip(own, items, strict=True))
-    names = [*string.ascii_lowercase, *(f"x{at}" for at in range(26, len(items)))]
-    if callable(function):
-        with contextlib.suppress(ValueError):
-            parameters = list(inspect.signature(function).parameters)
-            names = parameters if len(parameters) == len(items) else names
-    return dict(zip(names, items, strict=False))
+        named = dict(inputs)
+    else:
+        items = [inputs] if hasattr(inputs, "name") else items_of(inputs)  # a register is one argument
+        spare = parameters if len(parameters) == len(items) else _by_position(len(items))
+        named = {}
+        for item, otherwise in zip(items, spare, strict=True):
+            own = str(getattr(item, "name", item))
+            name = own if own.isidentifier() else otherwise
+            if name in named or (name != own and _is_another_register(name, item, qubits)):
+                raise BridgeError(
+                    f"it is not clear which input '{name}' is; give inputs as a mapping, as in {{'x': [0, 1]}}"
+                )
+            named[name] = item
+    return {name: named[name] for name in parameters} if set(parameters) == set(named) else named
+
+
+def _by_position(count: int) -> list[str]:
+    return [*string.ascii_lowercase, *(f"x{at}" for at in range(26, count))][:count]
+
+
+def _parameters(function: object) -> list[str]:
+    try:
+        return list(inspect.signature(function).parameters) if callable(function) else []
+    except ValueError:  # some built-in functions have no signature
+        return []
+
+
+def _is_another_register(name: str, item: Selection, qubits: list[str]) -> bool:
+    register = {at for at, qubit in enumerate(qubits) if qubit.partition("[")[0] == name}
+    return bool(register) and register.isdisjoint(select(qubits, item, "input qubit", Place("inputs")))
 
 
 def _readable(function: object, arguments: list[Argument]) -> Expr | Callable[..., object]:
@@ -102,4 +125,10 @@ def _readable(function: object, arguments: list[Argument]) -> Expr | Callable[..
         raise BridgeError(
             f"the function must be text such as 'a + b', or callable, not a {type(function).__name__}"
         )
+    try:
+        inspect.signature(function).bind(*arguments)
+    except TypeError as error:
+        raise BridgeError(f"the function does not take the {len(arguments)} inputs: {error}") from None
+    except ValueError:
+        pass  # some built-in functions have no signature
     return function

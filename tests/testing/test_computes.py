@@ -148,7 +148,19 @@ def test_what_cannot_be_checked_is_an_error():
     for function, inputs, message in [
         (lambda a, b: a / 2, ["a", "b"], "must return an integer"),
         ("a + c", ["a", "b"], "'c'"),
-        ("a", ["a", "a[0]"], "named twice"),
+        ("a", {"a": "a", "low": "a[0]"}, "named twice"),
     ]:
         with pytest.raises(BridgeError, match=message):
             assert_computes(small, function, inputs=inputs, outputs="b,cout")
+
+
+def test_a_name_never_stands_for_another_register():
+    copy_a = qasm("qubit[1] a; qubit[1] b; qubit o; cx a, o;")
+    with pytest.raises(BridgeError, match="not clear which input 'a' is"):
+        assert_computes(copy_a, "b", inputs=["b[0]", "a"], outputs="o")
+    for inputs in (["b", "a"], {"b": "b", "a": "a"}):
+        assert_computes(copy_a, lambda a, b: a, inputs=inputs, outputs="o")
+        with pytest.raises(AssertionError):
+            assert_computes(copy_a, lambda a, b: b, inputs=inputs, outputs="o")
+    with pytest.raises(BridgeError, match="does not take the 2 inputs"):
+        assert_computes(copy_a, lambda a: a, inputs=["a", "b"], outputs="o")
