@@ -1,7 +1,7 @@
 """The classical states of a program, one at a time and with no regard to amplitudes."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -49,13 +49,18 @@ def too_many(variables: list[Variable], place: Place) -> LimitError:
 
 
 class States:
-    def __init__(self, program: Program) -> None:
+    """With `only`, states that differ in other variables count as one."""
+
+    def __init__(self, program: Program, only: Collection[Variable] | None = None) -> None:
         self.program = program
+        self._only = only
         self._variables: dict[Node, list[Variable]] = {}
 
     def variables(self, node: Node) -> list[Variable]:
         if node not in self._variables:
-            self._variables[node] = self.program.live_variables(node)
+            self._variables[node] = [
+                v for v in self.program.live_variables(node) if self._only is None or v in self._only
+            ]
         return self._variables[node]
 
     def at(self, node: Node, values: Mapping[Wire, int]) -> State:
@@ -102,3 +107,14 @@ class States:
             if len(found) > most:
                 raise too_many(self.variables(found[-1].node), Place(self.program.qmc.name))
         return edges
+
+
+def steering_variables(rules: list[Rule]) -> set[Variable]:
+    """Those on which the way through these rules can depend. A counter that is read only afterwards is not one."""
+    found = {variable for rule in rules for variable in rule.guard.variables}
+    updates = [update for rule in rules for move in rule.moves for update in move.updates]
+    while (
+        more := {source for variable, new in updates if variable in found for source in new.variables} - found
+    ):
+        found |= more
+    return found

@@ -25,7 +25,7 @@ _LOOK_AT_COUNTERS = 50  # at this fraction of the limit on states, a loop that w
 class Loop:
     def __init__(self, program: Program, component: list[int], tolerance: float) -> None:
         self._round = Round(program, component)
-        self._states = states.States(program)
+        self._states = states.States(program, states.steering_variables(self._round.rules))
         self._tolerance = tolerance
         self._traps: Traps | None = None
         self._counts = any(rule.tallies for rule in self._round.rules)
