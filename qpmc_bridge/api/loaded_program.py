@@ -131,6 +131,8 @@ class LoadedProgram:
         ends = self.qmc.terminations
         with located(Place(self.qmc.name)):
             products = observables.products(observable, [end.name for end in ends], self.qmc.order)
+        devices = [self.qmc.qubits[end.qubit].ends_on for end in ends]
+        observables.warn_if_laid_out(observable, products, devices, Place(self.qmc.name))
         terms = [
             Term(
                 weight, tuple(Factor(gate, tuple(ends[at].qubit for at in where)) for gate, where in factors)

@@ -27,6 +27,7 @@ class Qubit(NamedTuple):
     name: str
     is_input: bool = True
     is_identity: bool = False
+    ends_on: int | None = None  # the device's qubit, in a routed circuit
 
 
 class Termination(NamedTuple):

@@ -115,7 +115,10 @@ def _deliver(contents: dict[Path, bytes]) -> None:
     help="That the results meet it. Repeatable.",
 )
 @click.option(
-    "--given", metavar="CONDITION", help="Count only the runs that end with this, for --probability."
+    "--given",
+    metavar="CONDITION",
+    multiple=True,
+    help="Count only the runs that end with this, in each --probability.",
 )
 @click.option(
     "--expectation",
@@ -144,7 +147,7 @@ def check(
     formulas: tuple[str, ...],
     props: Path | None,
     conditions: tuple[str, ...],
-    given: str | None,
+    given: tuple[str, ...],
     observables: tuple[str, ...],
     expected_ops: bool,
     as_json: bool,
@@ -162,7 +165,9 @@ def check(
             sources.append(Source.read(props))
             for name, value in entries.options(sources[-1]).items():  # a flag overrides the file
                 flags[name] = value | flags[name] if isinstance(flags[name], dict) else flags[name] or value
-        asked = questions.Asked(sources, conditions, given, observables, expected_ops)
+        if len(given) > 1:
+            raise BridgeError("one --given applies to every --probability; join conditions with 'and'")
+        asked = questions.Asked(sources, conditions, given[0] if given else None, observables, expected_ops)
         with terminal.progress_bar():
             answers = questions.answered(file, asked, flags)
             text = report.as_json(answers) if as_json else report.as_text(answers)

@@ -12,7 +12,7 @@ from qpmc_bridge import limits
 from qpmc_bridge.circuit import gates, labels
 from qpmc_bridge.circuit.dag import Order
 from qpmc_bridge.circuit.gates import Gate
-from qpmc_bridge.errors import BridgeError, listed
+from qpmc_bridge.errors import BridgeError, Place, listed, warn
 
 Product = tuple[float, list[tuple[Gate, tuple[int, ...]]]]  # a weight, and factors of norm 1 on positions
 _Sparse = tuple[complex, Iterable[tuple[int, str]]]  # a coefficient, and a letter for each position
@@ -43,6 +43,14 @@ def products(observable: Any, qubits: Sequence[str], order: Order) -> list[Produ
     if is_qiskit and hasattr(observable, "to_label"):
         return products(observable.to_label(), qubits, "little")
     return _from_matrix(observable, len(qubits), "little" if is_qiskit else order)
+
+
+def warn_if_laid_out(observable: Any, found: list[Product], devices: list[int | None], place: Place) -> None:
+    """On a device that is no wider than the circuit, the width does not show that `apply_layout` was used."""
+    is_moved = any(devices[at] != at for _, factors in found for _, positions in factors for at in positions)
+    if hasattr(observable, "apply_layout") and set(devices) == set(range(len(devices))) and is_moved:
+        cause = "the observable is read on the qubits of the original circuit, which the transpiler has moved"
+        warn(f"{cause}, so give it without apply_layout; as labels it draws no warning", place)
 
 
 def _from_label(label: object, weight: complex, width: int, order: Order) -> _Sparse:

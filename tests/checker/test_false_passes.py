@@ -171,3 +171,9 @@ def test_a_number_counts_in_the_first_program_where_qubits_pair_by_name():
 def test_physical_qubits_that_a_mapping_leaves_over_are_not_paired():
     assert not equivalent(qasm("x $0; h $5;"), qasm("x $3; h $7;"), pair={"$0": "$3"})
     assert equivalent(qasm("x $0;"), qasm("x $3; id $0;"), pair={"$0": "$3"})
+
+
+def test_an_ancilla_of_the_second_can_be_named_although_the_first_has_that_name():
+    first = qasm("qubit[2] q; cz q[0], q[1];")
+    second = qasm("qubit[3] q; ccx q[2], q[1], q[0]; z q[0]; ccx q[2], q[1], q[0];")
+    assert equivalent(first, second, pair={"q[0]": "q[2]"}, ancillas="q[0]")

@@ -8,7 +8,7 @@ import pickle
 import cirq
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import efficient_su2, quantum_volume
 from qiskit.quantum_info import (
     DensityMatrix,
@@ -223,3 +223,17 @@ def test_the_questions_on_the_command_line():
     )
     done = bridge("check", "-", "--expected-ops", "--json", input=qasm("qubit q; while (true) { h q; }"))
     assert json.loads(done.stdout)["expected_ops"]["h"]["value"] == "infinite"
+
+
+def test_an_observable_that_may_have_been_laid_out_draws_a_warning():
+    circuit = QuantumCircuit(2)
+    circuit.x(0)
+    routed = transpile(circuit, coupling_map=[[0, 1], [1, 0]], initial_layout=[1, 0])
+    with pytest.warns(BridgeWarning, match="without apply_layout"):
+        expectation(routed, SparsePauliOp("IZ").apply_layout(routed.layout))
+    assert expectation(routed, "IZ") == -1
+
+
+def test_a_counter_that_is_read_after_its_loop_does_not_stop_the_counting():
+    program = qasm("qubit q; bit c; int n = 0; while (!c) { h q; c = measure q; n += 1; } if (n > 2) t q;")
+    assert expected_ops(program) == pytest.approx({"h": 2, "measure": 2, "t": 0.25})

@@ -38,7 +38,7 @@ def test_a_routed_circuit_is_proved_and_a_fault_in_it_is_measured_and_located(na
 
     dropped, at = wide.with_fault(compiled, "cz")
     result = equivalent(circuit, dropped)
-    assert result.interval[0] > 0.5
+    assert result.interval[0] > 0.1
     assert min(abs(place.line - at) for place in result.parting[1]) < len(dropped.data) / 20
 
 

@@ -35,6 +35,12 @@ def sides(
     named: tuple[set[str], set[str]] = set(), set()
     for item in items_of(ancillas):
         meant = _meaning(own, [side.names for side in own], partner, item, "input qubit")
+        if (
+            partner is not None
+            and len(own[1].inputs) > len(own[0].inputs)
+            and str(item) in _spare(own[1], partner)
+        ):
+            meant = [], [str(item)]  # the first program's qubit of that name has another partner
         named[0].update(meant[0])
         named[1].update(meant[1])
     lineups = lined_up(*own, pair, named)
@@ -123,6 +129,10 @@ def _require_as_many(both: Lineups, lists: Sequence[Sequence[Any]], what: str, a
         raise BridgeError(
             f"{both[0].qmc.name} has {len(lists[0])} {what}, but {both[1].qmc.name} has {len(lists[1])}; {advice}"
         )
+
+
+def _spare(second: Lineup, partner: Partners) -> set[str]:
+    return set(second.names) - set(partner.values())
 
 
 def _named(side: Lineup, names: list[str], wanted: Selection, what: str) -> list[str]:

@@ -70,7 +70,8 @@ def declare_qubits(builder: Builder, circuit: QuantumCircuit, place: Place) -> Q
         names += [fresh_name(own[at], taken) for at in added]
         labels += names[len(starts) :]
         starts, ends = [*starts, *added], [*ends, *added]
-    builder.declare_qubits(names, len(names), place)
+    for wire, end in zip(builder.declare_qubits(names, len(names), place), ends, strict=True):
+        builder.qubits[wire] = builder.qubits[wire]._replace(ends_on=end)
 
     extra = sorted({*_used(circuit), *ends} - set(starts))
     for wire in builder.declare_qubits((f"${at}" for at in extra), len(extra), place, is_input=False):
