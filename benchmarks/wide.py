@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import efficient_su2
 from qiskit.synthesis import adder_ripple_c04, synth_qft_full
 
@@ -15,6 +15,7 @@ from tests import wide_circuits as wide
 
 _QCEC_PATIENCE = 20  # seconds
 _MISREAD = 0.01
+_SHOTS = 1024  # Aer's default
 
 
 def _ansatz(width: int) -> QuantumCircuit:
@@ -104,14 +105,13 @@ def our_probability(circuit: QuantumCircuit, condition: str) -> Work:
     return lambda: qpmc_bridge.probability(circuit, condition)
 
 
-def aer_marginal(circuit: QuantumCircuit, value: int) -> Work:
-    """Aer lists no outcomes at this width, so it gives the probabilities of the first qubit alone."""
+def aer_sampling(circuit: QuantumCircuit, shots: int) -> Work:
+    """Aer lists no outcomes at this width, so it samples. It is given gates that it knows."""
     from qiskit_aer import AerSimulator
 
-    simulator = AerSimulator(method="matrix_product_state")
-    unmeasured = circuit.remove_final_measurements(inplace=False)
-    unmeasured.save_probabilities([0])
-    return lambda: simulator.run(unmeasured, shots=1).result().data()["probabilities"][value]
+    simulator = AerSimulator(method="matrix_product_state", seed_simulator=0)
+    known = transpile(circuit, basis_gates=["h", "x", "z", "ry", "cx", "cz", "ccx"], optimization_level=0)
+    return lambda: simulator.run(known, shots=shots).result().get_counts()
 
 
 def _stim_circuit(circuit: QuantumCircuit) -> Any:
@@ -165,17 +165,19 @@ def _measured(circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 def programs() -> Iterator[Row]:
-    success = wide.grover_success(20, 3)
-    # The circuit, a condition and its probability, and that of a 1 on the first qubit
+    # The circuit, an outcome, and its probability
     cases = {
-        "GHZ-1000": (_measured(wide.ghz(1000)), "c == 0", 0.5, 0.5),
-        "W-100": (_measured(wide.w_state(100)), "c == 2**50", 0.01, 0.01),
-        "Grover-20, 3 rounds": (wide.grover(20, 3), "c == 2**20 - 1", success, (1 + success) / 2),
+        "GHZ-1000": (_measured(wide.ghz(1000)), 0, 0.5),
+        "W-100": (_measured(wide.w_state(100)), 2**50, 0.01),
+        "Grover-20, 3 rounds": (wide.grover(20, 3), 2**20 - 1, wide.grover_success(20, 3)),
     }
-    for name, (circuit, condition, wanted, first) in cases.items():
-        ours, peer = measure(our_probability, circuit, condition), measure(aer_marginal, circuit, 1)
-        agree(math.isclose(ours.answer, wanted) and math.isclose(peer.answer, first, abs_tol=1e-6), name)
-        yield name, versus(ours, peer, "Aer's matrix product method"), ours.seconds <= 5 * peer.seconds
+    for name, (circuit, outcome, wanted) in cases.items():
+        ours = measure(our_probability, circuit, f"c == {outcome}")
+        one, many = (measure(aer_sampling, circuit, shots) for shots in (1, _SHOTS))
+        seen, mean = many.answer.get(f"{outcome:0{circuit.num_clbits}b}", 0), _SHOTS * wanted
+        agree(math.isclose(ours.answer, wanted) and abs(seen - mean) < 6 * math.sqrt(mean) + 2, name)
+        yield name, versus(ours, one, "one shot of Aer"), ours.seconds <= 5 * one.seconds
+        yield name, versus(ours, many, f"{_SHOTS:,} shots of Aer"), ours.seconds <= 5 * many.seconds
         if name.startswith("GHZ"):
             peer = measure(stim_shot, circuit)
             agree(len(set(peer.answer)) == 1, "Stim's shot")
