@@ -25,7 +25,7 @@ def qubits_in_use(inputs: Inputs, most: int) -> int:
     for command in inputs.qmc.commands:
         for way in command.transitions:
             used.update(qubits_of(way.kraus))
-        if len(used) > most:
+        if len(used) > most or len(used) == len(inputs.qmc.qubits):
             break
     return len(used)
 
