@@ -161,3 +161,13 @@ def test_idle_qubits_and_bits_do_not_change_the_method():
     counted = qasm("qubit[30] q; bit[30] c; for int i in [1:100000] { rx(0.001) q[0]; } c[0] = measure q[0];")
     assert outcomes(counted, limit={"work": 1000}).method == "dense"
     assert len(outcomes(qasm("qubit[18] q; qubit[15] idle; ry(1) q; bit[18] c = measure q;"))) == 2**18
+
+
+def test_a_variable_that_does_not_steer_a_loop_is_not_updated_from_a_made_up_value():
+    model = """qmc module m
+        s : [0..2] init 0; x : [0..2] init 0; y : [1..3] init 2;
+        [] s=0 -> <<M0>> : (s'=0) & (x'=y-1) + <<M1>> : (s'=1);
+        [] s=1 -> (s'=2) & (y'=x+1);
+        [] s=2 -> true;
+        endmodule"""
+    assert check(model, "P=? [F s=2 & y=1]", input="+").value == pytest.approx(0.5)

@@ -22,8 +22,11 @@ class State(NamedTuple):
 Edges = list[tuple[Move, tuple[int, ...], State]]  # each move, its measurements' results, and where it leads
 
 
-def update(columns: dict[Wire, cols.Column], move: Move, rule: Rule) -> None:
-    for variable, value in [(variable, cols.evaluate(new, columns)) for variable, new in move.updates]:
+def update(
+    columns: dict[Wire, cols.Column], move: Move, rule: Rule, only: Collection[Variable] | None = None
+) -> None:
+    values = [(v, cols.evaluate(new, columns)) for v, new in move.updates if only is None or v in only]
+    for variable, value in values:
         if isinstance(value, np.ndarray):
             low, high = value.min(), value.max()
             valid = value.dtype != object or all(n % 1 == 0 for n in value.tolist())
@@ -89,7 +92,7 @@ class States:
                 after = values | {
                     r.bit: n ^ r.flip for r, n in zip(move.readings, seen, strict=True) if r.bit
                 }
-                update(after, move, rule)
+                update(after, move, rule, self._only)
                 yield move, seen, self.at(move.target, after)
 
     def graph(self, roots: list[State], within: set[int] | None = None) -> dict[State, Edges]:
