@@ -79,6 +79,11 @@ def test_wrapping_warns_whichever_operator_leaves_the_width(value):
     assert differs_and_warns(observing(value, "equal")) == (True, True)
 
 
+def test_wrapping_warns_where_a_sum_of_literals_is_widened():
+    value = expr.add(expr.lift(3, TWO), expr.lift(1, TWO))
+    assert differs_and_warns(observing(value, "widen")) == (True, True)
+
+
 def random_value(rng, depth):
     if not depth:
         return expr.lift(rng.choice([C, D]))

@@ -81,7 +81,7 @@ class Casts:
         if explicit and (
             target.kind == "float" or (target.kind == "uint" and target.width > value.qiskit_width)
         ):
-            wrapping.warn(self.flow, value)
+            wrapping.warn(self.flow, wrapping.at_least_width(value) if target.kind == "uint" else value)
         if value.type.kind == "bits" and not explicit and target.kind != "bool":
             fits = value.type.width == target.width or (
                 target.kind != "bits" and value.type.width < target.width

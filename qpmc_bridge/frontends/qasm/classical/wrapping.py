@@ -46,6 +46,11 @@ def result_width(op: str, *operands: Value) -> int:
     return own
 
 
+def at_least_width(value: Value) -> Value:
+    """For a cast to uint, which is seldom written by hand round arithmetic on plain numbers."""
+    return value._replace(qiskit_width=1) if value.qiskit_width == _OF_LITERALS else value
+
+
 def _own_width(value: Value) -> int:
     if value.qiskit_width:
         return value.qiskit_width
