@@ -6,7 +6,7 @@ Importing this package gives Qiskit's and Cirq's circuits a `to_qpmc` method. It
 import importlib
 from typing import TYPE_CHECKING
 
-from qpmc_bridge import _methods
+from qpmc_bridge import _framework_hooks
 from qpmc_bridge.errors import BridgeError, BridgeWarning, LimitError
 
 if TYPE_CHECKING:
@@ -57,4 +57,4 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-_methods.install()
+_framework_hooks.install()

@@ -10,7 +10,7 @@ from qpmc_bridge.api.translating import load, require_choice
 from qpmc_bridge.backend import qctl
 from qpmc_bridge.backend.qmc import DONE, FAILED, Factor
 from qpmc_bridge.checker.chain.inputs import Inputs, Selection
-from qpmc_bridge.checker.methods.seam import Term
+from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.questions import conditions, formulas, means, triviality
 from qpmc_bridge.checker.questions.choosing import Methods
 from qpmc_bridge.checker.questions.path_formulas import PathChecker

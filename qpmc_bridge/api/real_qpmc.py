@@ -16,10 +16,10 @@ from qpmc_bridge.backend.qmc import DONE, QMC
 from qpmc_bridge.checker import progress
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.intervals import Interval
+from qpmc_bridge.checker.methods import effects
 from qpmc_bridge.checker.methods.dense.backward import Effect, restricted, threshold_on
 from qpmc_bridge.checker.methods.dense.preparation import from_density, prepared
 from qpmc_bridge.checker.methods.seam import Distribution, Extremes, Number
-from qpmc_bridge.checker.methods.shared import effects
 from qpmc_bridge.checker.questions.choosing import Answered, Methods
 from qpmc_bridge.checker.questions.path_formulas import PathChecker, Start
 from qpmc_bridge.checker.results.outcomes import Table

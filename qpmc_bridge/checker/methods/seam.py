@@ -8,13 +8,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from qpmc_bridge.backend.qmc import Failure, Operator
+from qpmc_bridge.backend.qmc import Failure
+from qpmc_bridge.checker.algebra.functions import Functions, Spread
+from qpmc_bridge.checker.algebra.logic import Function
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.goal import Goal
 from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.intervals import Interval
-from qpmc_bridge.checker.methods.shared.functions import Functions, Spread
-from qpmc_bridge.checker.methods.shared.logic import Function
 from qpmc_bridge.checker.results.outcomes import Table, Unlisted
 from qpmc_bridge.circuit.labels import Ket
 from qpmc_bridge.errors import LimitError, Place
@@ -53,13 +54,6 @@ class Distribution(NamedTuple):
     failures: list[tuple[Failure, float]]  # each assertion that can fail, and how likely that is
     error: float  # of each of these probabilities
     reasons: Sequence[str] = ()
-
-
-class Term(NamedTuple):
-    """Of an observable: a weight times Hermitian factors on distinct qubits, each of norm at most 1."""
-
-    weight: float
-    factors: Operator
 
 
 class Remainder(NamedTuple):

@@ -10,14 +10,15 @@ import numpy as np
 
 from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import QMC, Factor
+from qpmc_bridge.checker.algebra.functions import TruthTables
+from qpmc_bridge.checker.algebra.logic import Encoder, Function
 from qpmc_bridge.checker.chain import columns as cols
 from qpmc_bridge.checker.chain import size
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.intervals import Interval
-from qpmc_bridge.checker.methods.seam import BasisMap, Term
-from qpmc_bridge.checker.methods.shared.functions import TruthTables
-from qpmc_bridge.checker.methods.shared.logic import Encoder, Function
+from qpmc_bridge.checker.methods.seam import BasisMap
 from qpmc_bridge.checker.questions import choosing, judging
 from qpmc_bridge.checker.questions.choosing import Methods
 from qpmc_bridge.circuit import expressions as ex

@@ -8,9 +8,10 @@ from qpmc_bridge.checker import progress
 from qpmc_bridge.checker.chain import size
 from qpmc_bridge.checker.chain.goal import Goal
 from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.chain.unrolling import unrolled
 from qpmc_bridge.checker.intervals import Interval
-from qpmc_bridge.checker.methods.seam import Number, Term
+from qpmc_bridge.checker.methods.seam import Number
 from qpmc_bridge.checker.questions import choosing, judging
 from qpmc_bridge.checker.questions.choosing import Answered, Methods
 from qpmc_bridge.checker.results.result import Result

@@ -11,8 +11,8 @@ from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.program import Program
 from qpmc_bridge.checker.chain.states import State, States
 from qpmc_bridge.checker.intervals import Interval
+from qpmc_bridge.checker.methods import effects
 from qpmc_bridge.checker.methods.dense import backward
-from qpmc_bridge.checker.methods.shared import effects
 from qpmc_bridge.checker.questions import judging
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr

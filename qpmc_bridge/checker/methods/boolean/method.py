@@ -7,10 +7,16 @@ inside or outside a condition. A superposition then only averages over basis inp
 import math
 from collections.abc import Iterable, Sequence
 
+from qpmc_bridge.checker.algebra.blocks import Blocks
+from qpmc_bridge.checker.algebra.diagrams import functions_of
+from qpmc_bridge.checker.algebra.functions import Functions, TruthTables
+from qpmc_bridge.checker.algebra.logic import Encoder, Function
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.deferral import Deferred
+from qpmc_bridge.checker.chain.ends import Ends
 from qpmc_bridge.checker.chain.goal import Goal
 from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.isometries import Isometries, isometries
 from qpmc_bridge.checker.chain.light_cone import light_cone
 from qpmc_bridge.checker.chain.unrolling import unrolled
 from qpmc_bridge.checker.intervals import Interval
@@ -24,14 +30,8 @@ from qpmc_bridge.checker.methods.seam import (
     Method,
     Witness,
 )
-from qpmc_bridge.checker.methods.shared.blocks import Blocks
-from qpmc_bridge.checker.methods.shared.diagrams import functions_of
-from qpmc_bridge.checker.methods.shared.ends import Ends
-from qpmc_bridge.checker.methods.shared.functions import Functions, TruthTables
-from qpmc_bridge.checker.methods.shared.isometries import Isometries, isometries
-from qpmc_bridge.checker.methods.shared.logic import Encoder, Function
-from qpmc_bridge.checker.methods.shared.work import Work
 from qpmc_bridge.checker.results.outcomes import Table
+from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import LimitError, Place
 

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from qpmc_bridge.checker import progress
-from qpmc_bridge.checker.methods.shared.account import Account
-from qpmc_bridge.checker.methods.shared.blocks import Blocks
-from qpmc_bridge.checker.methods.shared.functions import Functions, Phase
-from qpmc_bridge.checker.methods.shared.logic import Function
-from qpmc_bridge.checker.methods.shared.product_states import Case, ProductStates
-from qpmc_bridge.checker.methods.shared.work import Work
+from qpmc_bridge.checker.account import Account
+from qpmc_bridge.checker.algebra.blocks import Blocks
+from qpmc_bridge.checker.algebra.functions import Functions, Phase
+from qpmc_bridge.checker.algebra.logic import Function
+from qpmc_bridge.checker.algebra.product_states import Case, ProductStates
+from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit.dag import Unitary
 from qpmc_bridge.errors import LimitError
 

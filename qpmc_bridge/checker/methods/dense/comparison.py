@@ -9,6 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from qpmc_bridge.checker.account import Account
+from qpmc_bridge.checker.algebra import witness
+from qpmc_bridge.checker.algebra.channels import Difference
 from qpmc_bridge.checker.chain import columns as cols
 from qpmc_bridge.checker.chain import goal
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
@@ -18,9 +21,6 @@ from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.dense import forward, measurement
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble, join
 from qpmc_bridge.checker.methods.seam import Distance
-from qpmc_bridge.checker.methods.shared import witness
-from qpmc_bridge.checker.methods.shared.account import Account
-from qpmc_bridge.checker.methods.shared.channels import Difference
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.dag import Wire

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpmc_bridge import limits
+from qpmc_bridge.checker.account import Account
 from qpmc_bridge.checker.chain import columns as cols
 from qpmc_bridge.checker.chain.columns import Column, Index
 from qpmc_bridge.checker.methods.dense.tensor import Tensor
-from qpmc_bridge.checker.methods.shared.account import Account
 from qpmc_bridge.checker.thresholds import MATRIX_NOISE, SNAP, UNIT, VECTOR_NOISE
 from qpmc_bridge.circuit.dag import Wire
 from qpmc_bridge.circuit.gates import Matrix

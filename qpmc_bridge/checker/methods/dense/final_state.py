@@ -5,16 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from qpmc_bridge.backend.qmc import Factor
+from qpmc_bridge.checker.algebra.functions import TruthTables
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
+from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.dense import measurement
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble, join
 from qpmc_bridge.checker.methods.dense.forward import Arrivals
 from qpmc_bridge.checker.methods.dense.tensor import Tensor
-from qpmc_bridge.checker.methods.seam import BasisMap, Number, Term
-from qpmc_bridge.checker.methods.shared.functions import TruthTables
-from qpmc_bridge.checker.methods.shared.work import Work
+from qpmc_bridge.checker.methods.seam import BasisMap, Number
 from qpmc_bridge.checker.thresholds import GATE_ROUNDING
+from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit.gates import Matrix
 
 

@@ -5,12 +5,12 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from qpmc_bridge.checker import progress
+from qpmc_bridge.checker.account import Account
 from qpmc_bridge.checker.chain import powers
 from qpmc_bridge.checker.chain.program import Exit, Node, Program
 from qpmc_bridge.checker.methods.dense import steps
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble, join
 from qpmc_bridge.checker.methods.dense.loops import Loop
-from qpmc_bridge.checker.methods.shared.account import Account
 
 _PILE = 2**16  # amplitudes that may wait at one location before they are merged
 

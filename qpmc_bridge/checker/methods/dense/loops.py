@@ -7,6 +7,7 @@ import numpy as np
 
 from qpmc_bridge import limits
 from qpmc_bridge.checker import progress, thresholds
+from qpmc_bridge.checker.account import Account
 from qpmc_bridge.checker.chain import counters, states
 from qpmc_bridge.checker.chain.program import Program
 from qpmc_bridge.checker.methods.dense import backward, solving
@@ -14,7 +15,6 @@ from qpmc_bridge.checker.methods.dense.ensemble import Ensemble, squared_norms
 from qpmc_bridge.checker.methods.dense.krylov import too_slow
 from qpmc_bridge.checker.methods.dense.rounds import Deposit, Heads, Key, Round, keys, total_mass
 from qpmc_bridge.checker.methods.dense.traps import Traps
-from qpmc_bridge.checker.methods.shared.account import Account
 from qpmc_bridge.errors import LimitError, warn
 
 _CHEAP_AXES = 3

@@ -9,13 +9,16 @@ import numpy as np
 
 from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import QMC
+from qpmc_bridge.checker.account import Account
 from qpmc_bridge.checker.chain import size
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.goal import Goal, the_end
 from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.observable import Term, qubits_in
 from qpmc_bridge.checker.chain.program import Program
 from qpmc_bridge.checker.chain.states import States
 from qpmc_bridge.checker.intervals import Interval
+from qpmc_bridge.checker.methods import effects
 from qpmc_bridge.checker.methods.dense import (
     backward,
     comparison,
@@ -27,12 +30,9 @@ from qpmc_bridge.checker.methods.dense import (
 )
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
 from qpmc_bridge.checker.methods.dense.preparation import from_density, prepared
-from qpmc_bridge.checker.methods.seam import BasisMap, Distance, Distribution, Extremes, Method, Number, Term
-from qpmc_bridge.checker.methods.shared import effects
-from qpmc_bridge.checker.methods.shared.account import Account
-from qpmc_bridge.checker.methods.shared.ends import qubits_in
-from qpmc_bridge.checker.methods.shared.work import Work
+from qpmc_bridge.checker.methods.seam import BasisMap, Distance, Distribution, Extremes, Method, Number
 from qpmc_bridge.checker.results.result import Run
+from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.errors import BridgeError, LimitError, Place

@@ -4,9 +4,9 @@ import numpy as np
 
 from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import QMC
+from qpmc_bridge.checker.account import Account
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
-from qpmc_bridge.checker.methods.shared.account import Account
 from qpmc_bridge.checker.thresholds import MATRIX_NOISE
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.gates import Matrix

@@ -11,12 +11,12 @@ import numpy as np
 
 from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import DONE
+from qpmc_bridge.checker.account import Account
 from qpmc_bridge.checker.chain import columns as cols
 from qpmc_bridge.checker.chain import powers
 from qpmc_bridge.checker.chain.program import Exit, Move, Node, Program, Rule
 from qpmc_bridge.checker.methods.dense import forward, steps
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
-from qpmc_bridge.checker.methods.shared.account import Account
 from qpmc_bridge.checker.results.result import Run, RunStep
 from qpmc_bridge.circuit import expressions as ex
 

@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from qpmc_bridge.checker import thresholds
+from qpmc_bridge.checker.account import Account
 from qpmc_bridge.checker.chain.program import Node
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble, align
 from qpmc_bridge.checker.methods.dense.krylov import Krylov
 from qpmc_bridge.checker.methods.dense.rounds import Heads, Round, total_mass
 from qpmc_bridge.checker.methods.dense.space import NewAxisError, Space
 from qpmc_bridge.checker.methods.dense.spectators import Spectators
-from qpmc_bridge.checker.methods.shared.account import Account
 from qpmc_bridge.checker.thresholds import UNIT
 from qpmc_bridge.circuit.gates import Matrix
 

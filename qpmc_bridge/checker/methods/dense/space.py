@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from qpmc_bridge import limits
+from qpmc_bridge.checker.account import Account
 from qpmc_bridge.checker.chain import columns as cols
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
 from qpmc_bridge.checker.methods.dense.rounds import Heads, Key, keys
-from qpmc_bridge.checker.methods.shared.account import Account
 from qpmc_bridge.circuit.dag import Wire
 from qpmc_bridge.circuit.gates import Matrix
 

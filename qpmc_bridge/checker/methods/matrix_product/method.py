@@ -8,18 +8,19 @@ import numpy as np
 from qpmc_bridge import limits
 from qpmc_bridge.checker.chain import columns as cols
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
+from qpmc_bridge.checker.chain.ends import Ends
 from qpmc_bridge.checker.chain.goal import Goal
 from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.observable import Term, on_single_qubits, qubits_in
 from qpmc_bridge.checker.chain.unrolling import unrolled
 from qpmc_bridge.checker.intervals import Interval
+from qpmc_bridge.checker.methods import effects
 from qpmc_bridge.checker.methods.matrix_product import readout, refutation
 from qpmc_bridge.checker.methods.matrix_product.run import Run
-from qpmc_bridge.checker.methods.seam import Distance, Distribution, Extremes, Method, Number, Term
-from qpmc_bridge.checker.methods.shared import effects
-from qpmc_bridge.checker.methods.shared.ends import Ends, on_single_qubits, qubits_in
-from qpmc_bridge.checker.methods.shared.work import Work
+from qpmc_bridge.checker.methods.seam import Distance, Distribution, Extremes, Method, Number
 from qpmc_bridge.checker.results.outcomes import Table, Unlisted
 from qpmc_bridge.checker.thresholds import GATE_ROUNDING
+from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Wire
 from qpmc_bridge.circuit.expressions import Expr

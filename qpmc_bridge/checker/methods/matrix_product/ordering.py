@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
-from qpmc_bridge.checker.methods.shared.blocks import Block
+from qpmc_bridge.checker.algebra.blocks import Block
 
 _NEAR = 3  # an order whose gates span fewer sites than this is not worth improving
 

@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from qpmc_bridge.checker.algebra.diagrams import Diagrams
+from qpmc_bridge.checker.algebra.logic import Function
 from qpmc_bridge.checker.methods.matrix_product.state import MatrixProductState
-from qpmc_bridge.checker.methods.shared.diagrams import Diagrams
-from qpmc_bridge.checker.methods.shared.logic import Function
 from qpmc_bridge.checker.thresholds import GATE_ROUNDING, MATRIX_NOISE
 from qpmc_bridge.circuit.gates import Matrix
 

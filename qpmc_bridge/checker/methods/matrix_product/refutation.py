@@ -4,15 +4,15 @@ import random
 
 import numpy as np
 
+from qpmc_bridge.checker.algebra.blocks import Block, Blocks
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
+from qpmc_bridge.checker.chain.isometries import Isometry, Output, isometries
 from qpmc_bridge.checker.chain.light_cone import preparing
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.matrix_product import readout
 from qpmc_bridge.checker.methods.matrix_product.run import simulated
 from qpmc_bridge.checker.methods.seam import Distance
-from qpmc_bridge.checker.methods.shared.blocks import Block, Blocks
-from qpmc_bridge.checker.methods.shared.isometries import Isometry, Output, isometries
-from qpmc_bridge.checker.methods.shared.work import Work
+from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.errors import LimitError, Place

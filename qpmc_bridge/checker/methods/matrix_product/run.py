@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Sequence
 
 from qpmc_bridge.checker import progress
+from qpmc_bridge.checker.algebra.blocks import Block, Blocks
+from qpmc_bridge.checker.algebra.diagrams import Diagrams
+from qpmc_bridge.checker.algebra.logic import Encoder
 from qpmc_bridge.checker.chain.deferral import Deferred
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.light_cone import light_cone
 from qpmc_bridge.checker.chain.unrolling import Apply
 from qpmc_bridge.checker.methods.matrix_product import ordering, readout
 from qpmc_bridge.checker.methods.matrix_product.state import MatrixProductState
-from qpmc_bridge.checker.methods.shared.blocks import Block, Blocks
-from qpmc_bridge.checker.methods.shared.diagrams import Diagrams
-from qpmc_bridge.checker.methods.shared.logic import Encoder
-from qpmc_bridge.checker.methods.shared.work import Work
+from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit import dense, gates
 from qpmc_bridge.circuit.dag import Unitary
 from qpmc_bridge.circuit.expressions import Expr

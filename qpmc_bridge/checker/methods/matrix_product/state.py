@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from qpmc_bridge import limits
-from qpmc_bridge.checker.methods.shared.account import Account
-from qpmc_bridge.checker.methods.shared.blocks import Block
-from qpmc_bridge.checker.methods.shared.work import Work
+from qpmc_bridge.checker.account import Account
+from qpmc_bridge.checker.algebra.blocks import Block
 from qpmc_bridge.checker.thresholds import GATE_ROUNDING, SCHMIDT_NOISE
+from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit import dense
 from qpmc_bridge.circuit.gates import Matrix
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qpmc_bridge.checker.algebra.blocks import Block, Blocks, kron
+from qpmc_bridge.checker.chain.isometries import Isometries, Output
 from qpmc_bridge.checker.methods.miter.pieces import leg_of
-from qpmc_bridge.checker.methods.shared.blocks import Block, Blocks, kron
-from qpmc_bridge.checker.methods.shared.isometries import Isometries, Output
 from qpmc_bridge.checker.thresholds import LOCAL_BLOCK
 from qpmc_bridge.circuit.dag import Controls
 from qpmc_bridge.circuit.gates import Matrix

@@ -14,8 +14,8 @@ from qpmc_bridge.checker import progress
 from qpmc_bridge.checker.methods.miter import pieces
 from qpmc_bridge.checker.methods.miter.circuits import Circuits, Step
 from qpmc_bridge.checker.methods.miter.pieces import BELL, ZERO, Piece, side_of
-from qpmc_bridge.checker.methods.shared.work import Work
 from qpmc_bridge.checker.thresholds import GATE_ROUNDING, LONE_GATE, MATCHING_GATES
+from qpmc_bridge.checker.work import Work
 
 MOST_LEGS = 14  # of one piece
 

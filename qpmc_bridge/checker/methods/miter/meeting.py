@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qpmc_bridge.checker.algebra.channels import Difference
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.miter import pieces
 from qpmc_bridge.checker.methods.miter.fronts import Fronts
 from qpmc_bridge.checker.methods.miter.pieces import Piece, side_of
-from qpmc_bridge.checker.methods.shared.channels import Difference
 from qpmc_bridge.checker.thresholds import GATE_ROUNDING
 from qpmc_bridge.circuit.gates import Matrix
 

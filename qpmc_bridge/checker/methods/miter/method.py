@@ -6,14 +6,14 @@ from collections import Counter
 from collections.abc import Iterator
 
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
+from qpmc_bridge.checker.chain.isometries import isometries
 from qpmc_bridge.checker.intervals import UNKNOWN, Interval
 from qpmc_bridge.checker.methods.miter import detours, meeting, remainder, sliding
 from qpmc_bridge.checker.methods.miter.circuits import Circuits
 from qpmc_bridge.checker.methods.miter.fronts import Front, Fronts, Move
 from qpmc_bridge.checker.methods.seam import Distance, Method, Remainder
-from qpmc_bridge.checker.methods.shared.isometries import isometries
-from qpmc_bridge.checker.methods.shared.work import Work
 from qpmc_bridge.checker.thresholds import ROUNDED_BY_COMPILER
+from qpmc_bridge.checker.work import Work
 from qpmc_bridge.errors import LimitError, Place
 
 _PER_STEP = 3000  # work that each step taken earns, so that length alone never exhausts the budget

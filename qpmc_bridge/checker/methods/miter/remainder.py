@@ -5,13 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from qpmc_bridge import backend
+from qpmc_bridge.checker.algebra import pauli
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.light_cone import preparing
 from qpmc_bridge.checker.methods.miter.circuits import Circuits, Step
 from qpmc_bridge.checker.methods.miter.fronts import Front
 from qpmc_bridge.checker.methods.miter.pieces import leg_of, side_of
-from qpmc_bridge.checker.methods.shared import pauli
 from qpmc_bridge.circuit import gates
 from qpmc_bridge.circuit.dag import Circuit, Measurement, Node, Qubit, Termination, Unitary
 from qpmc_bridge.circuit.expressions import Variable

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from qpmc_bridge.checker.algebra.blocks import kron
 from qpmc_bridge.checker.methods.miter.circuits import Step
 from qpmc_bridge.checker.methods.miter.fronts import Fronts
-from qpmc_bridge.checker.methods.shared.blocks import kron
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.errors import Place
 

@@ -9,13 +9,13 @@ import cmath
 
 import numpy as np
 
+from qpmc_bridge.checker.algebra.diagrams import functions_of
+from qpmc_bridge.checker.algebra.product_states import Case, ProductStates
 from qpmc_bridge.checker.methods.miter.circuits import Step
 from qpmc_bridge.checker.methods.miter.fronts import Front, Fronts, Move
 from qpmc_bridge.checker.methods.miter.pieces import Piece
-from qpmc_bridge.checker.methods.shared.diagrams import functions_of
-from qpmc_bridge.checker.methods.shared.product_states import Case, ProductStates
-from qpmc_bridge.checker.methods.shared.work import Work
 from qpmc_bridge.checker.thresholds import GATE_ROUNDING
+from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit.dense import eigenbasis
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.errors import LimitError

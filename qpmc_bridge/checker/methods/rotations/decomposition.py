@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qpmc_bridge.checker.methods.shared import pauli
-from qpmc_bridge.checker.methods.shared.pauli import Pauli
+from qpmc_bridge.checker.algebra import pauli
+from qpmc_bridge.checker.algebra.pauli import Pauli
 from qpmc_bridge.checker.thresholds import GATE_ROUNDING, SNAP
 from qpmc_bridge.circuit.dense import eigenbasis
 from qpmc_bridge.circuit.gates import Gate, Matrix

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Sequence
 
+from qpmc_bridge.checker.algebra import pauli
+from qpmc_bridge.checker.algebra.pauli import Pauli
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
+from qpmc_bridge.checker.chain.isometries import Isometries, Isometry, isometries
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.rotations.product import Left, Product
 from qpmc_bridge.checker.methods.seam import Distance, Method
-from qpmc_bridge.checker.methods.shared import pauli
-from qpmc_bridge.checker.methods.shared.isometries import Isometries, Isometry, isometries
-from qpmc_bridge.checker.methods.shared.pauli import Pauli
-from qpmc_bridge.checker.methods.shared.work import Work
+from qpmc_bridge.checker.work import Work
 from qpmc_bridge.errors import Place
 
 Wires = dict[int, int]  # a circuit's wires, as those of the product

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from qpmc_bridge.checker import progress
+from qpmc_bridge.checker.algebra import pauli
+from qpmc_bridge.checker.algebra.pauli import Frame, Pauli
 from qpmc_bridge.checker.methods.rotations import decomposition
-from qpmc_bridge.checker.methods.shared import pauli
-from qpmc_bridge.checker.methods.shared.pauli import Frame, Pauli
-from qpmc_bridge.checker.methods.shared.work import Work
 from qpmc_bridge.checker.thresholds import LONE_GATE
+from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit.dag import Unitary
 from qpmc_bridge.errors import Place, located
 

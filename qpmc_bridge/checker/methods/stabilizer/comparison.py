@@ -2,18 +2,18 @@
 
 import random
 
+from qpmc_bridge.checker.algebra import pauli
+from qpmc_bridge.checker.algebra.pauli import Pauli, ones
 from qpmc_bridge.checker.chain import goal
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.light_cone import light_cone
 from qpmc_bridge.checker.chain.unrolling import unrolled
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.seam import Distance
-from qpmc_bridge.checker.methods.shared import pauli
-from qpmc_bridge.checker.methods.shared.pauli import Pauli, ones
-from qpmc_bridge.checker.methods.shared.work import Work
 from qpmc_bridge.checker.methods.stabilizer import parities
 from qpmc_bridge.checker.methods.stabilizer.forms import Form
 from qpmc_bridge.checker.methods.stabilizer.tableau import Tableau
+from qpmc_bridge.checker.work import Work
 from qpmc_bridge.errors import LimitError, listed
 
 _MOST_TRIED = 32  # stabilizers whose values are compared

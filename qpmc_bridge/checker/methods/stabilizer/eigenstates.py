@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qpmc_bridge.checker.methods.shared import pauli, witness
-from qpmc_bridge.checker.methods.shared.pauli import Pauli, ones
+from qpmc_bridge.checker.algebra import pauli, witness
+from qpmc_bridge.checker.algebra.pauli import Pauli, ones
 from qpmc_bridge.circuit.labels import Ket
 
 _CHARACTERS = {(0, 0): "01", (0, 1): "01", (1, 0): "+-", (1, 1): "rl"}

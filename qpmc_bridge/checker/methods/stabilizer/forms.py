@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from qpmc_bridge.checker.methods.shared.logic import Algebra, Function
-from qpmc_bridge.checker.methods.shared.pauli import ones
+from qpmc_bridge.checker.algebra.logic import Algebra, Function
+from qpmc_bridge.checker.algebra.pauli import ones
 
 Form = Function  # bit 0 is the constant, and bit n > 0 says that variable n is in the sum modulo 2
 

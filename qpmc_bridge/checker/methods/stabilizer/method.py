@@ -5,10 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qpmc_bridge.checker.algebra import pauli
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
+from qpmc_bridge.checker.chain.ends import Ends
 from qpmc_bridge.checker.chain.goal import Goal
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.light_cone import light_cone
+from qpmc_bridge.checker.chain.observable import Term, pauli_products, qubits_in
 from qpmc_bridge.checker.chain.unrolling import unrolled
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.seam import (
@@ -18,17 +21,14 @@ from qpmc_bridge.checker.methods.seam import (
     Extremes,
     Method,
     Number,
-    Term,
     Witness,
 )
-from qpmc_bridge.checker.methods.shared import pauli
-from qpmc_bridge.checker.methods.shared.ends import Ends, pauli_products, qubits_in
-from qpmc_bridge.checker.methods.shared.work import Work
 from qpmc_bridge.checker.methods.stabilizer import comparison, eigenstates, parities
 from qpmc_bridge.checker.methods.stabilizer.forms import Form
 from qpmc_bridge.checker.methods.stabilizer.tableau import Tableau
 from qpmc_bridge.checker.results.outcomes import Table, Unlisted
 from qpmc_bridge.checker.thresholds import UNIT
+from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit.expressions import Expr
 
 _MOST_LISTED = 2**27  # digits in all keys together

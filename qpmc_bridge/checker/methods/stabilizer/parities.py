@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qpmc_bridge.checker.methods.shared.pauli import ones
-from qpmc_bridge.checker.methods.shared.work import Work
+from qpmc_bridge.checker.algebra.pauli import ones
 from qpmc_bridge.checker.methods.stabilizer.forms import Form, Forms, Source
 from qpmc_bridge.checker.thresholds import UNIT
+from qpmc_bridge.checker.work import Work
 
 _TOO_WIDE = "the condition ties too many noisy results together"
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qpmc_bridge.backend.qmc import Factor
+from qpmc_bridge.checker.algebra import pauli
+from qpmc_bridge.checker.algebra.pauli import Pauli
 from qpmc_bridge.checker.chain.operators import Kraus, qubits_of
-from qpmc_bridge.checker.methods.shared import pauli
-from qpmc_bridge.checker.methods.shared.pauli import Pauli
 from qpmc_bridge.checker.thresholds import SAME_MATRIX
 from qpmc_bridge.circuit import dense
 from qpmc_bridge.circuit.gates import Gate

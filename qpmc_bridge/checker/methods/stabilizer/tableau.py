@@ -3,15 +3,15 @@
 from collections.abc import Iterable, Sequence
 
 from qpmc_bridge.checker import progress
+from qpmc_bridge.checker.account import Account
+from qpmc_bridge.checker.algebra import pauli
+from qpmc_bridge.checker.algebra.logic import Encoder
+from qpmc_bridge.checker.algebra.pauli import Frame, Pauli, ones, times
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.unrolling import Apply, Measure, Noise, Operation, Reset
-from qpmc_bridge.checker.methods.shared import pauli
-from qpmc_bridge.checker.methods.shared.account import Account
-from qpmc_bridge.checker.methods.shared.logic import Encoder
-from qpmc_bridge.checker.methods.shared.pauli import Frame, Pauli, ones, times
-from qpmc_bridge.checker.methods.shared.work import Work
 from qpmc_bridge.checker.methods.stabilizer import recognition
 from qpmc_bridge.checker.methods.stabilizer.forms import Form, Forms
+from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import gates
 from qpmc_bridge.circuit.dag import Unitary

@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpmc_bridge.checker.methods.shared.functions import Functions, Phase
-from qpmc_bridge.checker.methods.shared.logic import Function
-from qpmc_bridge.checker.methods.shared.spins import Spin
+from qpmc_bridge.checker.algebra.functions import Functions, Phase
+from qpmc_bridge.checker.algebra.logic import Function
+from qpmc_bridge.checker.algebra.spins import Spin
 from qpmc_bridge.checker.thresholds import SAME_MATRIX
 from qpmc_bridge.circuit.dag import Controls
 from qpmc_bridge.circuit.gates import Matrix

@@ -8,8 +8,8 @@ import cmath
 
 import numpy as np
 
-from qpmc_bridge.checker.methods.shared.functions import Phase
-from qpmc_bridge.checker.methods.shared.logic import Function
+from qpmc_bridge.checker.algebra.functions import Phase
+from qpmc_bridge.checker.algebra.logic import Function
 from qpmc_bridge.checker.thresholds import SAME_MATRIX
 from qpmc_bridge.circuit.dense import eigenbasis
 from qpmc_bridge.circuit.gates import Matrix

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from qpmc_bridge.checker.algebra import witness
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.seam import Extreme, Extremes, Witness
-from qpmc_bridge.checker.methods.shared import witness
 from qpmc_bridge.checker.thresholds import TIE, UNIT
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.gates import Matrix

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from qpmc_bridge.checker.methods.shared import witness
+from qpmc_bridge.checker.algebra import witness
 from qpmc_bridge.checker.thresholds import UNIT
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.gates import Matrix

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qpmc_bridge.checker.methods.shared.logic import Algebra, Function
-from qpmc_bridge.checker.methods.shared.work import Work
+from qpmc_bridge.checker.algebra.logic import Algebra, Function
 from qpmc_bridge.checker.thresholds import MATCHING_GATES, SAME_MATRIX, UNIT
+from qpmc_bridge.checker.work import Work
 
 
 class Spread(NamedTuple):

@@ -1,4 +1,4 @@
-"""What the methods for straight lines need to know of how a program ends."""
+"""An observable on a chain's qubits, as a sum of terms."""
 
 import itertools
 import math
@@ -7,33 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpmc_bridge.backend.qmc import QMC, Factor, Failure
-from qpmc_bridge.checker.chain import goal
-from qpmc_bridge.checker.chain.unrolling import unrolled
-from qpmc_bridge.checker.methods.seam import Term
-from qpmc_bridge.checker.methods.shared import pauli
-from qpmc_bridge.circuit.expressions import Expr
+from qpmc_bridge.backend.qmc import Factor, Operator
+from qpmc_bridge.checker.algebra import pauli
 from qpmc_bridge.circuit.gates import Gate
 from qpmc_bridge.errors import LimitError
 
 _MOST_PRODUCTS = 4096  # of Pauli operators that one term is expanded into
 
 
-class Ends(NamedTuple):
-    """All as expressions over the results of measurements."""
+class Term(NamedTuple):
+    """Of an observable: a weight times Hermitian factors on distinct qubits, each of norm at most 1."""
 
-    done: Expr
-    bits: list[Expr]
-    failures: list[tuple[Failure, Expr]]
-
-    @classmethod
-    def of(cls, qmc: QMC, bits: Sequence[Expr] = ()) -> "Ends":
-        line, end = unrolled(qmc), goal.the_end(qmc, frozenset())
-        return cls(line.accepted(end), line.at_the_end(end, list(bits)), line.failures())
-
-    @property
-    def expressions(self) -> list[Expr]:
-        return [self.done, *self.bits, *(condition for _, condition in self.failures)]
+    weight: float
+    factors: Operator
 
 
 def qubits_in(terms: Sequence[Term]) -> list[int]:

@@ -7,10 +7,10 @@ cap on memory, and dd is no quicker in pure Python.
 import math
 import sys
 
-from qpmc_bridge.checker.methods.shared.functions import Functions, Phase, Spread, TruthTables, wrapped
-from qpmc_bridge.checker.methods.shared.logic import Function
-from qpmc_bridge.checker.methods.shared.work import Work
+from qpmc_bridge.checker.algebra.functions import Functions, Phase, Spread, TruthTables, wrapped
+from qpmc_bridge.checker.algebra.logic import Function
 from qpmc_bridge.checker.thresholds import MATCHING_GATES, SAME_MATRIX, UNIT
+from qpmc_bridge.checker.work import Work
 
 _TOO_LARGE = "the decision diagrams grow too large"
 

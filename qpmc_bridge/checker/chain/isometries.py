@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.deferral import Deferred
+from qpmc_bridge.checker.chain.ends import Ends
 from qpmc_bridge.checker.chain.light_cone import light_cone
-from qpmc_bridge.checker.methods.shared.ends import Ends
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Unitary
 from qpmc_bridge.circuit.expressions import Expr, Variable

@@ -1,0 +1,1 @@
+"""Mathematics that knows no chain and no method: Paulis, Boolean functions, channels and blocks of gates."""
