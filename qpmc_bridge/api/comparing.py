@@ -66,7 +66,7 @@ def equivalent(
     def compare(first: LoadedProgram, second: LoadedProgram) -> Result:
         sides = pairing.sides(first.qmc, second.qmc, qubits, bits, ancillas, pair)
         return equivalence.compare(
-            *sides, f"{first.qmc.name} is equivalent to {second.qmc.name}", first.methods
+            *sides, f"{first.qmc.name} is equivalent to {second.qmc.name}", first.requests
         )
 
     with limits.applied(limit):

@@ -12,8 +12,8 @@ from qpmc_bridge.backend.qmc import DONE, FAILED, Factor
 from qpmc_bridge.checker.chain.inputs import Inputs, Selection
 from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.questions import conditions, formulas, means, triviality
-from qpmc_bridge.checker.questions.choosing import Methods
 from qpmc_bridge.checker.questions.path_formulas import PathChecker
+from qpmc_bridge.checker.requests import Requests
 from qpmc_bridge.checker.results.outcomes import Ending
 from qpmc_bridge.checker.results.result import Result
 from qpmc_bridge.circuit import expressions as ex
@@ -50,7 +50,7 @@ class LoadedProgram:
         if engine != "qpmc" and (qpmc is not None or timeout != TIMEOUT):
             warn("qpmc and timeout play no part without --engine qpmc, or engine='qpmc' in Python")
         self.tolerance = tolerance
-        self.methods = Methods(tolerance, method)
+        self.requests = Requests(tolerance, method)
         document = source if isinstance(source, Circuit | formats.Document) else formats.open_source(source)
         self.model = None
         with limits.bulk_allocation():
@@ -79,11 +79,11 @@ class LoadedProgram:
         self.inputs = Inputs.of(self.qmc, input, "all" if by_default else () if for_all is None else for_all)
         self.one_input = self.inputs.with_free_in({"0" * len(self.inputs.free): 1})
         self._for_values = self.one_input if by_default else self.inputs
-        self.paths = PathChecker(self.qmc, self.methods)
+        self.paths = PathChecker(self.qmc, self.requests)
         if engine == "qpmc":
             from qpmc_bridge.api.real_qpmc import RealQpmc
 
-            self.paths = RealQpmc(self.qmc, self.methods, self.model, qpmc, timeout)
+            self.paths = RealQpmc(self.qmc, self.requests, self.model, qpmc, timeout)
 
     def properties(self, source: Source, only: Entry | None = None) -> list[qctl.Property]:
         from qpmc_bridge.qpmc.reading import properties
@@ -140,11 +140,11 @@ class LoadedProgram:
             for weight, factors in products
         ]
         text = f"expectation of {observable if isinstance(observable, str) else 'the observable'}"
-        return means.expectation(terms, self._one_input_only(), self.methods, text)
+        return means.expectation(terms, self._one_input_only(), self.requests, text)
 
     def expected_ops(self) -> dict[str, Result]:
         """For a circuit that was loaded for counting."""
-        return means.expected_counts(self._one_input_only(), self.methods)
+        return means.expected_counts(self._one_input_only(), self.requests)
 
     def _one_input_only(self) -> Inputs:
         if self._for_values.free:

@@ -20,8 +20,8 @@ from qpmc_bridge.checker.methods import effects
 from qpmc_bridge.checker.methods.dense.backward import Effect, restricted, threshold_on
 from qpmc_bridge.checker.methods.dense.preparation import from_density, prepared
 from qpmc_bridge.checker.methods.seam import Distribution, Extremes, Number
-from qpmc_bridge.checker.questions.choosing import Answered, Methods
 from qpmc_bridge.checker.questions.path_formulas import PathChecker, Start
+from qpmc_bridge.checker.requests import Answered, Requests
 from qpmc_bridge.checker.results.outcomes import Table
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.gates import Matrix
@@ -40,12 +40,12 @@ class RealQpmc(PathChecker):
     def __init__(
         self,
         qmc: QMC,
-        methods: Methods,
+        requests: Requests,
         model: Model | None,
         command: str | os.PathLike[str] | None,
         timeout: float,
     ) -> None:
-        super().__init__(qmc, methods)
+        super().__init__(qmc, requests)
         self._command = external.command(command)
         self._timeout = timeout
         count = len(qmc.qubits)

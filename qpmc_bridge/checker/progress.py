@@ -9,6 +9,8 @@ Listener = Callable[
     [str, float], None
 ]  # takes the activity, in a user's words, and the fraction that is done
 
+_ATTEMPT = 0.6
+
 
 @dataclass
 class _Job:
@@ -45,6 +47,13 @@ def part(end: float, activity: str | None = None) -> Iterator[None]:
         yield
     finally:
         job.activity, job.start, job.end = outer
+
+
+def attempt() -> contextlib.AbstractContextManager[None]:
+    """The block may finish the work, or may leave it to another. So it stands for only some of what is left."""
+    job = _job.get()
+    done = (job.done - job.start) / (job.end - job.start) if job and job.end > job.start else 0.0
+    return part(done + _ATTEMPT * (1 - done))
 
 
 def report(fraction: float) -> None:

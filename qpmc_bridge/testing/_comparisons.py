@@ -156,7 +156,7 @@ def _compared(
             f"from {len(wanted.inputs.free)} to {len(wanted.outputs)}; name the qubits with inputs= and outputs="
         )
     return equivalence.compare(
-        side, wanted, f"{program.qmc.name} implements {wanted.qmc.name}", program.methods
+        side, wanted, f"{program.qmc.name} implements {wanted.qmc.name}", program.requests
     )
 
 

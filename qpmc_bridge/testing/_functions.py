@@ -71,7 +71,7 @@ def assert_computes(
         ends = select([end.name for end in qmc.terminations], outputs, "remaining qubit", place)
         written = [qmc.terminations[at].qubit for at in ends[::step]]
         computation = Computation(qmc, arguments, written, _readable(function, arguments))
-        failure = computation.failure(allow_phases, program.methods)
+        failure = computation.failure(allow_phases, program.requests)
     if failure:
         claim = f"FAILS: {qmc.name} computes {function if isinstance(function, str) else 'the function'}"
         raise AssertionError(printable(f"{claim}\n{failure}".replace("\n", "\n  "), keep="\n"))

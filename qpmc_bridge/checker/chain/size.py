@@ -4,17 +4,22 @@ import math
 
 import numpy as np
 
+from qpmc_bridge.backend.qmc import QMC
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.operators import qubits_of, reset_qubit
 from qpmc_bridge.checker.chain.program import Program
 from qpmc_bridge.circuit.gates import Matrix
 
+_BEYOND_ANY_MEMORY = 60  # qubits
+_STEPS_PER_COMMAND = 150
+_AMPLITUDES_PER_STEP = 4000
+
 
 def is_narrow(inputs: Inputs) -> bool:
     """Whether even a density matrix, or a vector for each value of the variables, is small."""
-    width = qubits_in_use(inputs, 12) + len(inputs.free)
+    qubits = qubits_in_use(inputs, 12) + len(inputs.free)
     ways = (way for command in inputs.qmc.commands for way in command.transitions)
-    return width <= 12 and width + len({variable for way in ways for variable, _ in way.updates}) <= 24
+    return qubits <= 12 and qubits + len({variable for way in ways for variable, _ in way.updates}) <= 24
 
 
 def qubits_in_use(inputs: Inputs, most: int) -> int:
@@ -74,3 +79,18 @@ def most_doublings(program: Program, inputs: Inputs) -> tuple[int, float]:
 
 def _spreads(matrix: Matrix) -> bool:
     return bool(np.count_nonzero(matrix) > len(matrix))
+
+
+def width(inputs: Inputs) -> int:
+    """Of the qubits in use and the references, as far as it can matter to an array."""
+    return min(qubits_in_use(inputs, _BEYOND_ANY_MEMORY) + len(inputs.free), _BEYOND_ANY_MEMORY)
+
+
+def dense_cost(inputs: Inputs) -> float:
+    """In steps of the work limit."""
+    return len(inputs.qmc.commands) * (_STEPS_PER_COMMAND + 2.0 ** width(inputs) / _AMPLITUDES_PER_STEP)
+
+
+def widest_matrix(qmc: QMC) -> int:
+    operators = (operator for command in qmc.commands for operator in command.transitions[0].kraus)
+    return max((len(factor.targets) for operator in operators for factor in operator), default=0)

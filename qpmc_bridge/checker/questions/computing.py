@@ -10,6 +10,7 @@ import numpy as np
 
 from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import QMC, Factor
+from qpmc_bridge.checker import plan
 from qpmc_bridge.checker.algebra.functions import TruthTables
 from qpmc_bridge.checker.algebra.logic import Encoder, Function
 from qpmc_bridge.checker.chain import columns as cols
@@ -19,8 +20,9 @@ from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.seam import BasisMap
-from qpmc_bridge.checker.questions import choosing, judging
-from qpmc_bridge.checker.questions.choosing import Methods
+from qpmc_bridge.checker.plan import Shape
+from qpmc_bridge.checker.questions import judging
+from qpmc_bridge.checker.requests import Answered, Requests, first_good
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.circuit.gates import PROJECTORS
@@ -62,7 +64,7 @@ class Computation:
         self._number = {qubit: at for at, qubit in enumerate(self._free)}
         self._side = ComparedProgram(Inputs(qmc, [], {"": 1}, self._free), list(qmc.terminations), [])
 
-    def failure(self, allow_phases: bool, methods: Methods) -> str | None:
+    def failure(self, allow_phases: bool, requests: Requests) -> str | None:
         """What goes wrong, for one input or a superposition of two. None if all is proved."""
         if callable(self._function) and len(self._free) > TruthTables.MOST_VARIABLES:
             raise LimitError(
@@ -70,23 +72,24 @@ class Computation:
                 f"but there are {len(self._free)}; give it as text, such as 'a + b'",
                 Place(self._qmc.name),
             )
-        order = [methods.forced] if methods.forced else ["boolean", "dense"]
         with located(Place(self._qmc.name)):
             try:
-                found = choosing.first_good(
-                    map(methods.make, order),
+                found = first_good(
+                    requests.methods(plan.BASIS_MAP, Shape(self._side)),
                     lambda method: method.basis_map(self._side, not allow_phases),
                     lambda answer: answer.error,
-                    methods.tolerance,
+                    requests.tolerance,
                 )
-                return self._wrong_bits(found.answer, methods) or self._wrong_phase(found, methods.tolerance)
+                return self._wrong_bits(found.answer, requests) or self._wrong_phase(
+                    found, requests.tolerance
+                )
             except LimitError:
-                for input in self._samples() if not methods.forced else ():
-                    if wrong := self._unlikely(input, methods):
+                for input in self._samples() if not requests.forced else ():
+                    if wrong := self._unlikely(input, requests):
                         return wrong
                 raise
 
-    def _wrong_bits(self, found: BasisMap, methods: Methods) -> str | None:
+    def _wrong_bits(self, found: BasisMap, requests: Requests) -> str | None:
         functions = found.functions
         actual = dict(zip((end.qubit for end in self._side.outputs), found.outputs, strict=True))
         wanted, misfit = self._wanted(found)
@@ -97,7 +100,7 @@ class Computation:
             input = functions.example(where)
             if functions.value(found.uncertain, input):
                 return (
-                    self._unlikely(input, methods) or f"{self._spelt(input)} does not end in one basis state"
+                    self._unlikely(input, requests) or f"{self._spelt(input)} does not end in one basis state"
                 )
             got = _number([functions.value(actual[qubit], input) for qubit in self._outputs])
             line = f"{self._spelt(input)} gives {got}, but should give {self._expected(input)}"
@@ -121,7 +124,7 @@ class Computation:
                 return f"{self._spelt(input)} leaves the ancilla {end.name} dirty: it is 1, but should be 0 again"
         return None
 
-    def _wrong_phase(self, answered: choosing.Answered[BasisMap], tolerance: float) -> str | None:
+    def _wrong_phase(self, answered: Answered[BasisMap], tolerance: float) -> str | None:
         """Between the outputs for an even superposition of two inputs and the wanted one, as a trace distance."""
         found = answered.answer
         lower, upper, line = 0.0, 0.0, ""
@@ -207,7 +210,7 @@ class Computation:
         yield from (0, (1 << len(self._free)) - 1)
         yield from (generator.getrandbits(len(self._free)) for _ in range(_SAMPLES - 2))
 
-    def _unlikely(self, input: int, methods: Methods) -> str | None:
+    def _unlikely(self, input: int, requests: Requests) -> str | None:
         """A failure, if this one input is proved not to end as it should for certain."""
         expected = self._expected(input)
         final = {qubit: input >> at & 1 for qubit, at in self._number.items()}
@@ -217,15 +220,15 @@ class Computation:
         )
         start = self._side.at({"".join(str(input >> at & 1) for at in range(len(self._free))): 1}).inputs
         method = (
-            methods.make("dense")
+            requests.make("dense")
             if size.is_narrow(start)
-            else methods.make("mps", limits.value("work") / _SAMPLES)
+            else requests.make("mps", limits.value("work") / _SAMPLES)
         )
         try:
             chance = method.expectation([term], start).interval.within(0, 1)
         except LimitError:
             return None
-        if chance.high >= 1 - methods.tolerance:
+        if chance.high >= 1 - requests.tolerance:
             return None
         return (
             f"{self._spelt(input)} should give {expected} and restore the other qubits, "

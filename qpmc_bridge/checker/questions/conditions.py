@@ -3,8 +3,9 @@
 from qpmc_bridge.backend import qctl
 from qpmc_bridge.checker import intervals, progress
 from qpmc_bridge.checker.chain.inputs import Inputs
-from qpmc_bridge.checker.questions import choosing, judging
+from qpmc_bridge.checker.questions import judging
 from qpmc_bridge.checker.questions.path_formulas import PathChecker
+from qpmc_bridge.checker.requests import all_reasons
 from qpmc_bridge.checker.results.result import Result
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
@@ -21,9 +22,7 @@ def probability(
     for number, goal in enumerate(goals, 1):
         with progress.part(number / len(goals)):
             answers.append(paths.probability(qctl.Until(ex.TRUE, goal), inputs))
-    reasons = list(
-        dict.fromkeys(line for each in answers for line in choosing.all_reasons(each, each.answer.reasons))
-    )
+    reasons = list(dict.fromkeys(line for each in answers for line in all_reasons(each, each.answer.reasons)))
     found = answers[0].answer.interval
     if given is not None:
         condition = answers[1].answer.interval

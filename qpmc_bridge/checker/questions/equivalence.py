@@ -4,8 +4,8 @@ from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.methods.seam import Distance
 from qpmc_bridge.checker.questions import judging, parting
-from qpmc_bridge.checker.questions.choosing import Methods
 from qpmc_bridge.checker.questions.distances import Comparison
+from qpmc_bridge.checker.requests import Requests
 from qpmc_bridge.checker.results.result import Counterexample, Result
 from qpmc_bridge.checker.thresholds import ROUNDED_BY_COMPILER
 from qpmc_bridge.circuit import labels
@@ -23,13 +23,13 @@ _BORROWED_QUBITS = (
 )
 
 
-def compare(a: ComparedProgram, b: ComparedProgram, claim: str, methods: Methods) -> Result:
+def compare(a: ComparedProgram, b: ComparedProgram, claim: str, requests: Requests) -> Result:
     """`value` is the trace distance at the worst input found, or a bound on it where the claim holds."""
     for qmc in (a.qmc, b.qmc):
         if qmc.dimension:
             raise BridgeError("only models over whole qubits can be compared", Place(qmc.name))
     with located(Place(a.qmc.name)):
-        found = Comparison(a, b, methods)
+        found = Comparison(a, b, requests)
         interval, span = found.interval, (found.interval.low, found.interval.high)
         if found.holds:
             return Result(
@@ -40,7 +40,7 @@ def compare(a: ComparedProgram, b: ComparedProgram, claim: str, methods: Methods
             where = parting.lines(places, _names(a, b), "they stop matching at")
             advice = [*where, judging.advice("hold", interval.high), *_usual_causes(a, b, found)]
             known = f"the distance lies in {interval}"
-            raise judging.undecided(known, interval, methods.tolerance, found.reasons, *advice)
+            raise judging.undecided(known, interval, requests.tolerance, found.reasons, *advice)
     counterexample = _counterexample(a, b, found.example) if found.example else None
     value = counterexample.probability if counterexample else interval.value
     notes = (

@@ -7,9 +7,9 @@ from qpmc_bridge.checker import intervals, progress
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.intervals import UNKNOWN, Interval
 from qpmc_bridge.checker.methods.seam import Extreme, Number
-from qpmc_bridge.checker.questions import choosing, judging
-from qpmc_bridge.checker.questions.choosing import Answered
+from qpmc_bridge.checker.questions import judging
 from qpmc_bridge.checker.questions.path_formulas import PathChecker, Start
+from qpmc_bridge.checker.requests import Answered, all_reasons
 from qpmc_bridge.checker.results.result import Counterexample, Result, Run
 from qpmc_bridge.checker.thresholds import TIE, UNIT
 from qpmc_bridge.circuit import labels
@@ -64,7 +64,7 @@ class _Formula(NamedTuple):
     def matrix(self, covered: str, matrix: Matrix, answered: Answered[Number]) -> Result:
         error, reasons = answered.answer
         judging.require_accurate(
-            "the error of an entry", error, self.paths.tolerance, choosing.all_reasons(answered, reasons)
+            "the error of an entry", error, self.paths.tolerance, all_reasons(answered, reasons)
         )
         return Result(self.prop.text, covered, value=matrix, method=answered.method, error_bound=error.error)
 
@@ -86,9 +86,7 @@ class _Formula(NamedTuple):
         covered = self.covered(list(numbers)) if numbers and not decisions else self.inputs.describe()
         used = [decision.method for decision in decisions] + [found.method for found in numbers.values()]
         method = ", ".join(dict.fromkeys(used))
-        reasons = [
-            line for found in numbers.values() for line in choosing.all_reasons(found, found.answer.reasons)
-        ]
+        reasons = [line for found in numbers.values() for line in all_reasons(found, found.answer.reasons)]
         open_bounds = [decision for decision in decisions if decision.holds is None]
         if value.error and open_bounds:
             raise self.undecided(open_bounds[0])
@@ -129,7 +127,7 @@ class _Formula(NamedTuple):
             return intervals.evaluate(query, values)
         except BridgeError:
             for atom, found in numbers.items():
-                reasons = choosing.all_reasons(found, found.answer.reasons)
+                reasons = all_reasons(found, found.answer.reasons)
                 judging.require_accurate(str(atom), values[atom], self.paths.tolerance, reasons)
             raise
 
@@ -155,9 +153,7 @@ class _Formula(NamedTuple):
         if bound.relation == "=":
             too_low = -lowest.margin.value >= highest.margin.value - TIE
         worst = lowest if too_low else highest
-        return _Decision(
-            bound, holds, worst, too_low, answered.method, choosing.all_reasons(answered, reasons)
-        )
+        return _Decision(bound, holds, worst, too_low, answered.method, all_reasons(answered, reasons))
 
     def undecided(self, decision: _Decision) -> LimitError:
         margin, is_strict = decision.worst.margin, "=" not in decision.bound.relation
@@ -210,7 +206,7 @@ class _Formula(NamedTuple):
     def failing_run(self, decision: _Decision, worst: Inputs) -> Run | None:
         """Too little probability is the fault of runs that break the path formula; too much, of those that keep it."""
         goal = self.paths.goal(decision.bound.path)
-        dense = self.paths.methods.for_explaining(decision.method)
+        dense = self.paths.requests.for_explaining(decision.method)
         return dense.likeliest_run(goal.opposite() if decision.too_low else goal, worst)
 
 

@@ -1,16 +1,20 @@
-"""Which methods are tried, and in which order. It depends on the program alone, never on the clock."""
+"""The few requests that every question is reduced to. Each follows its table of the plan."""
 
 import importlib
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 from qpmc_bridge import limits
-from qpmc_bridge.checker import progress
+from qpmc_bridge.checker import plan, progress
 from qpmc_bridge.checker.chain import size
+from qpmc_bridge.checker.chain.goal import Goal
 from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.methods.dense.method import Dense
-from qpmc_bridge.checker.methods.seam import Method
+from qpmc_bridge.checker.methods.seam import Distribution, Extremes, Method, Number
+from qpmc_bridge.checker.plan import Attempt, Shape
+from qpmc_bridge.checker.results.outcomes import Unlisted
 from qpmc_bridge.errors import BridgeError, LimitError, suggest
 
 Answer = TypeVar("Answer")
@@ -26,7 +30,7 @@ _CLASSES = {
 }
 NAMES = tuple(_CLASSES)
 
-_DENSE_LISTS = 26  # qubits whose outcomes the dense method can all list
+_NEVER_LISTED = 32  # qubits, above which outcomes that one method cannot list are not offered to another
 
 
 class Answered(NamedTuple, Generic[Answer]):
@@ -35,13 +39,48 @@ class Answered(NamedTuple, Generic[Answer]):
     reasons: list[str]  # one line for each other method that was tried
 
 
-class Methods:
+class Requests:
+    """A method that is `forced` takes the place of every table."""
+
     def __init__(self, tolerance: float, forced: str | None = None) -> None:
         if forced is not None and forced not in NAMES:
             hint = suggest(str(forced), NAMES) or f"; the methods are {', '.join(NAMES)}"
             raise BridgeError(f"there is no method '{forced}'{hint}")
         self.tolerance = tolerance
         self.forced = forced
+
+    def probability(self, goal: Goal, inputs: Inputs) -> Answered[Number]:
+        methods = self.methods(plan.NUMBER, Shape(inputs))
+        return first_good(methods, lambda method: method.probability(goal, inputs), _error, self.tolerance)
+
+    def extremes(
+        self, goal: Goal, inputs: Inputs, threshold: float, is_decided: Callable[[Extremes], bool]
+    ) -> Answered[Extremes]:
+        def doubt(found: Extremes) -> float:
+            return 0 if is_decided(found) else max(found.lowest.margin.error, found.highest.margin.error)
+
+        methods = self.methods(plan.NUMBER, Shape(inputs))
+        return first_good(methods, lambda method: method.extremes(goal, inputs, threshold), doubt, 0)
+
+    def mean(self, terms: Sequence[Term], inputs: Inputs, enough: float) -> Answered[Number]:
+        methods = self.methods(plan.NUMBER, Shape(inputs))
+        return first_good(methods, lambda method: method.expectation(terms, inputs), _error, enough)
+
+    def distribution(self, inputs: Inputs) -> Answered[Distribution]:
+        def shortfall(found: Distribution) -> float:
+            """A list is worth trying the next method for."""
+            if isinstance(found.table, Unlisted) and size.width(inputs) <= _NEVER_LISTED:
+                return max(found.error, math.nextafter(self.tolerance, 1))
+            return found.error
+
+        methods = self.methods(plan.DISTRIBUTION, Shape(inputs))
+        return first_good(methods, lambda method: method.distribution(inputs), shortfall, self.tolerance)
+
+    def attempts(self, table: Sequence[Attempt], shape: Shape) -> Iterable[Attempt]:
+        return [Attempt(self.forced, "it is forced")] if self.forced else plan.attempts(table, shape)
+
+    def methods(self, table: Sequence[Attempt], shape: Shape) -> Iterator[Method]:
+        return (self.make(attempt.method, attempt.budget(shape)) for attempt in self.attempts(table, shape))
 
     def make(self, name: str, budget: float = math.inf) -> Method:
         if self.forced == name == Dense.name:
@@ -60,27 +99,11 @@ class Methods:
         """An explanation is worth little more work than the answer took."""
         if answered_by == Dense.name:
             return self.dense("runs")
-        return Dense(self.tolerance, limits.value("work") / 50, is_brief=True)
+        return Dense(self.tolerance, plan.EXPLAINING * limits.value("work"), is_brief=True)
 
-    def for_probabilities(self, inputs: Inputs, *, listing: bool = False) -> Iterator[Method]:
-        """With `listing`, for all outcomes at once."""
-        width = size.qubits_in_use(inputs, 60) + len(inputs.free)
-        if self.forced:
-            order: Sequence[str] = [self.forced]
-        elif size.is_narrow(inputs):
-            order = ["dense"]
-        elif listing:
-            order = (
-                ["stabilizer", "dense", "mps"] if width <= _DENSE_LISTS else ["stabilizer", "mps", "dense"]
-            )
-        else:
-            order = (
-                ["stabilizer", "boolean", "mps", "dense"] if inputs.free else ["stabilizer", "mps", "dense"]
-            )
-        # A method that may give up gets a part of what the dense one would take, but that much in any case.
-        rival = len(inputs.qmc.commands) * (150 + 2.0 ** min(width, 60) / 4000)
-        for at, name in enumerate(order):
-            yield self.make(name, rival if "dense" in order[at + 1 :] and name == "mps" else math.inf)
+
+def _error(found: Number) -> float:
+    return found.interval.error
 
 
 def first_good(

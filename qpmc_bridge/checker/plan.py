@@ -1,0 +1,127 @@
+"""Which methods are tried for each request, in which order, and with how much work.
+
+The plan depends on the programs alone, never on the clock or the tolerance. A request goes down its table until it has
+an answer that is good enough. So a looser tolerance or a larger limit can only end that walk sooner.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+from qpmc_bridge import limits
+from qpmc_bridge.checker.chain import size
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
+from qpmc_bridge.checker.chain.inputs import Inputs
+
+_MOST_LISTED_DENSELY = 26  # qubits
+_QUICKEST_DENSE_PAIR = 14  # qubits and references together
+_WIDEST_LOCAL_GATE = 4  # qubits. No method that goes gate by gate gets past a wider matrix.
+
+
+class Shape:
+    """What the plan knows of the programs in a request. Each fact is found when it is first needed."""
+
+    def __init__(self, *programs: Inputs | ComparedProgram) -> None:
+        self._inputs = [each if isinstance(each, Inputs) else each.inputs for each in programs]
+
+    @cached_property
+    def is_narrow(self) -> bool:
+        return all(map(size.is_narrow, self._inputs))
+
+    @cached_property
+    def is_narrow_for_one_input(self) -> bool:
+        return all(size.is_narrow(inputs.freeing_only(())) for inputs in self._inputs)
+
+    @property
+    def has_free_qubits(self) -> bool:
+        return bool(self._inputs[0].free)
+
+    @property
+    def can_be_listed_densely(self) -> bool:
+        return max(map(size.width, self._inputs)) <= _MOST_LISTED_DENSELY
+
+    @property
+    def is_a_small_pair(self) -> bool:
+        widths = (len(inputs.qmc.qubits) + len(inputs.free) for inputs in self._inputs)
+        return self.is_narrow_for_one_input and (
+            max(widths) <= _QUICKEST_DENSE_PAIR
+            or any(size.widest_matrix(inputs.qmc) > _WIDEST_LOCAL_GATE for inputs in self._inputs)
+        )
+
+    @cached_property
+    def dense_cost(self) -> float:
+        return sum(map(size.dense_cost, self._inputs))
+
+
+def _always(_: Shape) -> bool:
+    return True
+
+
+class Attempt(NamedTuple):
+    """`share` is of the work limit. A `rival` gets no more than the dense method, which comes later, would take."""
+
+    method: str
+    why: str
+    when: Callable[[Shape], bool] = _always
+    share: float = 1
+    is_rival: bool = False
+    on: Literal["the programs", "what the miter left", "single inputs"] = "the programs"
+
+    def budget(self, shape: Shape) -> float:
+        allowed = self.share * limits.value("work")
+        return min(allowed, shape.dense_cost) if self.is_rival else allowed
+
+
+def _is_wide(shape: Shape) -> bool:
+    return not shape.is_narrow
+
+
+# A probability, its extremes over all inputs, or a mean.
+NUMBER = (
+    Attempt("stabilizer", "it declines at once unless all gates are Clifford gates", _is_wide),
+    Attempt("boolean", "arithmetic, on all inputs at once", lambda s: _is_wide(s) and s.has_free_qubits),
+    Attempt("mps", "little entanglement", _is_wide, is_rival=True),
+    Attempt("dense", "it answers whatever fits in memory"),
+)
+
+DISTRIBUTION = (
+    Attempt("stabilizer", "it declines at once unless all gates are Clifford gates", _is_wide),
+    Attempt(
+        "mps", "little entanglement", lambda s: _is_wide(s) and not s.can_be_listed_densely, is_rival=True
+    ),
+    Attempt("dense", "it lists every outcome"),
+    Attempt("mps", "noise may not fit in memory", lambda s: _is_wide(s) and s.can_be_listed_densely),
+)
+
+DISTANCE = (
+    Attempt("dense", "it is quickest for a small pair", lambda s: s.is_a_small_pair),
+    Attempt("stabilizer", "it declines at once unless all gates are Clifford gates"),
+    Attempt("miter", "a compiler keeps the order of most gates"),
+    Attempt("rotations", "it sees through global rewriting"),
+    Attempt("boolean", "arithmetic, however it was rewritten", share=1 / 2),
+    Attempt("mps", "near a fault, light cones are then small", share=1 / 2, on="what the miter left"),
+    Attempt("dense", "a state vector is cheap where a matrix is not", share=1 / 8, on="single inputs"),
+    Attempt("mps", "one output may differ", share=1 / 2),
+    Attempt("dense", "it answers whatever fits in memory"),
+)
+
+# An input to replay, once two programs are proved to differ. The verdict stands without one.
+COUNTEREXAMPLE = (
+    Attempt("dense", "a state vector is cheap where a matrix is not", share=1 / 8, on="single inputs"),
+    Attempt("dense", "it finds the worst input", lambda s: s.is_narrow_for_one_input),
+    Attempt("boolean", "a wrong bit of arithmetic", share=1 / 16),
+    Attempt("mps", "one output may differ", share=1 / 16),
+)
+
+PARTING = (Attempt("miter", "it knows where the gates stop matching"),)
+
+BASIS_MAP = (
+    Attempt("boolean", "arithmetic, on all inputs at once"),
+    Attempt("dense", "it answers whatever fits in memory"),
+)
+
+EXPLAINING = 1 / 50  # of the work limit, for a failing run after a method for wide programs has answered
+
+
+def attempts(table: Sequence[Attempt], shape: Shape) -> Iterator[Attempt]:
+    return (attempt for attempt in table if attempt.when(shape))
