@@ -294,6 +294,11 @@ def subexpressions(*roots: Expr) -> list[Expr]:
     return list(done)
 
 
+def inexact_parts(root: Expr) -> list[Expr]:
+    """What is no integer, and what computes with such a number."""
+    return [part for part in subexpressions(root) if not all(arg.is_integer for arg in (part, *part.args))]
+
+
 def substitute(expression: Expr, values: Mapping[Variable, Operand]) -> Expr:
     """The expression with these variables replaced, folded again."""
     if not any(variable in values for variable in expression.variables):

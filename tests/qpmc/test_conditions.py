@@ -77,9 +77,10 @@ def random_python(count):
         text = random_text(rng, 3)
         try:
             with warnings.catch_warnings(action="ignore"):
-                yield text, in_python(text)
+                expected = in_python(text)
         except (SyntaxError, TypeError):
             continue
+        yield text, expected
 
 
 @pytest.mark.filterwarnings("ignore::qpmc_bridge.BridgeWarning")
@@ -99,16 +100,70 @@ def test_a_condition_has_pythons_meaning_or_is_refused():
     assert agreed > 300
 
 
-def test_an_integer_expression_has_pythons_meaning_or_is_refused():
+def test_an_integer_expression_has_pythons_meaning_unless_it_warns():
     agreed = 0
     for text, expected in random_python(700):
         try:
             found = integer(text)
-        except BridgeError:
+        except (BridgeError, BridgeWarning):
             continue
-        assert values_of(found) == expected, text
+        assert all(theirs in (ours, None) for ours, theirs in zip(values_of(found), expected, strict=True)), (
+            text
+        )
         agreed += 1
     assert agreed > 500
+
+
+@pytest.mark.filterwarnings("ignore::qpmc_bridge.BridgeWarning")
+def test_an_integer_expression_that_is_a_condition_has_its_meaning():
+    rng, agreed = random.Random(1), 0
+    for _ in range(400):
+        text = rng.choice(["{} | {}", "{} & {}", "{} => {}", "{} ? a : {}", "!{} && {}"]).format(
+            *(f"{random_text(rng, 1)} {rng.choice(['==', '=', '<'])} {random_text(rng, 1)}" for _ in range(2))
+        )
+        try:
+            expected, found = values_of(condition(text)), values_of(integer(text))
+        except BridgeError:
+            continue
+        assert list(map(bool, found)) == expected, text
+        agreed += 1
+    assert agreed > 80
+
+
+@pytest.mark.parametrize(
+    ("text", "meaning"),
+    [
+        ("a ? c : n", "c if a else n"),
+        ("c[1] => n = 1", "c < 2 or n == 1"),
+        ("(a <=> !b) + c_0", "(a != b) + c % 2"),
+        ("a && true || b", "a or b"),
+        ("mod(n, 3) + pow(c, 2)", "n % 3 + c ** 2"),
+        ("c > 0 ? n // c : 7", "n // c if c else 7"),
+        ("c = 0 | mod(n, c) = 1", "c == 0 or n % c == 1"),
+        ("ceil(c / 2) + floor(n / 2)", "(c + 1) // 2 + n // 2"),
+        ("c / 2 < n", "c / 2 < n"),
+        ("4 / 2 * c", "2 * c"),
+        ("c != 0 & 3 / c > 1", "c in (1, 2)"),
+        ("c & 2 == 2", "(c & 2) == 2"),
+        ("a ^ c & 2", "a ^ (c & 2)"),
+        ("a == 1 & b == 1", "a and b"),
+    ],
+)
+def test_an_integer_expression_has_the_operators_of_a_condition_and_of_python(text, meaning):
+    assert values_of(integer(text)) == in_python(meaning)
+
+
+@pytest.mark.parametrize(
+    ("text", "meaning"),
+    [
+        ("c == 1 | n == 0", "c == 1 or n == 0"),
+        ("3 + (pow(c, 2) > 1 & n < 1)", "3 + (c > 1 and n < 1)"),
+        ("(c[0] == 1) & a ^ b", "c % 2 and a != b"),
+    ],
+)
+def test_where_python_groups_an_integer_expression_differently_there_is_a_warning(text, meaning):
+    with pytest.warns(BridgeWarning, match="unlike Python's, this '[&|]' takes the whole of"):
+        assert values_of(integer(text)) == in_python(meaning)
 
 
 @pytest.mark.parametrize(
@@ -377,8 +432,13 @@ def test_integer_expressions_are_exact_at_any_width(text):
     ("text", "message"),
     [
         ("  a + d", "1:7: unknown name 'd'; the names are a, b, c, n"),
-        ("a +", "not an expression in Python's syntax"),
-        ("a = b", "1:3: this is not an expression"),
+        ("a +", "1:4: the text ends too early"),
+        ("a ? b : d", "1:9: unknown name 'd'"),
+        ("mod(a, 3) + d", "1:13: unknown name 'd'"),
+        ("a ? mod(3, c) : 0", "1:5: this can divide by zero"),
+        ("c | 3 // c ? 1 : 0", "can divide by zero"),
+        ("a ? c / 2 : 0", "can be a fraction"),
+        ("a ? 1 / c < 1 : 0", "or have no value"),
         ("1 + c / 2", "1:5: '/' gives a float; write //"),
         ("a // c", "can divide by zero"),
         ("a * 1.5", "'1.5' is not integer arithmetic"),

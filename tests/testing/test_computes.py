@@ -11,7 +11,7 @@ from qiskit.synthesis import (
     synth_integer_comparator_2s,
 )
 
-from qpmc_bridge import BridgeError, LimitError
+from qpmc_bridge import BridgeError, BridgeWarning, LimitError
 from qpmc_bridge.testing import assert_computes
 from tests import wide_circuits as wide
 from tests.support import qasm
@@ -91,6 +91,14 @@ def test_text_means_what_python_does(text):
     assert_computes(table, text, inputs=[a, b], outputs=out)
     with pytest.raises(AssertionError):
         assert_computes(table, f"({text}) ^ (a == 5 and b == 6)", inputs=[a, b], outputs=out)
+
+
+def test_text_has_the_operators_of_a_condition():
+    selector = qasm("qubit a; qubit b; qubit c; qubit o; ccx a, b, o; negctrl @ cx a, c, o;")
+    assert_computes(selector, "a ? b : c", inputs=["a", "b", "c"], outputs="o")
+    idle = qasm("qubit[2] a; qubit[2] b; qubit o;")
+    with pytest.warns(BridgeWarning, match="unlike Python's"), pytest.raises(AssertionError):
+        assert_computes(idle, "a == 1 | b == 0", inputs=["a", "b"], outputs="o")
 
 
 @METHODS

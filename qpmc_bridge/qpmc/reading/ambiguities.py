@@ -54,6 +54,16 @@ def beside_signs(junction: Node, is_number: Callable[[Node], bool]) -> Iterator[
                 yield Ambiguity(sign, bare, compound, near)
 
 
+def regrouped(tree: Node) -> tuple[Node, Node] | None:
+    """The first `&` or `|` that takes a whole operand of which Python's would take a part, and that operand."""
+    for node in tree.descendants():
+        if node.kind in ("all", "any"):
+            for at, operand in enumerate(node.operands):
+                if operand.kind == "comparison" or (operand.kind, node.kind) == ("xor", "all"):
+                    return node.parts[abs(2 * at - 1)], operand
+    return None
+
+
 def _edge(node: Node, side: int) -> Node:
     """The operand that stands next to a `|`, even if a `&` has taken it."""
     return node.parts[side] if node.kind == "all" else node

@@ -3,7 +3,7 @@
 Faults are raised as BridgeError without a place, which the caller adds.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
@@ -29,6 +29,16 @@ def multiply(left: Expr, right: Expr) -> Expr:
 
 def can_be_zero(value: Expr) -> bool:
     return bool(value.low <= 0 <= value.high)
+
+
+def divisor(value: Expr, known_true: Iterable[Expr]) -> Expr:
+    """The value, if it cannot be zero where these tests hold."""
+    if can_be_zero(value):
+        guards = {ex.truth(value), ex.less(0, value), ex.negate(ex.less(value, 1)), ex.FALSE}
+        facts = (fact for test in known_true for fact in (test, *(test.args if test.op == "and" else ())))
+        if guards.isdisjoint(facts):
+            raise BridgeError("this can divide by zero; say what it gives then, as in a // b if b else 0")
+    return value
 
 
 def floor_divide(left: Expr, right: Expr) -> Expr:

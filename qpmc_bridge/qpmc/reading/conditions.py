@@ -36,11 +36,14 @@ class Conditions(Interpreter):
             }
             self._shadowed = {}
 
+    def warn(self, cause: str, node: Node) -> None:
+        warn(cause, self.place(node))
+
     def _name(self, node: Node) -> Value:
         name = node.text
         if own := self._shadowed.pop(name, None):
             meaning = "that the program has ended" if name == DONE else "what it does in every model"
-            warn(f"'{name}' means {meaning}; the program's own '{name}' is called {own}", self.place(node))
+            self.warn(f"'{name}' means {meaning}; the program's own '{name}' is called {own}", node)
         value = super()._name(node)
         if isinstance(value, Expr) and value.variables:
             self._variables_read += 1
@@ -72,7 +75,7 @@ class Conditions(Interpreter):
             and node.parts[2].kind == "number"
             and node.parts[2].text.isdigit()
         ):
-            warn("'^' is the exclusive or; write ** for a power", self.place(node.signs[0]))
+            self.warn("'^' is the exclusive or; write ** for a power", node.signs[0])
         return self._bitwise(node, [self.classical(part) for part in node.operands])
 
     def _bitwise(self, node: Node, values: list[Expr]) -> Expr:
@@ -116,7 +119,7 @@ class Conditions(Interpreter):
                 on_bits = near.span in self._sides and ex.is_truth_value(self._sides[near.span])
                 if on_bits or any(relation.text == "==" for relation in compound.signs):
                     cause = f"unlike Python's, this '{sign.text}' takes the whole comparison"
-                    warn(f"{cause}; {ambiguity.advice(self.source)}", self.place(sign))
+                    self.warn(f"{cause}; {ambiguity.advice(self.source)}", sign)
                 return
         cause = f"Python and QCTL group this '{sign.text}' differently"
         raise BridgeError(f"{cause}; {ambiguity.advice(self.source)}", self.place(sign))
@@ -145,7 +148,7 @@ class Conditions(Interpreter):
             raise BridgeError(f"it is unclear how these comparisons group; add brackets, or write {chain}")
         if equalities != ["="]:
             cause = "this is no chain: it compares the truth of one comparison with the rest"
-            warn(f"{cause}; add brackets, or write {chain}", self.place(node))
+            self.warn(f"{cause}; add brackets, or write {chain}", node)
         return False
 
     def _warn_if_vacuous(self, node: Node, test: Expr) -> None:
@@ -154,7 +157,7 @@ class Conditions(Interpreter):
         sides = [(part, self._sides[part.span]) for part in operands]
         if (value := vacuity.sole_value(test)) is not None:
             always = f"{quote(self.source, node)} is {'always' if value else 'never'} true"
-            warn(always + vacuity.mend(self.source, sides), self.place(node))
+            self.warn(always + vacuity.mend(self.source, sides), node)
             return
         # One member of a list, or one end of a chain, may be out of range while the whole still varies.
         pairs = (
@@ -172,7 +175,7 @@ class Conditions(Interpreter):
     ) -> None:
         is_binary = vacuity.as_binary(literal) is not None
         if is_binary and literal.text.startswith("0"):
-            warn(f"{literal.text} is decimal; did you mean 0b{literal.text}?", self.place(literal))
+            self.warn(f"{literal.text} is decimal; did you mean 0b{literal.text}?", literal)
         elif not varying.low <= number.low <= varying.high and (is_member or is_binary):
             mend = vacuity.mend(self.source, [(literal, number), (other, varying)])
-            warn(f"{literal.text} is out of reach{mend}", self.place(literal))
+            self.warn(f"{literal.text} is out of reach{mend}", literal)

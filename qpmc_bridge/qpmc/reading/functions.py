@@ -22,9 +22,13 @@ _ARITY = {
 _CLASSICAL = ("pow", "mod", "min", "max", "log", "floor", "ceil", "abs")
 
 
+def called(name: str, parts: Sequence[Node]) -> tuple[str, Sequence[Node]]:
+    """The function and its arguments: `func(min, a, b)` is `min(a, b)`."""
+    return (parts[0].text, parts[1:]) if name == "func" and parts[0].kind == "name" else (name, parts)
+
+
 def call(scope: Scope, name: str, parts: Sequence[Node]) -> Value:
-    if name == "func" and parts[0].kind == "name":
-        name, parts = parts[0].text, parts[1:]
+    name, parts = called(name, parts)
     if name not in _ARITY:
         raise BridgeError(f"unknown function '{name}'{suggest(name, _ARITY)}")
     if len(parts) != (_ARITY[name] or max(len(parts), 2)):

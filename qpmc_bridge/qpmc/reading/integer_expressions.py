@@ -1,22 +1,28 @@
-"""Reads an integer expression, such as `(a * b) % 15`, with Python's meaning. Nothing is run."""
+"""Reads the text of an integer function, such as `(a * b) % 15` or `a ? b : c`. Nothing is run.
 
-import ast
-import itertools
-import warnings
+The text is in the language of conditions, or else in Python's. The two give different meanings only where a `&` or
+`|` stands beside a comparison or a `^` that has no brackets, and there the condition's meaning counts.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
 
 from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import integers
-from qpmc_bridge.circuit.expressions import Expr
-from qpmc_bridge.errors import BridgeError, Place, listed, suggest
+from qpmc_bridge.circuit.expressions import Expr, Variable
+from qpmc_bridge.errors import BridgeError, LimitError, warn
 from qpmc_bridge.files import Source
-from qpmc_bridge.qpmc.reading import arithmetic
-
-_RELATIONS = {ast.Eq: "==", ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
-_BITWISE = {ast.BitAnd: "&", ast.BitOr: "|", ast.BitXor: "^"}
-_FUNCTIONS = (
-    "abs(a), bool(a), int(a), max(a, b, ...), min(a, b, ...), pow(a, b), pow(a, b, m) and a.bit_count()"
-)
+from qpmc_bridge.qpmc.names import plain
+from qpmc_bridge.qpmc.reading import ambiguities, arithmetic, functions, vacuity
+from qpmc_bridge.qpmc.reading.conditions import Conditions
+from qpmc_bridge.qpmc.reading.expression_parser import ExpressionParser
+from qpmc_bridge.qpmc.reading.python_expressions import NotPython, PythonReader
+from qpmc_bridge.qpmc.reading.scope import DependsOn, Value
+from qpmc_bridge.qpmc.reading.syntax import Node
+from qpmc_bridge.qpmc.reading.vocabulary import Vocabulary
 
 
 def integer_expression(source: Source, names: dict[str, Expr]) -> Expr:
@@ -24,188 +30,119 @@ def integer_expression(source: Source, names: dict[str, Expr]) -> Expr:
 
     A divisor that can be zero is refused, unless a test guards it as in `a // b if b else 0`.
     """
-    return _Reader(source, names).read()
+    with limits.applied(), np.errstate(all="ignore"):
+        try:
+            pythons = PythonReader(source, names).read()
+        except BridgeError as refusal:
+            try:
+                return _Function(source, names).read()
+            except BridgeError as other:
+                raise _more_telling(refusal, other) from None
+        try:
+            return _in_place_of(pythons, _Function(source, names))
+        except LimitError:
+            raise  # a limit must not choose the meaning
+        except BridgeError:
+            return pythons
 
 
-class _Reader:
+def _in_place_of(pythons: Expr, function: "_Function") -> Expr:
+    """The condition's meaning, with a warning unless Python's is known to be the same."""
+    regrouped = ambiguities.regrouped(function.tree)
+    if not regrouped:
+        return pythons
+    value = function.read()
+    if not vacuity.sole_value(ex.equal(value, pythons)):
+        sign, operand = regrouped
+        warn(
+            f"as in a condition, and unlike Python's, this '{sign.text}' takes the whole of "
+            f"{ambiguities.quote(function.source, operand)}; add brackets to say which you mean",
+            function.place(sign),
+        )
+    return value
+
+
+def _more_telling(pythons: BridgeError, conditions: BridgeError) -> BridgeError:
+    """The complaint of the reader that understood more of the text."""
+    if isinstance(pythons, NotPython) or not pythons.place:
+        return conditions
+    return conditions if conditions.place and conditions.place > pythons.place else pythons
+
+
+class _Function(Conditions):
+    """A condition's operators, with an integer for every input: no fraction or division by zero is left."""
+
     def __init__(self, source: Source, names: dict[str, Expr]) -> None:
-        self._source = source
-        self._names = names
-        self._text = source.text.lstrip()  # Python would take leading blanks for an indented block
-        self._known_true: list[Expr] = []  # the tests under which the current part is evaluated
+        self.tree = ExpressionParser(source, plain=True).whole()
+        bits = {
+            f"{name}[{at}]": integers.bit(value, at)
+            for name, value in names.items()
+            for at in range(arithmetic.width(value))
+        }
+        aliases = {plain(name): bit for name, bit in bits.items()} | bits
+        super().__init__(source, Vocabulary(dict(names), {}, aliases), plain=True)
+        self._warnings: list[tuple[str, Node]] = []
 
     def read(self) -> Expr:
         try:
-            with warnings.catch_warnings(action="ignore", category=SyntaxWarning):
-                tree = ast.parse(self._text, mode="eval")
-        except SyntaxError as error:
-            place = self._place(error.lineno or 1, (error.offset or 1) - 1)
-            cause = f"this is not an expression in Python's syntax: {error.msg}"
-            raise self._source.syntax_error(cause, place.line, place.column) from None
-        except (ValueError, MemoryError, RecursionError):
-            cause = "Python cannot parse this; if it is very long, put brackets round parts of it"
-            raise BridgeError(cause, self._place(1, 0)) from None
-        with limits.applied():
-            return self._value(tree.body)
-
-    def _place(self, line: int, characters: int) -> Place:
-        lines = self._text.split("\n")[: line - 1]
-        skipped = len(self._source.text) - len(self._text)
-        return self._source.place(skipped + sum(len(before) + 1 for before in lines) + characters)
-
-    def _value(self, node: ast.expr) -> Expr:
-        try:
-            return self._evaluate(node)
-        except BridgeError as error:
-            if error.place:
-                raise
-            before = self._text.split("\n")[node.lineno - 1].encode()[: node.col_offset]  # ast counts bytes
-            raise type(error)(error.cause, self._place(node.lineno, len(before.decode()))) from None
-
-    def _value_where(self, test: Expr, node: ast.expr) -> Expr:
-        outer = self._known_true
-        self._known_true = [*outer, test, *(test.args if test.op == "and" else ())]
-        value = self._value(node)
-        self._known_true = outer
+            value = self.classical(self.tree)
+        except DependsOn as error:
+            raise error.refusal(self.place(self.tree)) from None
+        with self.at(self.tree):
+            value = _without_fractions(value)
+        for warning in self._warnings:
+            super().warn(*warning)
         return value
 
-    def _evaluate(self, node: ast.expr) -> Expr:
-        match node:
-            case ast.Constant(value=int(number)):
-                return ex.const(number)
-            case ast.Name(id=name):
-                return self._look_up(name)
-            case ast.Subscript(value=whole, slice=ast.Constant(value=int(index))):
-                return self._bit(whole, index)
-            case ast.UnaryOp():
-                return self._unary(node.op, self._value(node.operand))
-            case ast.BinOp():
-                return self._binary(node)
-            case ast.BoolOp():
-                return self._junction(node)
-            case ast.Compare():
-                return self._comparison(node)
-            case ast.IfExp():
-                test = ex.truth(self._value(node.test))
-                then = self._value_where(test, node.body)
-                return ex.choose(test, then, self._value_where(ex.negate(test), node.orelse))
-            case ast.Call(func=ast.Name(id=name), keywords=[]):
-                return self._call(name, [self._value(argument) for argument in node.args])
-            case ast.Call(func=ast.Attribute(value=whole, attr="bit_count"), args=[], keywords=[]):
-                size = integers.absolute(self._value(whole))
-                return ex.add(*(integers.bit(size, at) for at in range(arithmetic.width(size))))
-        shown = ast.get_source_segment(self._text, node) or ""
-        raise BridgeError(
-            f"'{shown[:30]}' is not integer arithmetic; use integers, operators and {_FUNCTIONS}"
-        )
+    def warn(self, cause: str, node: Node) -> None:
+        self._warnings.append((cause, node))  # they count only if the whole text is read this way
 
-    def _look_up(self, name: str) -> Expr:
-        if name not in self._names:
-            hint = suggest(name, self._names) or f"; the names are {listed(list(self._names)) or 'none'}"
-            raise BridgeError(f"unknown name '{name}'{hint}")
-        return self._names[name]
+    def _call(self, node: Node) -> Value:
+        name, parts = functions.called(node.text, node.parts)
+        if name == "pow" and len(parts) == 2:
+            return self.power(*map(self.classical, parts))
+        if name == "mod" and len(parts) == 2:
+            left, right = (self.whole_number(part, "mod takes integers") for part in parts)
+            return self.integer_division(node._replace(text="%"), left, right)
+        return super()._call(node)
 
-    def _bit(self, whole: ast.expr, index: int) -> Expr:
-        if isinstance(whole, ast.Name) and f"{whole.id}[{index}]" in self._names:
-            return self._names[f"{whole.id}[{index}]"]
-        value = self._value(whole)
-        if index >= max(arithmetic.width(value), 1):
-            raise BridgeError(f"there is no bit {index} in an integer of {arithmetic.width(value)} bits")
-        return integers.bit(value, index)
+    def integer_division(self, sign: Node, left: Expr, right: Expr) -> Expr:
+        divide = arithmetic.modulo if sign.text == "%" else arithmetic.floor_divide
+        return divide(left, arithmetic.divisor(right, self._known_at(sign.start)))
 
-    def _unary(self, operator: ast.unaryop, value: Expr) -> Expr:
-        match operator:
-            case ast.USub():
-                return arithmetic.negative(value)
-            case ast.Invert():
-                return ex.subtract(-1, value)
-            case ast.Not():
-                return ex.negate(value)
+    def _known_at(self, offset: int) -> Iterator[Expr]:
+        """Tests that hold wherever the part at this offset counts."""
+        node = self.tree
+        while inner := next((part for part in node.parts if part.start <= offset < part.end), None):
+            if node.kind == "choice" and inner is not node.parts[0]:
+                test = self._truth_of(node.parts[0])
+                yield test if inner is node.parts[1] else ex.negate(test)
+            earlier = [part for part in node.operands if part.end <= inner.start]
+            if node.kind in ("and", "all", "implies"):
+                yield from map(self._truth_of, earlier)
+            elif node.kind == "or" or (node.kind == "any" and not self._is_number(node)):
+                yield from map(ex.negate, map(self._truth_of, earlier))
+            node = inner
+
+    def _truth_of(self, node: Node) -> Expr:
+        return ex.truth(self._sides.get(node.span) or self.classical(node))
+
+
+def _without_fractions(value: Expr) -> Expr:
+    """The same function, with its fractions worked out for each value of the variables that they read."""
+    fractions = ex.inexact_parts(value)
+    if not fractions:
         return value
-
-    def _binary(self, node: ast.BinOp) -> Expr:
-        operator = type(node.op)
-        if operator is ast.Add:
-            return ex.add(*map(self._value, _run_of(node)))
-        if operator in _BITWISE:
-            return arithmetic.bitwise(_BITWISE[operator], [self._value(part) for part in _run_of(node)])
-        if operator is ast.Mod and isinstance(node.left, ast.BinOp) and isinstance(node.left.op, ast.Pow):
-            return self._call("pow", [self._value(n) for n in (node.left.left, node.left.right, node.right)])
-        left, right = self._value(node.left), self._value(node.right)
-        match node.op:
-            case ast.Sub():
-                return ex.subtract(left, right)
-            case ast.Mult():
-                return arithmetic.multiply(left, right)
-            case ast.FloorDiv():
-                return arithmetic.floor_divide(left, self._divisor(right))
-            case ast.Mod():
-                return arithmetic.modulo(left, self._divisor(right))
-            case ast.LShift():
-                return arithmetic.shift("<<", left, right)
-            case ast.RShift():
-                return arithmetic.shift(">>", left, right)
-            case ast.Pow():
-                return arithmetic.power(left, right)
-            case ast.Div():
-                raise BridgeError("'/' gives a float; write // to divide and round down")
-        raise BridgeError("'@' multiplies matrices; write * for integers")
-
-    def _divisor(self, value: Expr) -> Expr:
-        guards = (ex.truth(value), ex.less(0, value), ex.negate(ex.less(value, 1)))
-        is_guarded = any(known in guards or known is ex.FALSE for known in self._known_true)
-        if arithmetic.can_be_zero(value) and not is_guarded:
-            raise BridgeError("this can divide by zero; say what it gives then, as in a // b if b else 0")
-        return value
-
-    def _junction(self, node: ast.BoolOp) -> Expr:
-        sign = "and" if isinstance(node.op, ast.And) else "or"
-        outer, operands = self._known_true, []
-        self._known_true = [*outer]
-        for part in node.values:
-            operands.append(self._value(part))
-            self._known_true.append(ex.truth(operands[-1]) if sign == "and" else ex.negate(operands[-1]))
-        self._known_true = outer
-        return arithmetic.first_decisive(sign, operands)
-
-    def _comparison(self, node: ast.Compare) -> Expr:
-        match node:
-            case ast.Compare(
-                ops=[ast.In() | ast.NotIn() as operator],
-                comparators=[ast.Tuple(elts=members) | ast.List(elts=members) | ast.Set(elts=members)],
-            ):
-                value = self._value(node.left)
-                found = ex.any_of(*(ex.equal(value, self._value(member)) for member in members))
-                return found if isinstance(operator, ast.In) else ex.negate(found)
-        if not all(type(operator) in _RELATIONS for operator in node.ops):
-            raise BridgeError("compare with == != < <= > >=, or with one list as in a in (0, 3)")
-        pairs = itertools.pairwise([self._value(side) for side in (node.left, *node.comparators)])
-        relations = [_RELATIONS[type(operator)] for operator in node.ops]
-        return ex.all_of(*(ex.compare(r, *pair) for r, pair in zip(relations, pairs, strict=True)))
-
-    def _call(self, name: str, arguments: list[Expr]) -> Expr:
-        match name, arguments:
-            case "abs", [value]:
-                return integers.absolute(value)
-            case "bool", [value]:
-                return ex.truth(value)
-            case "int", [value]:
-                return value
-            case (("min" | "max"), [first, second, *others]):
-                value = ex.function(name, first, second)
-                return self._call(name, [value, *others]) if others else value
-            case "pow", [base, exponent]:
-                return arithmetic.power(base, exponent)
-            case "pow", [base, exponent, modulus]:
-                return arithmetic.power(base, exponent, self._divisor(modulus))
-        raise BridgeError(f"cannot read this call of '{name}'; the functions are {_FUNCTIONS}")
-
-
-def _run_of(node: ast.BinOp) -> list[ast.expr]:
-    """The operands of `a + b + c`, which Python nests to the left."""
-    operands: list[ast.expr] = []
-    rest: ast.expr = node
-    while isinstance(rest, ast.BinOp) and type(rest.op) is type(node.op):
-        operands.append(rest.right)
-        rest = rest.left
-    return [rest, *reversed(operands)]
+    variables: list[Variable] = sorted({v for part in fractions for v in part.variables}, key=repr)
+    if not variables:
+        if value.op == "const" and value.low.is_integer():
+            return ex.const(int(value.low))
+        raise BridgeError("this can be a fraction or have no value; write // to divide and round down")
+    if math.prod(v.high - v.low + 1 for v in variables) > limits.value("cases"):
+        raise limits.exceeded("cases", "unlike //, a fraction is worked out for each input")
+    first = variables[0]
+    result = _without_fractions(ex.substitute(value, {first: first.low}))
+    for number in range(first.low + 1, first.high + 1):
+        case = _without_fractions(ex.substitute(value, {first: number}))
+        result = ex.choose(ex.equal(first, number), case, result)
+    return result

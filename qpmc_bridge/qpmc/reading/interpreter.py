@@ -160,7 +160,9 @@ class Interpreter(Scope):
         return self.evaluate(node.parts[0])
 
     def _power(self, node: Node) -> Expr:
-        base, exponent = map(self.classical, node.operands)
+        return self.power(*map(self.classical, node.operands))
+
+    def power(self, base: Expr, exponent: Expr) -> Expr:
         if base.is_integer and exponent.is_integer and exponent.low >= 0:
             return arithmetic.power(base, exponent)
         return functions.classical("pow", [base, exponent])
@@ -174,7 +176,9 @@ class Interpreter(Scope):
                 return self._multiply(a, b)
             if operator == "/":
                 return self._divide(a, b)
-            return _integer_division(operator, a, b)
+            if not all(isinstance(side, Expr) and side.is_integer for side in (a, b)):
+                raise BridgeError(f"'{operator}' needs two integers")
+            return self.integer_division(sign, a, b)
         except (BridgeError, ArithmeticError, ValueError):
             with self.at(sign):
                 raise
@@ -206,6 +210,12 @@ class Interpreter(Scope):
         if isinstance(a, Expr) and isinstance(b, Expr):
             return ex.function("/", a, b)
         return self._multiply(finite(1 / self.scalar(b)), a)
+
+    def integer_division(self, sign: Node, left: Expr, right: Expr) -> Expr:
+        if right is ex.FALSE:
+            raise BridgeError("this divides by zero")
+        result = arithmetic.modulo(left, right) if sign.text == "%" else arithmetic.floor_divide(left, right)
+        return ex.choose(right, result, _NO_VALUE) if arithmetic.can_be_zero(right) else result
 
     # Matrices
 
@@ -262,15 +272,6 @@ class Interpreter(Scope):
         raise BridgeError("a Q formula belongs in a property, not in a model")
 
     _bound = _query
-
-
-def _integer_division(sign: str, left: Value, right: Value) -> Expr:
-    if not all(isinstance(side, Expr) and side.is_integer for side in (left, right)):
-        raise BridgeError(f"'{sign}' needs two integers")
-    if right is ex.FALSE:
-        raise BridgeError("this divides by zero")
-    result = arithmetic.modulo(left, right) if sign == "%" else arithmetic.floor_divide(left, right)
-    return ex.choose(right, result, _NO_VALUE) if arithmetic.can_be_zero(right) else result
 
 
 def _brakets_apart(text: str) -> list[str]:

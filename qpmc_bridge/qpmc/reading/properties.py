@@ -32,7 +32,7 @@ def condition(source: Source, words: Vocabulary) -> Expr:
         try:
             return scope.condition(tree)
         except DependsOn as error:
-            raise _not_constant(error, scope.place(tree)) from None
+            raise error.refusal(scope.place(tree)) from None
 
 
 def read(
@@ -65,7 +65,7 @@ class _Formulas(Conditions):
             with np.errstate(all="ignore"):
                 value = self.condition(tree) if tree.kind in ("and", "or") else self.evaluate(tree)
         except DependsOn as error:
-            raise _not_constant(error, entry.place) from None
+            raise error.refusal(entry.place) from None
         if isinstance(value, Local | np.ndarray):
             with self.at(tree), np.errstate(all="ignore"):
                 value = algebra.as_dense(value)
@@ -150,10 +150,6 @@ class _Formulas(Conditions):
         if steps < 0:
             raise BridgeError("the number of steps cannot be negative")
         return steps
-
-
-def _not_constant(error: DependsOn, place: Place) -> BridgeError:
-    return BridgeError(f"expected a constant, but this depends on '{error.variable}'", place)
 
 
 def _has_probability(formula: Expr) -> bool:

@@ -52,6 +52,9 @@ class DependsOn(Exception):
     def __init__(self, variable: Variable) -> None:
         self.variable = variable
 
+    def refusal(self, place: Place) -> BridgeError:
+        return BridgeError(f"expected a constant, but this depends on '{self.variable}'", place)
+
 
 class Scope:
     """A definition is evaluated when it is first used, so it may stand after its use."""

@@ -5,6 +5,7 @@ asks for the patterns that can stand where it is.
 """
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from qpmc_bridge.errors import BridgeError
@@ -45,6 +46,13 @@ class Node(NamedTuple):
     @property
     def signs(self) -> tuple["Node", ...]:
         return self.parts[1::2]
+
+    def descendants(self) -> Iterator["Node"]:
+        """Itself first, and then in the order of the text."""
+        stack = [self]
+        while stack:
+            yield (node := stack.pop())
+            stack += reversed(node.parts)
 
     @property
     def unbracketed(self) -> "Node":

@@ -14,7 +14,7 @@ from qpmc_bridge.errors import BridgeError, listed
 
 
 def in_integers(test: Expr) -> Expr:
-    inexact = _inexact_parts(test)
+    inexact = ex.inexact_parts(test)
     if not inexact:
         return test
     variables = sorted({v for part in inexact for v in part.variables}, key=lambda variable: variable.name)
@@ -27,13 +27,8 @@ def in_integers(test: Expr) -> Expr:
     return _by_cases(test, variables)
 
 
-def _inexact_parts(test: Expr) -> list[Expr]:
-    """What is no integer, and what computes with such a number."""
-    return [part for part in ex.subexpressions(test) if not all(arg.is_integer for arg in (part, *part.args))]
-
-
 def _by_cases(test: Expr, variables: list[Variable]) -> Expr:
-    if not _inexact_parts(test):
+    if not ex.inexact_parts(test):
         return test
     if not variables:
         raise BridgeError(
