@@ -109,6 +109,13 @@ class Builder:
                 transcript.operations[label] = operation
                 nodes[start:] = [Block(label, Dag(tuple(nodes[start:])), operation.place)]
 
+    def last_was(self, operation: Operation) -> None:
+        """A quicker `operation`, for one that is just the node added last."""
+        assert self.transcript
+        label = self.label()
+        self.transcript.operations[label] = operation
+        self._nodes[-1] = Block(label, Dag((self._nodes[-1],)), operation.place)
+
     def idle(self, operation: Operation) -> None:
         """An operation that has no nodes, such as a barrier."""
         self._room -= 1

@@ -22,7 +22,7 @@ class Operation(NamedTuple):
     qubits: tuple[int, ...]
     place: Place
     duration: tuple[float, str] | None = None  # of a delay, with its unit, if the source tells it
-    original: object = None  # Qiskit's own object
+    original: object = None  # Qiskit's CircuitInstruction
     is_added: bool = False  # by `measure_all`, after a routed circuit's qubits are swapped back
 
 

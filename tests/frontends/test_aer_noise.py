@@ -276,6 +276,30 @@ def test_a_rare_error_is_kept(error):
     )
 
 
+def test_an_error_is_one_small_channel_whose_operators_all_its_uses_share():
+    relaxing = noise.thermal_relaxation_error(5, 4, 1).expand(noise.thermal_relaxation_error(5, 7, 1))
+    error = noise.depolarizing_error(0.1, 2).compose(relaxing)
+    assert error.size > 16
+    text = qasm("qubit[3] q; cz q[0], q[1]; cx q[2], q[1]; bit[3] c = measure q;")
+    _, first, _, second, *last = qb.load(text, noise=model_of(READOUT, cz=error, cx=error)).nodes
+    assert first.kraus is second.kraus
+    assert len(first.kraus) == 16
+    assert last[1].kraus is last[3].kraus is last[5].kraus
+    found = SuperOp(Kraus([gate.matrix for gate in first.kraus]))
+    np.testing.assert_allclose(found.data, SuperOp(error).data, atol=1e-14)
+
+
+def test_parts_of_errors_that_are_nearly_equal_stay_apart():
+    model = model_of(
+        x=noise.amplitude_damping_error(1e-7).compose(FLIP),
+        y=noise.amplitude_damping_error(1.001e-7).compose(FLIP),
+    )
+    circuit = scrambled(1)
+    circuit.x(0)
+    circuit.y(0)
+    np.testing.assert_allclose(state(circuit, model), aer_state(circuit, model), atol=1e-13, rtol=0)
+
+
 def test_a_model_that_misses_the_circuit_is_pointed_out(device):
     with pytest.warns(
         qb.BridgeWarning, match="touches no operation .* errors for cx, and the circuit has h; transpile"

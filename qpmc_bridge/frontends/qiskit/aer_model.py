@@ -18,7 +18,6 @@ from qpmc_bridge.circuit.expressions import Variable
 from qpmc_bridge.circuit.transcript import Operation, Transcript
 from qpmc_bridge.errors import BridgeError, Place, listed, warn
 from qpmc_bridge.frontends import naming
-from qpmc_bridge.frontends.failures import guarded
 from qpmc_bridge.frontends.qiskit import noise
 from qpmc_bridge.frontends.qiskit.aer_errors import Errors
 
@@ -26,6 +25,8 @@ _NOISELESS = re.compile(r"barrier|kraus|superop|roerror|quantum_channel|save_\w+
 _BY_NAME_ALONE = ("measure", "reset", "initialize", "diagonal", "multiplexer")  # Aer ignores their labels
 _OPEN_CONTROLS = re.compile(r"(\w+)_o(\d+)")
 _NOT_GATES = {"measure", "reset", "delay", "barrier"}
+
+_Readout = tuple[tuple[gates.Gate, ...], Sequence[ex.Expr]]  # the amplitude of each way, and what it records
 
 
 class AerNoise:
@@ -37,16 +38,17 @@ class AerNoise:
         self._device = transcript.device or _device_numbers(circuit)
         taken = {variable.name for variable in circuit.variables} | set(circuit.registers)
         self._true_result = Variable(fresh_name("true result", taken))  # zero between measurements
-        self._has_readout = False
-        self._kraus: dict[int, tuple[gates.Gate, ...]] = {}  # by the id of an error, which `_errors` holds
-        self._added = 0
+        self._readouts: dict[int, _Readout] = {}  # by the id of an error, which `_errors` holds
+        self._channels = noise.Channels("error")
+        self._room = limits.value("operations")
         self._touched: set[str] = set()  # the names of the operations that got an error
         self._warned: set[str] = set()
 
     def noisy(self, operation: Operation, body: Sequence[Node]) -> list[Node]:
         nodes = self._noisy(operation, list(body))
-        self._added += len(nodes) - len(body)
-        limits.require("operations", self._added, "the noise adds too many operations", operation.place)
+        self._room -= len(nodes) - len(body)
+        if self._room < 0:
+            raise limits.exceeded("operations", "the noise adds too many operations", operation.place)
         return nodes
 
     def finish(self, circuit: Circuit) -> Circuit:
@@ -54,7 +56,7 @@ class AerNoise:
             cause = f"the noise model's {error} is not applied, as in Aer, which takes one qubit at a time"
             warn(f"{cause}; give each qubit its own error, or append this one to the circuit", self._place)
         self._warn_if_idle()
-        if self._has_readout:
+        if self._readouts:
             return replace(circuit, variables=(*circuit.variables, self._true_result))
         return circuit
 
@@ -66,7 +68,7 @@ class AerNoise:
         is_delay = name == "delay" and len(operation.qubits) == 1
         if is_delay and operation.qubits[0] < 0:
             return body  # nothing else meets this qubit, so its noise changes nothing
-        if _is_inlined(operation.original):
+        if name == "initialize" and _is_inlined(getattr(operation.original, "operation", None)):
             self._warn_of_unused(name, operation)
             return [new for node in body for new in self._noisy(_part(node, operation.place), [node])]
         if (found := _OPEN_CONTROLS.fullmatch(name)) and found[1] in _native_names():
@@ -117,11 +119,8 @@ class AerNoise:
         if count > len(operation.qubits):
             cause = f"the noise model's error for this has {count} qubits, but '{operation.name}' has"
             raise BridgeError(f"{cause} {len(operation.qubits)}; correct the model", place)
-        if id(error) not in self._kraus:
-            with guarded(place, "Aer cannot work out the error for this", "correct the noise model"):
-                self._kraus[id(error)] = gates.kraus("error", noise.kraus_operators(error, place), place)
         self._touched.add(operation.name)
-        kraus, qubits = self._kraus[id(error)], operation.qubits[:count][::-1]
+        kraus, qubits = self._channels.kraus(error, place), operation.qubits[:count][::-1]
         place = place._replace(operation=f"error of {place.operation}")
         return [Unitary(kraus[0], qubits, (), place) if len(kraus) == 1 else Channel(kraus, qubits, place)]
 
@@ -131,16 +130,14 @@ class AerNoise:
         if error is None or measurement.bit is None:
             return [measurement]
         self._touched.add("measure")
-        self._has_readout = True
         true, place = self._true_result, operation.place
-        (stays_zero, to_one), (to_zero, stays_one) = error.probabilities
-        # One step with no branch. A symmetric error only keeps or flips, which is linear in the bit.
-        flips = min(to_one, to_zero)
-        ways = [(min(stays_zero, stays_one), true), (flips, ex.negate(true))]
-        ways += [(to_one - flips, ex.TRUE), (to_zero - flips, ex.FALSE)]
-        ways = [(p, ex.negate(value) if measurement.flip else value) for p, value in ways if p > 0]
-        kraus = gates.kraus("readout", [[[p**0.5]] for p, _ in ways], place)
-        records = tuple(((measurement.bit, value), (true, ex.FALSE)) for _, value in ways)
+        if id(error) not in self._readouts:
+            self._readouts[id(error)] = _readout(error, true, place)
+        kraus, values = self._readouts[id(error)]
+        records = tuple(
+            ((measurement.bit, ex.negate(value) if measurement.flip else value), (true, ex.FALSE))
+            for value in values
+        )
         return [
             measurement._replace(bit=true, flip=False),
             Channel(kraus, (), place._replace(operation=f"readout of {place.operation}"), records),
@@ -184,6 +181,16 @@ class AerNoise:
                 "circuit to the model's basis gates and qubits",
                 self._place,
             )
+
+
+def _readout(error: Any, true: Variable, place: Place) -> _Readout:
+    """One step with no branch. A symmetric error only keeps or flips, which is linear in the bit."""
+    (stays_zero, to_one), (to_zero, stays_one) = error.probabilities
+    flips = min(to_one, to_zero)
+    ways = [(min(stays_zero, stays_one), true), (flips, ex.negate(true))]
+    ways += [(to_one - flips, ex.TRUE), (to_zero - flips, ex.FALSE)]
+    ways = [(p, value) for p, value in ways if p > 0]
+    return gates.kraus("readout", [[[p**0.5]] for p, _ in ways], place), [value for _, value in ways]
 
 
 @functools.cache

@@ -1,7 +1,7 @@
 """The walk over a circuit's instructions, and its branches and loops."""
 
 from collections import ChainMap
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from qiskit.circuit import (
@@ -79,29 +79,18 @@ class Program(Operations):
             self._variables.declare(var, start)
         if phase := angle(circuit.global_phase, scope.angles, start):
             self.builder.standard("gphase", [phase], (), start)
-        if not self.builder.transcript:
-            self._instructions(enumerate(instructions), scope)
-            return
-        for index, instruction in enumerate(instructions):
-            if instruction.is_standard_gate() or kinds.is_measure_or_reset(instruction):
-                text = instruction.name + self._operands(instruction, index, scope).text
-                with self.builder.operation(
-                    self._written(instruction, scope, self._place(index, scope, text))
-                ):
-                    self._instructions([(index, instruction)], scope)
-            else:
-                self._instruction(instruction, index, scope)
+        self._instructions(instructions, scope)
 
     def _written(self, instruction: CircuitInstruction, scope: Scope, place: Place) -> Operation:
-        original, duration = instruction.operation, None
-        if isinstance(original, Delay) and not isinstance(original.duration, expr.Expr):
-            duration = angle(original.duration, scope.angles, place), original.unit
+        delay, duration = instruction.operation, None
+        if isinstance(delay, Delay) and not isinstance(delay.duration, expr.Expr):
+            duration = angle(delay.duration, scope.angles, place), delay.unit
         qubits = tuple([scope.qubits[qubit] for qubit in instruction.qubits])
-        return Operation(instruction.name, qubits, place, duration, original)
+        return Operation(instruction.name, qubits, place, duration, instruction)
 
-    def _instructions(self, numbered: Iterable[tuple[int, CircuitInstruction]], scope: Scope) -> None:
+    def _instructions(self, instructions: list[CircuitInstruction], scope: Scope) -> None:
         known: dict[tuple[Qubit, ...], _Operands] = {}  # a large circuit uses the same qubits again and again
-        for index, instruction in numbered:
+        for index, instruction in enumerate(instructions):
             is_gate = instruction.is_standard_gate()
             if not (is_gate or kinds.is_measure_or_reset(instruction)):
                 self._instruction(instruction, index, scope)
@@ -109,13 +98,16 @@ class Program(Operations):
             if (operands := known.get(qubits := instruction.qubits)) is None:
                 operands = known[qubits] = self._operands(instruction, index, scope)
             if is_gate:
-                self._standard_gate(instruction, operands, index, scope)
+                place = self._standard_gate(instruction, operands, index, scope)
             elif instruction.name == "reset":
-                self.builder.reset(operands.wires[0], self._place(index, scope, f"reset{operands.text}"))
+                place = self._place(index, scope, f"reset{operands.text}")
+                self.builder.reset(operands.wires[0], place)
             else:
                 bit = scope.clbits[instruction.clbits[0]]
                 place = self._place(index, scope, f"measure{operands.text} -> {bit.name}")
                 self.builder.add(Measurement(operands.wires[0], bit, place))
+            if self.builder.transcript:
+                self.builder.last_was(Operation(instruction.name, operands.wires, place, None, instruction))
 
     def _operands(self, instruction: CircuitInstruction, index: int, scope: Scope) -> _Operands:
         wires = tuple([scope.qubits[qubit] for qubit in instruction.qubits])
@@ -128,8 +120,8 @@ class Program(Operations):
 
     def _standard_gate(
         self, instruction: CircuitInstruction, operands: _Operands, index: int, scope: Scope
-    ) -> None:
-        """These fields are read without making a Python object of the gate."""
+    ) -> Place:
+        """Adds one node. These fields are read without making a Python object of the gate."""
         name, angles = instruction.name, instruction.params
         wires, text = operands
         if not angles:
@@ -138,7 +130,7 @@ class Program(Operations):
                 gate, count = fixed
                 controls = tuple([(wire, 1) for wire in wires[:count]]) if count else ()
                 self.builder.add(Unitary(gate, wires[count:], controls, place))
-                return
+                return place
         else:
             for at, value in enumerate(angles):
                 if type(value) is not float:
@@ -147,6 +139,7 @@ class Program(Operations):
                 index, scope, f"{name}({', '.join([f'{value:.6g}' for value in angles])}){text}"
             )
         self.standard(name, angles, wires, place)
+        return place
 
     def _place(self, index: int, scope: Scope, text: str) -> Place:
         if scope.place and scope.in_definition:

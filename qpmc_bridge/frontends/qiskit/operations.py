@@ -39,7 +39,7 @@ class Operations(abc.ABC):
     def __init__(self, builder: Builder) -> None:
         self.builder = builder
         self._matrices: dict[tuple[str, bytes], tuple[gates.Gate, ...]] = {}
-        self._errors: dict[int, tuple[Any, tuple[gates.Gate, ...]]] = {}
+        self._channels = noise.Channels("kraus")
 
     @abc.abstractmethod
     def body(self, circuit: QuantumCircuit, scope: Scope) -> None:
@@ -80,7 +80,7 @@ class Operations(abc.ABC):
             if "reset" in steps:
                 self.builder.reset(qubits[0], place)
         elif (error := getattr(operation, "_quantum_error", None)) is not None:
-            self._channel(self._kraus_of(error, qubits, place), qubits, place)
+            self._channel(self._channels.kraus(error, place), qubits, place)
         else:
             if isinstance(operation, library.PauliEvolutionGate):
                 parts = kinds.evolution(operation, angle(operation.time, scope.angles, place), place)
@@ -185,14 +185,6 @@ class Operations(abc.ABC):
         if key not in self._matrices:
             self._matrices[key] = gates.kraus(name, operators, place)
         return self._matrices[key]
-
-    def _kraus_of(self, error: Any, qubits: list[int], place: Place) -> tuple[gates.Gate, ...]:
-        if id(error) not in self._errors:  # one error is used often; holding it keeps its id from reuse
-            self._errors[id(error)] = (
-                error,
-                self._checked("kraus", noise.kraus_operators(error, place), qubits, place),
-            )
-        return self._errors[id(error)][1]
 
     def _readout_error(self, rows: list[Any], clbits: list[Variable], place: Place) -> None:
         """Row n gives the probability of each record where the bits read n."""
