@@ -143,7 +143,7 @@ def test_an_integer_expression_that_is_a_condition_has_its_meaning():
         ("ceil(c / 2) + floor(n / 2)", "(c + 1) // 2 + n // 2"),
         ("c / 2 < n", "c / 2 < n"),
         ("4 / 2 * c", "2 * c"),
-        ("c != 0 & 3 / c > 1", "c in (1, 2)"),
+        ("c != 0 && 3 / c > 1", "c in (1, 2)"),
         ("c & 2 == 2", "(c & 2) == 2"),
         ("a ^ c & 2", "a ^ (c & 2)"),
         ("a == 1 & b == 1", "a and b"),

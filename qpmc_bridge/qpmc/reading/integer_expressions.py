@@ -13,7 +13,7 @@ from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import integers
 from qpmc_bridge.circuit.expressions import Expr, Variable
-from qpmc_bridge.errors import BridgeError, LimitError, warn
+from qpmc_bridge.errors import BridgeError, LimitError
 from qpmc_bridge.files import Source
 from qpmc_bridge.qpmc.names import plain
 from qpmc_bridge.qpmc.reading import ambiguities, arithmetic, functions, vacuity
@@ -35,31 +35,23 @@ def integer_expression(source: Source, names: dict[str, Expr]) -> Expr:
             pythons = PythonReader(source, names).read()
         except BridgeError as refusal:
             try:
-                return _Function(source, names).read()
+                function = _Function(source, names)
+                value = function.read()
             except BridgeError as other:
                 raise _more_telling(refusal, other) from None
+            if not isinstance(refusal, NotPython):
+                function.warn_if_regrouped()
+            return value
         try:
-            return _in_place_of(pythons, _Function(source, names))
+            function = _Function(source, names)
+            value = function.read() if ambiguities.regrouped(function.tree) else pythons
         except LimitError:
             raise  # a limit must not choose the meaning
         except BridgeError:
             return pythons
-
-
-def _in_place_of(pythons: Expr, function: "_Function") -> Expr:
-    """The condition's meaning, with a warning unless Python's is known to be the same."""
-    regrouped = ambiguities.regrouped(function.tree)
-    if not regrouped:
-        return pythons
-    value = function.read()
-    if not vacuity.sole_value(ex.equal(value, pythons)):
-        sign, operand = regrouped
-        warn(
-            f"as in a condition, and unlike Python's, this '{sign.text}' takes the whole of "
-            f"{ambiguities.quote(function.source, operand)}; add brackets to say which you mean",
-            function.place(sign),
-        )
-    return value
+        if not vacuity.sole_value(ex.equal(value, pythons)):
+            function.warn_if_regrouped()
+        return value
 
 
 def _more_telling(pythons: BridgeError, conditions: BridgeError) -> BridgeError:
@@ -96,6 +88,15 @@ class _Function(Conditions):
 
     def warn(self, cause: str, node: Node) -> None:
         self._warnings.append((cause, node))  # they count only if the whole text is read this way
+
+    def warn_if_regrouped(self) -> None:
+        if regrouped := ambiguities.regrouped(self.tree):
+            sign, operand = regrouped
+            super().warn(
+                f"as in a condition, and unlike Python's, this '{sign.text}' takes the whole of "
+                f"{ambiguities.quote(self.source, operand)}; add brackets to say which you mean",
+                sign,
+            )
 
     def _call(self, node: Node) -> Value:
         name, parts = functions.called(node.text, node.parts)
