@@ -96,10 +96,10 @@ class Channels:
                 steps.append(step)
         return tuple(steps)
 
-    def _mixture(self, terms: list[_Term], amplitudes: Iterable[float], count: int, place: Place) -> Matrix:
+    def _mixture(self, terms: list[_Term], amplitudes: Iterable[complex], count: int, place: Place) -> Matrix:
         """A stack of Kraus operators. Terms that differ only in their first step take the others together."""
         size = 1 << count
-        identity = np.eye(size, dtype=complex)[None]
+        identity: Matrix = np.eye(size, dtype=complex)[None]
         starts: dict[_Term, list[Matrix]] = defaultdict(list)
         for term, amplitude in zip(terms, amplitudes, strict=True):
             starts[term[1:]].append(amplitude * (self._stack(term[0], place) if term else identity))
