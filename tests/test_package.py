@@ -1,5 +1,6 @@
 """What importing the package does, and does not do."""
 
+import ast
 import importlib.util
 import subprocess
 import sys
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 
 import qpmc_bridge
-from tests.support import EXAMPLES
+from tests.support import EXAMPLES, ROOT
 
 
 def python(code):
@@ -61,3 +62,15 @@ def test_what_is_no_program_is_refused(source, message):
 def test_a_parameter_must_be_a_real_number(value):
     with pytest.raises(qpmc_bridge.BridgeError, match="finite real number"):
         qpmc_bridge.load("input float t; qubit q; U(t, 0, 0) q;", param={"t": value})
+
+
+def test_the_checker_has_no_small_constant_outside_thresholds():
+    files = [path for path in (ROOT / "qpmc_bridge/checker").rglob("*.py") if path.name != "thresholds.py"]
+    strays = [
+        f"{path.name}:{node.lineno}"
+        for path in files
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Constant) and isinstance(node.value, float) and 0 < node.value < 0.01
+    ]
+    assert len(files) > 50
+    assert not strays

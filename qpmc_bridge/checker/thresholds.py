@@ -9,9 +9,8 @@ import math
 # Estimates of rounding
 
 UNIT = 2.0**-53  # the relative rounding of one number in double precision
-GATE_ROUNDING = (
-    2 * UNIT
-)  # how far one gate moves a unit vector: its entries are rounded, and so is the product
+GATE_ROUNDING = 2 * UNIT  # how far one gate moves a unit vector: its entries round, and so does the product
+SUMMED_ROUNDING = 1e-14  # of a sum of probabilities
 
 
 def round_rounding(gates: int) -> float:
@@ -44,15 +43,27 @@ LOOP_TAIL = 1e-19  # of what entered a loop. Below rounding, so that a rare even
 SAME_MATRIX = 1e-11  # a gate or state this close to a Clifford, a product or an earlier one is replaced by it
 SCHMIDT_NOISE = 1e-13  # a Schmidt coefficient of a matrix product state. Rounding reaches a tenth of it.
 LOCAL_BLOCK = 1e-13  # a two-qubit block this close to two one-qubit gates is replaced by them
-LONE_GATE = (
-    1e-12  # the miter drops a gate with no partner. Small, since a QFT has many gates of about any size.
-)
+LONE_GATE = 1e-12  # the miter drops a gate with no partner. Small, since a QFT has gates of any size.
 MATCHING_GATES = 1e-10  # the miter cancels two gates. Resynthesis of a block is about this accurate.
-ROUNDED_BY_COMPILER = (
-    1e-4  # both of these, where the miter is stuck: compilers drop rotations of about this size
-)
+ROUNDED_BY_COMPILER = 1e-4  # both of these, where the miter is stuck: compilers drop rotations of this size
+ALL_ROUNDED_BY_COMPILER = 1e-2  # a distance below this may be nothing but such rotations
+
+# What only steers a search or a guess, whose result is then checked
+
+ALIKE = 1e-9  # two numbers that differ by rounding alone
+ROUGHLY_ALIKE = 1e-6
+STUCK = 1e-13  # a state that one round of a loop changes by less is guessed never to leave
+FAINTEST_SIZE = 1e-30  # sizes of amplitudes are kept above this, so that their products do not vanish
+FAINTEST_RUN = 1e-100  # the search for a failing run goes no further down
+
+# How far a state that a user gives may be from a true one
+
+TYPED_STATE = 1e-9  # an input
+TYPED_ENTRY = 1e-8  # an entry of a target's density matrix
+TYPED_LENGTH = 1e-6  # the length of a target
 
 # What is shown
 
 LISTED = 1e-12  # outcomes that are less likely are not listed
 TIE = 1e-12  # inputs this close to the worst count as equally bad, so that a readable one can be chosen
+LEADING_AMPLITUDE = 1e-3  # of the largest. The first amplitude above this is made real in a printed state.

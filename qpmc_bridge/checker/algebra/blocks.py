@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qpmc_bridge.checker.thresholds import GATE_ROUNDING, LOCAL_BLOCK
+from qpmc_bridge.checker.thresholds import ALIKE, GATE_ROUNDING, LOCAL_BLOCK, ROUGHLY_ALIKE
 from qpmc_bridge.circuit import dense
 from qpmc_bridge.circuit.dag import Controls, Unitary
 from qpmc_bridge.circuit.gates import Gate, Matrix
@@ -140,7 +140,7 @@ class Blocks:
         as_it_is, swapped = (overlaps * overlaps).sum(axis=(1, 2)).tolist()  # 16 where it entangles nothing
         if self._keeps_swaps:
             swapped = 0
-        is_swap: bool = swapped > as_it_is + 1e-6
+        is_swap: bool = swapped > as_it_is + ROUGHLY_ALIKE
         a, b = block.targets
         if is_swap:
             block.matrix = block.matrix[_SWAPPED]
@@ -148,7 +148,7 @@ class Blocks:
             self.wire_of[self._holder[a]], self.wire_of[self._holder[b]] = a, b
             waiting = {new: self._pending.pop(old) for old, new in ((a, b), (b, a)) if old in self._pending}
             self._pending.update(waiting)
-        if max(as_it_is, swapped) < 16 - 1e-9:
+        if max(as_it_is, swapped) < 16 - ALIKE:
             return is_swap
         first, second, error = nearest_product(block.matrix)
         if error > LOCAL_BLOCK:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpmc_bridge.checker.algebra import witness
-from qpmc_bridge.checker.thresholds import UNIT
+from qpmc_bridge.checker.thresholds import ROUGHLY_ALIKE, UNIT
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.circuit.labels import Ket
@@ -64,7 +64,7 @@ class Difference:
 
         label = best([character * self.width for character in "01+r"])
         for at in range(self.width):
-            if distances[label] < 1 - 1e-6:
+            if distances[label] < 1 - ROUGHLY_ALIKE:
                 label = best([label, *(label[:at] + other + label[at + 1 :] for other in labels.STATES)])
         return {label: 1}, distances[label]
 
@@ -79,7 +79,7 @@ class Difference:
                 ket = witness.rounded(state)
                 printed = labels.superposition(ket)
                 found.append((ket, self.at(printed / np.linalg.norm(printed))))
-                if step and found[-1][1] <= found[-2][1] * (1 + 1e-6):
+                if step and found[-1][1] <= found[-2][1] * (1 + ROUGHLY_ALIKE):
                     break
             if max(distance for _, distance in found) > enough:
                 break

@@ -1,34 +1,52 @@
 """Pauli operators as bit masks, and a Clifford unitary as what it makes of them."""
 
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from qpmc_bridge.circuit.gates import Matrix
 
-Pauli = tuple[int, int, int]  # (x, z, k) is i^k X^x Z^z. Bit n of a mask is wire n.
 
-IDENTITY: Pauli = (0, 0, 0)
+class Pauli(NamedTuple):
+    """The operator i^quarters X^xs Z^zs. Bit n of a mask is wire n."""
+
+    xs: int
+    zs: int
+    quarters: int = 0
+
+    @property
+    def support(self) -> int:
+        return self.xs | self.zs
+
+    @property
+    def plain(self) -> "Pauli":
+        """Without its sign or phase."""
+        return hermitian(self.xs, self.zs)
 
 
-def times(a: Pauli, b: Pauli, quarter_turns: int = 0) -> Pauli:
-    """i^quarter_turns a b. Each Z of a that passes an X of b gives a sign."""
-    return a[0] ^ b[0], a[1] ^ b[1], (a[2] + b[2] + quarter_turns + 2 * (a[1] & b[0]).bit_count()) & 3
+IDENTITY, X, Y, Z = Pauli(0, 0), Pauli(1, 0), Pauli(1, 1, 1), Pauli(0, 1)
+
+
+def times(a: Pauli, b: Pauli, quarters: int = 0) -> Pauli:
+    """i^quarters a b. Each Z of a that passes an X of b gives a sign."""
+    phase = a.quarters + b.quarters + quarters + 2 * (a.zs & b.xs).bit_count()
+    return Pauli(a.xs ^ b.xs, a.zs ^ b.zs, phase & 3)
 
 
 def anticommute(a: Pauli, b: Pauli) -> int:
-    return (a[0] & b[1] ^ a[1] & b[0]).bit_count() & 1
+    return (a.xs & b.zs ^ a.zs & b.xs).bit_count() & 1
 
 
-def hermitian(x: int, z: int) -> Pauli:
+def hermitian(xs: int, zs: int) -> Pauli:
     """The plain product of X, Y and Z."""
-    return x, z, (x & z).bit_count() & 3
+    return Pauli(xs, zs, (xs & zs).bit_count() & 3)
 
 
 def is_negative(pauli: Pauli) -> int:
     """Whether a Hermitian Pauli operator is minus the plain product."""
-    return (pauli[2] - (pauli[0] & pauli[1]).bit_count()) >> 1 & 1
+    return (pauli.quarters - (pauli.xs & pauli.zs).bit_count()) >> 1 & 1
 
 
 def ones(mask: int) -> Iterator[int]:
@@ -67,33 +85,35 @@ def _without_phases(size: int) -> Matrix:
 
 
 class Frame:
-    """A Clifford unitary U, held as U^+ X_n U at index 2n of `images`, and U^+ Z_n U at 2n + 1.
+    """A Clifford unitary U, held as U^+ X_n U in `x_images[n]`, and U^+ Z_n U in `z_images[n]`.
 
     A gate after U changes only the images of its own wires, whatever the width.
     """
 
     def __init__(self, width: int) -> None:
-        self.images: list[Pauli] = [
-            p for wire in range(width) for p in ((1 << wire, 0, 0), (0, 1 << wire, 0))
-        ]
+        self.x_images = [Pauli(1 << wire, 0) for wire in range(width)]
+        self.z_images = [Pauli(0, 1 << wire) for wire in range(width)]
 
     def pulled_back(self, local: Pauli, wires: Sequence[int]) -> Pauli:
         """U^+ P U, for the P whose bit n is on `wires[n]`."""
-        image: Pauli = (0, 0, local[2])
-        for at in ones(local[0]):
-            image = times(image, self.images[2 * wires[at]])
-        for at in ones(local[1]):
-            image = times(image, self.images[2 * wires[at] + 1])
-        return image
+        xs, zs, quarters = 0, 0, local.quarters
+        for mask, images in ((local.xs, self.x_images), (local.zs, self.z_images)):
+            for at in ones(mask):  # `times`, written out since every gate comes here
+                image = images[wires[at]]
+                quarters += image.quarters + 2 * (zs & image.xs).bit_count()
+                xs, zs = xs ^ image.xs, zs ^ image.zs
+        return Pauli(xs, zs, quarters & 3)
 
-    def turn(self, axis: Pauli, quarters: int, wires: Iterable[int] | None = None) -> None:
+    def turn(self, axis: Pauli, quarters: int, wires: Sequence[int] | None = None) -> None:
         """Puts exp(-i quarters pi/4 axis) before U. Give `wires` if no other's images can anticommute with it."""
         quarters &= 3
         if not quarters:
             return
-        x, z, _ = axis
-        images = self.images
-        for at in range(len(images)) if wires is None else (2 * wire + n for wire in wires for n in (0, 1)):
-            image = images[at]
-            if (x & image[1] ^ z & image[0]).bit_count() & 1:
-                images[at] = times(image, IDENTITY, 2) if quarters == 2 else times(axis, image, quarters)
+        xs, zs, _ = axis
+        for images in (self.x_images, self.z_images):
+            for wire in range(len(images)) if wires is None else wires:
+                image = images[wire]
+                if (xs & image.zs ^ zs & image.xs).bit_count() & 1:
+                    images[wire] = (
+                        times(image, IDENTITY, 2) if quarters == 2 else times(axis, image, quarters)
+                    )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qpmc_bridge.checker.thresholds import LEADING_AMPLITUDE, TIE
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.circuit.labels import Ket
@@ -18,14 +19,14 @@ def simplest(space: Matrix, width: int) -> Ket:
 
 def rounded(vector: Matrix) -> Ket:
     """As it will be printed, so that replaying the text gives the same state."""
-    first = vector[np.argmax(np.abs(vector) > 1e-3 * np.abs(vector).max())]
+    first = vector[np.argmax(np.abs(vector) > LEADING_AMPLITUDE * np.abs(vector).max())]
     scaled = vector * (abs(first) / first) / np.linalg.norm(vector)
     return labels.parse(labels.spell(labels.ket_of(scaled)))
 
 
 def _label_in(space: Matrix, width: int, budget: list[int]) -> str | None:
     """Depth first over the qubits. A prefix survives while the space holds a state that starts with it."""
-    full = np.flatnonzero((np.abs(space) ** 2).sum(axis=1) > 1 - 1e-12)
+    full = np.flatnonzero((np.abs(space) ** 2).sum(axis=1) > 1 - TIE)
     if len(full):
         return f"{full[0]:0{width}b}"[:width]
     for character, state in labels.STATES.items() if width else ():
@@ -34,7 +35,7 @@ def _label_in(space: Matrix, width: int, budget: list[int]) -> str | None:
             return None
         projected = np.tensordot(state.conj(), space.reshape(2, len(space) // 2, -1), 1)
         vectors, lengths, _ = np.linalg.svd(projected, full_matrices=False)
-        inside = vectors[:, lengths > 1 - 1e-12]
+        inside = vectors[:, lengths > 1 - TIE]
         if inside.size and (rest := _label_in(inside, width - 1, budget)) is not None:
             return character + rest
     return None

@@ -11,6 +11,7 @@ import numpy as np
 
 from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import QMC
+from qpmc_bridge.checker.thresholds import TYPED_STATE
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.circuit.labels import Ket
@@ -130,7 +131,7 @@ class Inputs:
             {"".join([label[at] for at in positions]): a for label, a in self.ket.items()}
         )
         length = np.linalg.norm(vector)
-        if not length > 1e-9:
+        if not length > TYPED_STATE:
             raise BridgeError("the input state has length 0", Place(self.qmc.name))
         return vector / length
 

@@ -8,7 +8,7 @@ from qpmc_bridge.checker.algebra import witness
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.seam import Extreme, Extremes, Witness
-from qpmc_bridge.checker.thresholds import TIE, UNIT
+from qpmc_bridge.checker.thresholds import ALIKE, TIE, UNIT
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.gates import Matrix
 
@@ -53,4 +53,4 @@ def _expectation(effect: Matrix, vector: Matrix) -> float:
     value = float(np.vdot(vector, effect @ vector).real / np.vdot(vector, vector).real)
     if len(effect) > 1 and value < 2 * UNIT * len(effect):
         return 0.0
-    return min(max(value, 0.0), 1.0) if value < 1 + 1e-9 else value
+    return min(max(value, 0.0), 1.0) if value < 1 + ALIKE else value

@@ -7,11 +7,9 @@ from qpmc_bridge.checker.questions import judging, parting
 from qpmc_bridge.checker.questions.distances import Comparison
 from qpmc_bridge.checker.requests import Requests
 from qpmc_bridge.checker.results.result import Counterexample, Result
-from qpmc_bridge.checker.thresholds import ROUNDED_BY_COMPILER
+from qpmc_bridge.checker.thresholds import ALL_ROUNDED_BY_COMPILER, ROUNDED_BY_COMPILER
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.errors import BridgeError, Place, listed, located
-
-_AS_COMPILERS_ROUND = 1e-2  # a distance below this may be nothing but dropped rotations
 
 _DROPPED_ROTATIONS = (
     "from optimization_level=2, Qiskit drops rotations below about 1e-4; "
@@ -70,7 +68,7 @@ def _counterexample(a: ComparedProgram, b: ComparedProgram, found: Distance) -> 
 def _usual_causes(a: ComparedProgram, b: ComparedProgram, found: Comparison) -> list[str]:
     """These only word the message, so they may go by looks."""
     if (
-        found.interval.high < _AS_COMPILERS_ROUND
+        found.interval.high < ALL_ROUNDED_BY_COMPILER
         and found.interval.low < ROUNDED_BY_COMPILER
         and len(a.qmc.qubits) > 8
     ):

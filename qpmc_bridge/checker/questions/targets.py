@@ -8,6 +8,7 @@ import numpy as np
 from qpmc_bridge.backend.qmc import QMC, Command, Factor, Transition
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.thresholds import TYPED_ENTRY, TYPED_LENGTH
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import gates, labels
 from qpmc_bridge.circuit.dag import Qubit, Termination
@@ -37,10 +38,10 @@ def preparing(state: str | gates.Matrix, tolerance: float) -> ComparedProgram:
         if state.ndim == 2:  # purified, with the second half left out of the outputs
             weights, vectors = np.linalg.eigh(state)
             slack = max(tolerance, gates.TOLERANCE)
-            if weights[0] < -slack or not np.allclose(state, state.conj().T, atol=max(slack, 1e-8)):
+            if weights[0] < -slack or not np.allclose(state, state.conj().T, atol=max(slack, TYPED_ENTRY)):
                 raise BridgeError("this matrix is not a density matrix; with no inputs it must be", _PLACE)
             kept, state = len(state).bit_length() - 1, (vectors * np.sqrt(weights.clip(0))).ravel()
-        if not abs(np.linalg.norm(state) - 1) < max(tolerance, 1e-6):
+        if not abs(np.linalg.norm(state) - 1) < max(tolerance, TYPED_LENGTH):
             raise BridgeError("the state is not normalised", _PLACE)
     ket = labels.parse(state) if isinstance(state, str) else labels.ket_of(state)
     qmc = _chain(len(next(iter(ket))), Transition(1))

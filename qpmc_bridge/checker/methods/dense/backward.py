@@ -23,7 +23,7 @@ from qpmc_bridge.checker.methods.dense.krylov import Krylov, too_slow
 from qpmc_bridge.checker.methods.dense.preparation import prepared
 from qpmc_bridge.checker.methods.dense.tensor import Tensor, doubled
 from qpmc_bridge.checker.methods.dense.traps import Traps
-from qpmc_bridge.checker.thresholds import GATE_ROUNDING, UNIT
+from qpmc_bridge.checker.thresholds import ALIKE, GATE_ROUNDING, UNIT
 from qpmc_bridge.circuit import modifiers
 from qpmc_bridge.circuit.gates import PROJECTORS, Matrix
 from qpmc_bridge.errors import BridgeError, Place
@@ -171,7 +171,7 @@ class _Equations:
     def most_rounds(self) -> float:
         """The rounds are Z = 1 + A Z. A guess whose residual is r < 1 bounds them by its norm over 1 - r."""
         one = self.at_heads(dict.fromkeys(self._heads, SURELY))
-        guess = self.solution(one, 1e-15 if self._size < 16 else 1e-9)
+        guess = self.solution(one, 8 * UNIT if self._size < 16 else ALIKE)
         slack = self.norm(one + self._once_round(guess) - guess) + self.rounding * self.norm(guess)
         return self.norm(guess) / (1 - slack) if slack < 1 else math.inf
 

@@ -21,6 +21,7 @@ from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.dense import forward, measurement
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble, join
 from qpmc_bridge.checker.methods.seam import Distance
+from qpmc_bridge.checker.thresholds import ALIKE
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.dag import Wire
@@ -144,7 +145,7 @@ def _state(rho: Matrix) -> str:
     width = len(rho).bit_length() - 1
     terms = []
     for weight in sorted({w for w in weights.round(9).tolist() if w > 0}, reverse=True):
-        space = vectors[:, np.abs(weights - weight) < 1e-9]
+        space = vectors[:, np.abs(weights - weight) < ALIKE]
         if space.shape[1] > 1:
             return f"a mixed state of purity {(weights**2).sum():.6g}"
         terms.append((weight, labels.spell(witness.simplest(space, width))))

@@ -11,11 +11,10 @@ import numpy as np
 
 from qpmc_bridge import limits
 from qpmc_bridge.checker import progress
-from qpmc_bridge.checker.thresholds import UNIT
+from qpmc_bridge.checker.thresholds import NEARLY_ZERO, STUCK, UNIT
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.errors import Place
 
-_STUCK = 1e-13  # a singular value of I - T below this is taken for 0
 _ALWAYS_WHOLE = 2000  # dimensions. In a larger space, the limit on work bounds the search.
 _PRODUCTS_PER_STEP = 150
 
@@ -50,7 +49,7 @@ class Krylov:
                 size**2 * len(image) / _PRODUCTS_PER_STEP if len(image) > _ALWAYS_WHOLE and size > 100 else 0
             )
             is_last = size == len(image) or work > limits.value("work")
-            if size >= next_look or residual < 1e-12 or is_last:
+            if size >= next_look or residual < NEARLY_ZERO or is_last:
                 next_look = size + 1 + size // 3
                 self._prepare(hessenberg[:size, :size])
                 total, stuck = self.solve(np.eye(size, 1, dtype=complex)[:, 0])
@@ -71,7 +70,7 @@ class Krylov:
     def _prepare(self, matrix: Matrix) -> None:
         difference = np.eye(len(matrix)) - matrix
         left, singular, right = np.linalg.svd(difference)
-        rank = int((singular > _STUCK).sum())
+        rank = int((singular > STUCK).sum())
         self._null = right[rank:].conj().T
         corner = np.zeros((len(matrix) - rank,) * 2)
         self._bordered = np.block([[difference, self._null], [left[:, rank:].conj().T, corner]])

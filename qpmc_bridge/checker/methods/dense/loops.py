@@ -54,7 +54,7 @@ class Loop:
             known = len(seen)
             seen.update((at, key) for at, head in heads.items() for key in keys(head))
             unchanged = unchanged + 1 if len(seen) == known else 0
-            if unchanged.bit_count() == 1 and mass > before * (1 - 1e-12):
+            if unchanged.bit_count() == 1 and mass > before * (1 - thresholds.NEARLY_ZERO):
                 leaky = self._leaky_mass(heads)
                 if leaky <= thresholds.MATRIX_NOISE * entering:
                     account.dropped += leaky

@@ -7,7 +7,7 @@ from qpmc_bridge.backend.qmc import QMC
 from qpmc_bridge.checker.account import Account
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
-from qpmc_bridge.checker.thresholds import MATRIX_NOISE
+from qpmc_bridge.checker.thresholds import MATRIX_NOISE, TYPED_STATE
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.errors import BridgeError
@@ -43,7 +43,11 @@ def from_density(qmc: QMC, rho: Matrix) -> tuple[Ensemble, float]:
     used = np.flatnonzero(rho.any(axis=1) | (rho.any(axis=0) if rho.shape[1] > 1 else False))
     block = rho[np.ix_(used, used)] if rho.shape[1] == size else np.ones((1, 1))
     weights, vectors = np.linalg.eigh(block)
-    if not len(used) or weights[0] < -1e-9 or not np.allclose(block, block.conj().T, rtol=0, atol=1e-9):
+    if (
+        not len(used)
+        or weights[0] < -TYPED_STATE
+        or not np.allclose(block, block.conj().T, rtol=0, atol=TYPED_STATE)
+    ):
         raise BridgeError("the state is not a density matrix: it must be Hermitian, positive and not zero")
     kept = weights > MATRIX_NOISE * weights[-1]
     rows = np.zeros((kept.sum(), 1 << len(qmc.qubits)), complex)

@@ -18,6 +18,7 @@ from qpmc_bridge.checker.chain.program import Exit, Move, Node, Program, Rule
 from qpmc_bridge.checker.methods.dense import forward, steps
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
 from qpmc_bridge.checker.results.result import Run, RunStep
+from qpmc_bridge.checker.thresholds import ALIKE, FAINTEST_RUN, TIE
 from qpmc_bridge.circuit import expressions as ex
 
 _EXHAUSTIVE = 3000  # steps, after which the search takes the deepest run instead of the likeliest
@@ -67,14 +68,14 @@ def likeliest(program: Program, ensemble: Ensemble, tolerance: float) -> Run | N
         path = heapq.heappop(queue)[-1]
         here, path.ensemble = path.ensemble, Ensemble()
         mass, held = here.mass(), held - here.state.nbytes
-        is_likeliest = mass >= passed_over * (1 - 1e-9)
+        is_likeliest = mass >= passed_over * (1 - ALIKE)
         if isinstance(path.node, Exit):
             return Run(path.all_steps(), mass, _ending(program, path.node), is_likeliest)
         if path.node in in_loop:
             visits[path.node] += 1
             key = path.node, _fingerprint(here)
             repeats = met.get(key, 0) >= mass * (
-                1 - 1e-12
+                1 - TIE
             )  # then it can only do again what the earlier one did
             met[key] = max(met.get(key, 0), mass)
             worth_a_look = program.goal.accept_if_endless and (repeats or visits[path.node].bit_count() == 1)
@@ -87,7 +88,7 @@ def likeliest(program: Program, ensemble: Ensemble, tolerance: float) -> Run | N
                 if rank == _WIDEST:
                     passed_over = max(passed_over, branch.mass())
                     break
-                if branch.mass() < 1e-100:
+                if branch.mass() < FAINTEST_RUN:
                     break
                 child = _Path(move.target, branch, path, _described(rule, move, branch), path.depth + 1)
                 steps.arrive(program, move.target, branch)

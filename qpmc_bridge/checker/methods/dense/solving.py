@@ -82,11 +82,11 @@ class _Solver:
 
         # Rounded gates do not quite keep the trace. The true ones do, so the round is scaled until it does too.
         before, kept = space.trace(total).real, space.trace(after).real + left
-        scale = before / kept if abs(kept - before) < 1e-12 * abs(before) else 1.0
+        scale = before / kept if abs(kept - before) < thresholds.NEARLY_ZERO * abs(before) else 1.0
         residual = space.hermitian(space.padded(self._start) - space.padded(total) + scale * after)
         unexplained = (space.trace_norm(residual) + abs(space.trace(residual))) / 2
         staying: Heads = {}
-        if unexplained > 1e-13 * size:
+        if unexplained > thresholds.STUCK * size:
             staying = space.states(space.absolute(residual), Account())
             unexplained = min(unexplained, leaky_mass(staying))
 
@@ -94,7 +94,7 @@ class _Solver:
         rounding = size * (thresholds.round_rounding(max(self._round.gates, 1)) + uneven_drift) / 2 + noise
         dropped = books.dropped + 2 * books.moved * size
         error = (unexplained - noise) + rounding * self._share_of_one_input(total) + dropped
-        rounds = size / self.mass if unexplained < 1e-3 * self.mass else math.inf
+        rounds = size / self.mass if unexplained < self.mass / 1000 else math.inf
         return Solution(leaving, error, rounds, books.tallies, staying)
 
     def _proposal(self) -> tuple[Matrix, float]:
@@ -115,7 +115,7 @@ class _Solver:
         # Scaling the round moves y along this direction. It goes as far as makes all the mass come out.
         direction = krylov.solve(total)[0]
         missing = self.mass - trace @ krylov.stuck - leak @ total
-        if abs(missing) * np.linalg.norm(direction) < 1e-2 * np.linalg.norm(total) * abs(leak @ direction):
+        if abs(missing) * np.linalg.norm(direction) < np.linalg.norm(total) * abs(leak @ direction) / 100:
             total = total + direction * missing / (leak @ direction)
         even = np.vdot(trace, drift) / np.vdot(trace, trace)
         return space.hermitian(total @ krylov.basis), float(np.abs(drift - even * trace).max()) / 2
@@ -156,7 +156,7 @@ class _Solver:
         system[:size, size] = trace / np.linalg.norm(trace)
         system[size, :size] = np.array(leaks) / fastest
         least = float(np.linalg.svd(system, compute_uv=False)[-1])
-        if least < 1e-12:
+        if least < thresholds.NEARLY_ZERO:
             return None
         total = np.linalg.solve(system, np.append(space.padded(self._start), self.mass / fastest))[:size]
         shape = space.hermitian(total / space.trace(total))

@@ -93,7 +93,7 @@ class Traps:
         """Kept within bounds at which products of them neither overflow nor vanish."""
         sizes = np.abs(values)
         is_meant = sizes > (rounding if self._trusts_cancelling else 0)
-        return np.where(is_meant, sizes.clip(1e-30, 1), 0).astype(complex)
+        return np.where(is_meant, sizes.clip(thresholds.FAINTEST_SIZE, 1), 0).astype(complex)
 
     def _sizes_before(self, sizes: Matrix, operator: Sequence[Factor]) -> Matrix:
         for factor in reversed(operator):

@@ -7,7 +7,7 @@ import numpy as np
 
 from qpmc_bridge.checker.algebra.blocks import Block, Blocks, kron
 from qpmc_bridge.checker.chain.isometries import Isometries, Output
-from qpmc_bridge.checker.methods.miter.pieces import leg_of
+from qpmc_bridge.checker.methods.miter.pieces import leg_of, side_of
 from qpmc_bridge.checker.thresholds import LOCAL_BLOCK
 from qpmc_bridge.circuit.dag import Controls
 from qpmc_bridge.circuit.gates import Matrix
@@ -41,11 +41,13 @@ class Circuits:
     def __init__(self, pair: Isometries) -> None:
         fused = [Blocks(isometry.gates, isometry.width) for isometry in pair.sides]
         self.outputs = [
-            output._replace(wires=(fused[0].wire_of[output.wires[0]], ~fused[1].wire_of[output.wires[1]]))
+            output._replace(
+                wires=(fused[0].wire_of[output.wires[0]], leg_of(1, fused[1].wire_of[output.wires[1]]))
+            )
             for output in pair.outputs
         ]
         self.output_at: dict[int, Output] = {leg: output for output in self.outputs for leg in output.wires}
-        self.free = [(x, ~y) for x, y in zip(pair.sides[0].free, pair.sides[1].free, strict=True)]
+        self.free = [(x, leg_of(1, y)) for x, y in zip(pair.sides[0].free, pair.sides[1].free, strict=True)]
         self.error = sum(blocks.rounded + blocks.moved for blocks in fused)
         self.steps: list[Step] = []
         self.last: dict[int, Step] = {}
@@ -63,7 +65,9 @@ class Circuits:
 
     def _trim(self, blocks: Blocks, side: int) -> None:
         """Takes off the last blocks that no measurement can notice, as compilers drop some of those."""
-        outputs = {leg_of(side, leg): output for leg, output in self.output_at.items() if (leg < 0) == side}
+        outputs = {
+            leg_of(side, leg): output for leg, output in self.output_at.items() if side_of(leg) == side
+        }
         hidden = {
             wire for wire, output in outputs.items() if not output.is_measured
         }  # behind a gate that counts

@@ -15,11 +15,10 @@ from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.miter import pieces
 from qpmc_bridge.checker.methods.miter.fronts import Fronts
 from qpmc_bridge.checker.methods.miter.pieces import Piece, side_of
-from qpmc_bridge.checker.thresholds import GATE_ROUNDING
+from qpmc_bridge.checker.thresholds import GATE_ROUNDING, NEARLY_ZERO
 from qpmc_bridge.circuit.gates import Matrix
 
 _MOST_LEGS = 18  # of one group
-_NEGLIGIBLE = 1e-12  # a group's cheap bound that is not worth tightening
 
 
 class _Bounds(NamedTuple):
@@ -77,7 +76,9 @@ def _compared(fronts: Fronts, legs: list[int], tolerance: float) -> _Bounds:
 
     # Each side's legs go in the order: measured, traced out, other outputs, taken by the second front.
     outputs = [
-        circuits.output_at[leg] for leg in legs if leg >= 0 and is_open[leg] and leg in circuits.output_at
+        circuits.output_at[leg]
+        for leg in legs
+        if side_of(leg) == 0 and is_open[leg] and leg in circuits.output_at
     ]
     measured = [output.wires for output in outputs if output.is_measured]
     kept = [output.wires for output in outputs if not output.is_measured]
@@ -118,7 +119,7 @@ def _between(first: Matrix, second: Matrix, tolerance: float) -> tuple[float, fl
     if first.shape == second.shape:
         overlaps = np.einsum("rkoi,rkoi->r", second.conj(), first)
         gap = float(np.linalg.norm(first - second * np.exp(1j * np.angle(overlaps))[:, None, None, None]))
-        if gap < _NEGLIGIBLE:
+        if gap < NEARLY_ZERO:
             return 0.0, gap
     kraus = np.concatenate([first, second], axis=1)
     results, count = kraus.shape[:2]

@@ -11,6 +11,7 @@ from qpmc_bridge.checker.intervals import UNKNOWN, Interval
 from qpmc_bridge.checker.methods.miter import detours, meeting, remainder, sliding
 from qpmc_bridge.checker.methods.miter.circuits import Circuits
 from qpmc_bridge.checker.methods.miter.fronts import Front, Fronts, Move
+from qpmc_bridge.checker.methods.miter.pieces import side_of
 from qpmc_bridge.checker.methods.seam import Distance, Method, Remainder
 from qpmc_bridge.checker.thresholds import ROUNDED_BY_COMPILER
 from qpmc_bridge.checker.work import Work
@@ -52,7 +53,7 @@ class Miter(Method):
         used = [leg for leg in circuits.zeros if circuits.lines[leg]]
         alike = [output.wires for output in circuits.outputs if set(output.wires) <= set(circuits.zeros)]
         spare = [
-            [leg for leg in used if leg not in circuits.output_at and (leg < 0) == side] for side in (0, 1)
+            [leg for leg in used if leg not in circuits.output_at and side_of(leg) == side] for side in (0, 1)
         ]
         alike += zip(*spare, strict=False)
         loose = max(ROUNDED_BY_COMPILER, min(self.tolerance / 10, 1e-2))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qpmc_bridge.checker.thresholds import NEARLY_ZERO
 from qpmc_bridge.circuit import dense
 from qpmc_bridge.circuit.dag import Controls
 from qpmc_bridge.circuit.gates import Matrix
@@ -74,7 +75,7 @@ def split(piece: Piece, touched: Iterable[int], slack: float, has_zeros: bool) -
     for leg in touched:
         if leg not in piece.legs:
             continue
-        partners = [(leg, other) for other in piece.legs if (other < 0) != (leg < 0)]
+        partners = [(leg, other) for other in piece.legs if side_of(other) != side_of(leg)]
         for legs in [(leg,), *partners] if has_zeros else partners:
             if len(legs) < len(piece.legs) and (found := _peeled(piece, legs, slack)):
                 part, piece, moved = found
@@ -87,7 +88,7 @@ def split(piece: Piece, touched: Iterable[int], slack: float, has_zeros: bool) -
 def _peeled(piece: Piece, legs: tuple[int, ...], slack: float) -> tuple[Piece, Piece, float] | None:
     table, others = piece.table(legs)
     gram = table.dot(table.conj().T)
-    if np.vdot(gram, gram).real < 1 - 1e-12 - 4 * slack**2:
+    if np.vdot(gram, gram).real < 1 - NEARLY_ZERO - 4 * slack**2:
         return None
     part = gram.dot(gram[:, gram.diagonal().real.argmax()])
     part /= math.sqrt(np.vdot(part, part).real)
@@ -96,8 +97,8 @@ def _peeled(piece: Piece, legs: tuple[int, ...], slack: float) -> tuple[Piece, P
     length = math.sqrt(np.vdot(residual, residual).real)
     if length > slack:
         return None
-    rows = [leg for leg in piece.legs if leg >= 0]
-    if length < 1e-12:  # the norm of a matrix of length 1 is at least one over the root of its rank
+    rows = [leg for leg in piece.legs if side_of(leg) == 0]
+    if length < NEARLY_ZERO:  # the norm of a matrix of length 1 is at least one over the root of its rank
         moved = length * 2 ** (min(len(rows), len(piece.legs) - len(rows)) / 2)
     else:
         lost = Piece((*legs, *others), residual.reshape(piece.tensor.shape))

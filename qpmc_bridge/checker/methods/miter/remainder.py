@@ -12,6 +12,7 @@ from qpmc_bridge.checker.chain.light_cone import preparing
 from qpmc_bridge.checker.methods.miter.circuits import Circuits, Step
 from qpmc_bridge.checker.methods.miter.fronts import Front
 from qpmc_bridge.checker.methods.miter.pieces import leg_of, side_of
+from qpmc_bridge.checker.thresholds import ALIKE
 from qpmc_bridge.circuit import gates
 from qpmc_bridge.circuit.dag import Circuit, Measurement, Node, Qubit, Termination, Unitary
 from qpmc_bridge.circuit.expressions import Variable
@@ -50,7 +51,7 @@ def _are_alike(nexts: list[list[Step]]) -> bool:
         table = step.matrix.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4)
         strengths[step.side].extend(np.linalg.svd(table, compute_uv=False).tolist())
     first, second = map(sorted, strengths)
-    return len(first) == len(second) and np.allclose(first, second, rtol=0, atol=1e-9)
+    return len(first) == len(second) and np.allclose(first, second, rtol=0, atol=ALIKE)
 
 
 def _slide_back(line: list[Step], leg: int, position: int) -> int:
@@ -63,7 +64,7 @@ def _slide_back(line: list[Step], leg: int, position: int) -> int:
         axes = _AXES if len(step.legs) == 1 else _ON_WIRE[step.legs.index(leg)]
         images = step.matrix @ axes @ step.matrix.conj().T
         through = through @ np.einsum("iab,jba->ij", axes, images).real / len(step.matrix)
-        if np.linalg.norm(through, 2) < 1 - 1e-9:
+        if np.linalg.norm(through, 2) < 1 - ALIKE:
             return at
     return max(position - _FURTHEST_SLIDE, 0)
 

@@ -11,11 +11,11 @@ import numpy as np
 from qpmc_bridge.checker.algebra.blocks import kron
 from qpmc_bridge.checker.methods.miter.circuits import Step
 from qpmc_bridge.checker.methods.miter.fronts import Fronts
+from qpmc_bridge.checker.thresholds import ROUGHLY_ALIKE
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.errors import Place
 
 _ONE = np.eye(2, dtype=complex)
-_NEAR = 1e-6
 
 
 def origin(fronts: Fronts) -> tuple[list[Place], list[Place]] | None:
@@ -28,7 +28,7 @@ def origin(fronts: Fronts) -> tuple[list[Place], list[Place]] | None:
         if len(piece.legs) == 2 and set(other.legs) == set(piece.legs):
             x, y = sorted(piece.legs, reverse=True)
             before, after = (math.sqrt(2) * each.table([x])[0] for each in (piece, other))
-            if abs(np.vdot(after, before)) < _NEAR:
+            if abs(np.vdot(after, before)) < ROUGHLY_ALIKE:
                 differences[0][x], differences[1][y] = before @ after.conj().T, after.conj().T @ before
     if not differences[0]:
         return None
@@ -51,7 +51,9 @@ def _narrowest(fronts: Fronts, difference: dict[int, Matrix]) -> list[Place]:
             passed.append((width, step))
             break
         difference |= {
-            leg: gate for leg, gate in zip(step.legs, slid, strict=True) if abs(gate.trace()) < 2 - _NEAR
+            leg: gate
+            for leg, gate in zip(step.legs, slid, strict=True)
+            if abs(gate.trace()) < 2 - ROUGHLY_ALIKE
         }
         passed.append((min(width, len(difference)), step))
     least = min((width for width, _ in passed), default=0)
@@ -68,5 +70,7 @@ def _slid(step: Step, gates: list[Matrix]) -> list[Matrix] | None:
         return [before]
     left, sizes, right = np.linalg.svd(before.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4))
     return (
-        None if sizes[1] > _NEAR else [math.sqrt(2) * part.reshape(2, 2) for part in (left[:, 0], right[0])]
+        None
+        if sizes[1] > ROUGHLY_ALIKE
+        else [math.sqrt(2) * part.reshape(2, 2) for part in (left[:, 0], right[0])]
     )

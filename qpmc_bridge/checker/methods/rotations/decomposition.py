@@ -17,7 +17,6 @@ from qpmc_bridge.errors import LimitError
 
 _WIDEST_MATRIX = 4  # qubits
 _WIDEST_GATE = 8  # with its controls, each of which doubles the rotations
-_X, _Y, _Z = pauli.hermitian(1, 0), pauli.hermitian(1, 1), pauli.hermitian(0, 1)
 
 Rotation = tuple[Pauli, float]  # bit n of the axis is the gate's qubit n from the last
 
@@ -54,12 +53,12 @@ def inverse(rotations: list[Rotation]) -> list[Rotation]:
 def _euler(matrix: Matrix) -> list[Rotation]:
     (a, b), (c, d) = matrix.tolist()
     if abs(c) < SNAP:
-        return [(_Z, cmath.phase(d / a))]
+        return [(pauli.Z, cmath.phase(d / a))]
     if abs(a) < SNAP:
-        return [(_X, math.pi), (_Z, cmath.phase(c / b))]
+        return [(pauli.X, math.pi), (pauli.Z, cmath.phase(c / b))]
     tilt = 2 * math.atan2(abs(c), abs(a))
     before = cmath.phase(d / c) if abs(a) > abs(c) else cmath.phase(-b / a)
-    return [(_Z, before), (_Y, tilt), (_Z, cmath.phase(c / a))]
+    return [(pauli.Z, before), (pauli.Y, tilt), (pauli.Z, cmath.phase(c / a))]
 
 
 def _diagonalised(matrix: Matrix) -> tuple[Matrix, Matrix]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from qpmc_bridge.checker.algebra import pauli
 from qpmc_bridge.checker.algebra.pauli import Pauli
@@ -14,6 +15,11 @@ from qpmc_bridge.checker.work import Work
 from qpmc_bridge.errors import Place
 
 Wires = dict[int, int]  # a circuit's wires, as those of the product
+
+
+class _Observed(NamedTuple):
+    wanted: Pauli  # an operator on an output, as the first circuit has it
+    image: Pauli  # as the second has it, once it is pulled back through the frame
 
 
 class Rotations(Method):
@@ -41,19 +47,18 @@ class Rotations(Method):
         product.run(a.gates, own, first, backwards=True)
         product.run(b.gates, other, 1 - first, backwards=False)
 
-        observed: list[
-            tuple[Pauli, Pauli]
-        ] = []  # as A has it, and as B does once it is pulled through the frame
+        observed: list[_Observed] = []
         for output in pair.outputs:
             x, y = output.wires[first], other[output.wires[1 - first]]
-            observed.append(((0, 1 << x, 0), product.frame.images[2 * y + 1]))
+            observed.append(_Observed(Pauli(0, 1 << x), product.frame.z_images[y]))
             if not output.is_measured:
-                observed.append(((1 << x, 0, 0), product.frame.images[2 * y]))
+                observed.append(_Observed(Pauli(1 << x, 0), product.frame.x_images[y]))
         rotations = list(product.rotations.values())
         upper = 1.0
-        if all(wanted == image for wanted, image in observed):
-            seen_x, seen_z = (sum({wanted[kind] for wanted, _ in observed}) for kind in (0, 1))
-            noticed = [left for left in rotations if left.axis[0] & seen_z or left.axis[1] & seen_x]
+        if all(each.wanted == each.image for each in observed):
+            seen_x = sum({each.wanted.xs for each in observed})
+            seen_z = sum({each.wanted.zs for each in observed})
+            noticed = [left for left in rotations if left.axis.xs & seen_z or left.axis.zs & seen_x]
             upper = sum(abs(left.angle) / 2 for left in noticed)
 
         lower, culprit = 0.0, None
@@ -77,15 +82,20 @@ class Rotations(Method):
         product.run(a.gates, own, 0, backwards=False)
         product.run(b.gates, other, 1, backwards=True)
 
-        images = [(x, z & ~zeros, k) for x, z, k in product.frame.images]
+        def on_the_input(image: Pauli) -> Pauli:
+            return image._replace(zs=image.zs & ~zeros)
+
         inputs = {other[y]: x for x, y in zip(a.free, b.free, strict=True)}
         for wire in range(width):
-            if wire not in inputs and images[2 * wire + 1] != pauli.IDENTITY:
-                return 1.0
-            if wire in inputs and images[2 * wire : 2 * wire + 2] != [
-                (1 << inputs[wire], 0, 0),
-                (0, 1 << inputs[wire], 0),
-            ]:
+            x_image, z_image = (
+                on_the_input(product.frame.x_images[wire]),
+                on_the_input(product.frame.z_images[wire]),
+            )
+            if wire in inputs:
+                is_kept = (x_image, z_image) == (Pauli(1 << inputs[wire], 0), Pauli(0, 1 << inputs[wire]))
+            else:
+                is_kept = z_image == pauli.IDENTITY
+            if not is_kept:
                 return 1.0
         return min(product.error + sum(abs(left.angle) / 2 for left in product.rotations.values()), 1.0)
 
@@ -113,14 +123,14 @@ def _moved(wanted: Pauli, image: Pauli, rotations: Sequence[Left], width: int) -
     """
     turning = [left for left in rotations if pauli.anticommute(left.axis, image)]
     sines = [abs(math.sin(left.angle / 2)) for left in turning]
-    if (image[0] | image[1]) >> width:
+    if image.support >> width:
         return 0.0, None
     if image != wanted:
         return (math.sqrt(0.5) if pauli.anticommute(image, wanted) else 1.0) - sum(sines), None
     if not turning:
         return 0.0, None
     largest = turning[sines.index(max(sines))]
-    if (largest.axis[0] | largest.axis[1]) >> width:
+    if largest.axis.support >> width:
         return 0.0, None
     return 2 * max(sines) - sum(sines), largest
 

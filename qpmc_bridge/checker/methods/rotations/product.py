@@ -69,17 +69,17 @@ class Product:
         if abs(angle) < LONE_GATE:
             self.error += abs(angle) / 2
             return
-        self._zeros &= ~axis[0]
-        axis = axis[0], axis[1] & ~self._zeros, axis[2]
+        self._zeros &= ~axis.xs
+        axis = Pauli(axis.xs, axis.zs & ~self._zeros, axis.quarters)
         if pauli.is_negative(axis):
-            axis, angle = pauli.hermitian(axis[0], axis[1]), -angle
+            axis, angle = axis.plain, -angle
         if axis == pauli.IDENTITY:
             return
         places = [place]
         if earlier := self._take_mergeable(axis):
             angle, places = angle + earlier.angle, [*earlier.places[-8:], place]
             if quarters := round(angle / _QUARTER):
-                self._work.spend(len(self.frame.images) / 4, _TOO_MANY)
+                self._work.spend(len(self.frame.x_images) / 2, _TOO_MANY)
                 self.frame.turn(axis, quarters)
                 angle -= quarters * _QUARTER
         if abs(angle) < LONE_GATE:

@@ -13,6 +13,7 @@ from qpmc_bridge.checker.methods.seam import Distance
 from qpmc_bridge.checker.methods.stabilizer import parities
 from qpmc_bridge.checker.methods.stabilizer.forms import Form
 from qpmc_bridge.checker.methods.stabilizer.tableau import Tableau
+from qpmc_bridge.checker.thresholds import SUMMED_ROUNDING
 from qpmc_bridge.checker.work import Work
 from qpmc_bridge.errors import LimitError, listed
 
@@ -38,7 +39,7 @@ class _Final:
             raise LimitError("an assertion may fail")
         records = range(tableau.width - len(bits), tableau.width)
         for wire, bit in zip(records, bits, strict=True):
-            tableau.flip((1, 0, 0), [wire], tableau.encoder.truth(bit))
+            tableau.flip(pauli.X, [wire], tableau.encoder.truth(bit))
         self.wires = [*outputs, *records, *side.inputs.references]
         stabilizers = tableau.stabilizers(self.wires)
         read = 0
@@ -79,7 +80,7 @@ def _without(stabilizers: list[tuple[Pauli, Form]], coins: int) -> list[tuple[Pa
         if top:
             pivots[top] = operator, sign
         else:
-            found.append((pauli.hermitian(*operator[:2]), sign ^ pauli.is_negative(operator)))
+            found.append((operator.plain, sign ^ pauli.is_negative(operator)))
     return found
 
 
@@ -106,7 +107,7 @@ def distance(a: ComparedProgram, b: ComparedProgram, tolerance: float, work: Wor
                 lines = [
                     f"{_spelt(operator, a)} has the mean {one:.6g} in the first, but {other:.6g} in the second"
                 ]
-                interval = Interval(max(lower - error - 1e-14, 0), lower, max(upper, lower))
+                interval = Interval(max(lower - error - SUMMED_ROUNDING, 0), lower, max(upper, lower))
                 best = Distance(
                     interval, ["its bounds on noise are not tight"], {label: 1}, lines.copy, is_least=True
                 )
@@ -135,7 +136,7 @@ def _differences(first: _Final, second: _Final, *also: Pauli) -> list[tuple[Paul
         for operator in operators
         if (first.sign(operator), second.sign(operator)) not in ((0, 0), (1, 1))
     ]
-    unlike.sort(key=lambda operator: ((operator[0] | operator[1]).bit_count(), operator))
+    unlike.sort(key=lambda operator: (operator.support.bit_count(), operator))
     means = [(operator, first.mean(operator), second.mean(operator)) for operator in unlike[:_MOST_TRIED]]
     return sorted(
         (found for found in means if found[1] != found[2]), key=lambda found: -abs(found[1] - found[2])

@@ -19,7 +19,8 @@ _WIDEST = 6  # qubits
 class Clifford(NamedTuple):
     """Bit n of a mask is the gate's qubit n from the last."""
 
-    images: list[tuple[int, Pauli]]  # G^+ g G for each generator g that changes, numbered as in a Frame
+    x_images: dict[int, Pauli]  # G^+ X G, for each qubit whose X it changes
+    z_images: dict[int, Pauli]
     as_pauli: Pauli | None
     error: float
 
@@ -32,23 +33,24 @@ def clifford(gate: Gate, polarities: tuple[int, ...]) -> Clifford | None:
         return None
     factor = Factor(gate, tuple(range(len(polarities), width)), tuple(enumerate(polarities)))
     matrix = dense.product([factor], range(width))
-    images, error = [], 0.0
-    for at, generator in enumerate(pauli.Frame(width).images):
-        parts = pauli.coefficients(matrix.conj().T @ pauli.matrix_of(generator, len(matrix)) @ matrix)
-        x, z = divmod(int(np.abs(parts).argmax()), len(matrix))
-        is_negative = bool(parts[x, z].real < 0)
-        parts[x, z] = 0
-        error += float(np.abs(parts).sum()) / 2
-        if error > SAME_MATRIX:
-            return None
-        image = pauli.times(pauli.hermitian(x, z), pauli.IDENTITY, 2 * is_negative)
-        if image != generator:
-            images.append((at, image))
-    if any(image[:2] != pauli.Frame(width).images[at][:2] for at, image in images):
-        return Clifford(images, None, error)
+    x_images: dict[int, Pauli] = {}
+    z_images: dict[int, Pauli] = {}
+    error, is_pauli = 0.0, True
+    for at in range(width):
+        for generator, images in ((Pauli(1 << at, 0), x_images), (Pauli(0, 1 << at), z_images)):
+            parts = pauli.coefficients(matrix.conj().T @ pauli.matrix_of(generator, len(matrix)) @ matrix)
+            xs, zs = divmod(int(np.abs(parts).argmax()), len(matrix))
+            image = pauli.times(pauli.hermitian(xs, zs), pauli.IDENTITY, 2 * bool(parts[xs, zs].real < 0))
+            parts[xs, zs] = 0
+            error += float(np.abs(parts).sum()) / 2
+            if error > SAME_MATRIX:
+                return None
+            if image != generator:
+                images[at] = image
+                is_pauli &= image.plain == generator
     # A Pauli gate has X where it negates Z, and Z where it negates X.
-    x, z = (sum(1 << at // 2 for at, _ in images if at % 2 == kind) for kind in (1, 0))
-    return Clifford(images, pauli.hermitian(x, z), error)
+    as_pauli = pauli.hermitian(sum(1 << at for at in z_images), sum(1 << at for at in x_images))
+    return Clifford(x_images, z_images, as_pauli if is_pauli else None, error)
 
 
 class PauliChannel(NamedTuple):

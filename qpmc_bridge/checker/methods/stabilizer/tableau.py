@@ -18,8 +18,6 @@ from qpmc_bridge.circuit.dag import Unitary
 from qpmc_bridge.circuit.expressions import Variable
 from qpmc_bridge.errors import LimitError, Place
 
-_X: Pauli = (1, 0, 0)
-_Z: Pauli = (0, 1, 0)
 _TOO_LONG = "there are too many operations for this width"
 
 
@@ -56,32 +54,34 @@ class Tableau:
 
     def flip(self, local: Pauli, wires: Sequence[int], where: Form) -> None:
         if where:
-            self._flip_bits(self._frame.pulled_back(local, wires)[0], where)
+            self._flip_bits(self._frame.pulled_back(local, wires).xs, where)
 
     def sign(self, local: Pauli, wires: Sequence[int]) -> Form | None:
         """Where a Hermitian Pauli operator has the value -1. None if it is random in every run."""
         image = self._frame.pulled_back(local, wires)
-        return None if image[0] else self._sign_of(image)
+        return None if image.xs else self._sign_of(image)
 
     def stabilizers(self, wires: Sequence[int]) -> list[tuple[Pauli, Form]]:
         """Generators of the plain Pauli products on these wires that have a value in every run, with their signs."""
         pivots: dict[int, tuple[Pauli, Pauli]] = {}
         found = []
         for local in (
-            ((0, 1 << at, 0) for at in range(len(wires))),
-            ((1 << at, 0, 0) for at in range(len(wires))),
+            (Pauli(0, 1 << at) for at in range(len(wires))),
+            (Pauli(1 << at, 0) for at in range(len(wires))),
         ):
             for outer in local:
                 inner, steps = self._frame.pulled_back(outer, wires), 1
-                while inner[0].bit_length() in pivots:
-                    other_outer, other_inner = pivots[inner[0].bit_length()]
+                while inner.xs.bit_length() in pivots:
+                    other_outer, other_inner = pivots[inner.xs.bit_length()]
                     outer, inner, steps = times(outer, other_outer), times(inner, other_inner), steps + 1
                 self.work.spend(steps * (1.5 + self.width / 2000), _TOO_LONG)
-                if inner[0]:
-                    pivots[inner[0].bit_length()] = outer, inner
+                if inner.xs:
+                    pivots[inner.xs.bit_length()] = outer, inner
                 else:
-                    plain = pauli.hermitian(outer[0], outer[1])
-                    found.append((plain, self._sign_of(times(inner, pauli.IDENTITY, plain[2] - outer[2]))))
+                    plain = outer.plain
+                    found.append(
+                        (plain, self._sign_of(times(inner, pauli.IDENTITY, plain.quarters - outer.quarters)))
+                    )
         return found
 
     def _require_clifford(self, operations: Iterable[Operation]) -> None:
@@ -97,7 +97,7 @@ class Tableau:
                 self._results[operation.result] = self._measured(operation.qubit, guard, operation.place)
             case Reset():
                 result = self._measured(operation.qubit, guard, operation.place)
-                self.flip(_X, [operation.qubit], self.forms.both(guard, result))
+                self.flip(pauli.X, [operation.qubit], self.forms.both(guard, result))
             case Noise():
                 self._noise(operation, guard)
 
@@ -107,9 +107,13 @@ class Tableau:
         self.work.spend(5, _TOO_LONG)
         self.account.moved += clifford.error
         if guard == 1:
-            new = [(at, self._frame.pulled_back(image, wires)) for at, image in clifford.images]
-            for at, image in new:
-                self._frame.images[2 * wires[at // 2] + at % 2] = image
+            frame = self._frame
+            new_x = [(at, frame.pulled_back(image, wires)) for at, image in clifford.x_images.items()]
+            new_z = [(at, frame.pulled_back(image, wires)) for at, image in clifford.z_images.items()]
+            for at, image in new_x:
+                frame.x_images[wires[at]] = image
+            for at, image in new_z:
+                frame.z_images[wires[at]] = image
         elif clifford.as_pauli:
             self.flip(clifford.as_pauli, wires, guard)
         elif guard:
@@ -118,17 +122,17 @@ class Tableau:
     def _measured(self, qubit: int, guard: Form, place: Place) -> Form:
         """If P = U^+ Z U is random, it anticommutes with some Z_n, and (1 + P Z_n) / sqrt(2) is a Clifford unitary
         that projects |v> onto the result v_n. For the other result, P goes first."""
-        image = self._frame.images[2 * qubit + 1]
+        image = self._frame.z_images[qubit]
         if not guard:
             return 0
-        if not image[0]:
+        if not image.xs:
             return self._sign_of(image)
         if guard != 1:
             raise LimitError("whether this qubit is measured depends on a result", place)
-        pivot = image[0].bit_length() - 1
+        pivot = image.xs.bit_length() - 1
         self.work.spend(self.width * (0.4 + self.width / 5000), _TOO_LONG)
-        self._frame.turn(times(image, (0, 1 << pivot, 0), 1), 1)
-        self._flip_bits(image[0], self.forms.coin() ^ self._bits[pivot])
+        self._frame.turn(times(image, Pauli(0, 1 << pivot), 1), 1)
+        self._flip_bits(image.xs, self.forms.coin() ^ self._bits[pivot])
         return self._bits[pivot]
 
     def _noise(self, noise: Noise, guard: Form) -> None:
@@ -145,8 +149,8 @@ class Tableau:
         bits = [bit if occurring >> at & 1 else 0 for at, bit in enumerate(bits)]
         self._results.update(zip(noise.results, bits, strict=False))
         for at, qubit in enumerate(channel.qubits):
-            self.flip(_X, [qubit], self.forms.both(guard, bits[start + at]))
-            self.flip(_Z, [qubit], self.forms.both(guard, bits[start + width + at]))
+            self.flip(pauli.X, [qubit], self.forms.both(guard, bits[start + at]))
+            self.flip(pauli.Z, [qubit], self.forms.both(guard, bits[start + width + at]))
 
     def _flip_bits(self, mask: int, where: Form) -> None:
         self.work.spend(5 + mask.bit_count() / 2, _TOO_LONG)
@@ -156,7 +160,7 @@ class Tableau:
 
     def _sign_of(self, image: Pauli) -> Form:
         """Of plus or minus a product of Z."""
-        form, mask = image[2] >> 1, image[1] & self._nonzero
+        form, mask = image.quarters >> 1, image.zs & self._nonzero
         self.work.spend(2 + mask.bit_count() / 2, _TOO_LONG)
         for at in ones(mask):
             form ^= self._bits[at]
