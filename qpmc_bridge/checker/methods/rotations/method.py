@@ -118,21 +118,25 @@ def _wires(a: Isometry, b: Isometry, pairs: Wires) -> tuple[Wires, Wires]:
 def _moved(wanted: Pauli, image: Pauli, rotations: Sequence[Left], width: int) -> tuple[float, Left | None]:
     """A lower bound on half the norm of what D does to one operator, and the rotation that does most of it.
 
-    Leaving out a rotation changes that by at most its sine, and not at all if it commutes with the operator. What
-    remains must lie on the first `width` wires, as the others are ancillas that no input can set.
+    Leaving out a rotation changes that by at most the sine of half its angle. One that commutes with the operator
+    changes nothing, unless it takes an ancilla away from 0. The ancillas are the wires from `width` on.
     """
-    turning = [left for left in rotations if pauli.anticommute(left.axis, image)]
-    sines = [abs(math.sin(left.angle / 2)) for left in turning]
     if image.support >> width:
         return 0.0, None
+    turning = [left for left in rotations if pauli.anticommute(left.axis, image)]
     if image != wanted:
-        return (math.sqrt(0.5) if pauli.anticommute(image, wanted) else 1.0) - sum(sines), None
-    if not turning:
+        return (math.sqrt(0.5) if pauli.anticommute(image, wanted) else 1.0) - sum(map(_sine, turning)), None
+    largest = max(turning, key=_sine, default=None)
+    if largest is None or largest.axis.support >> width:
         return 0.0, None
-    largest = turning[sines.index(max(sines))]
-    if largest.axis.support >> width:
-        return 0.0, None
-    return 2 * max(sines) - sum(sines), largest
+    others = sum(_sine(left) for left in turning if left is not largest)
+    # Such a rotation can carry the part that `largest` turned, of size sin(angle), to where no input shows it.
+    hiding = sum(_sine(left) for left in rotations if left.axis.xs >> width)
+    return _sine(largest) - others - hiding * abs(math.sin(largest.angle)), largest
+
+
+def _sine(left: Left) -> float:
+    return abs(math.sin(left.angle / 2))
 
 
 def _places(left: Left) -> tuple[list[Place], list[Place]]:
