@@ -46,6 +46,7 @@ LOCAL_BLOCK = 1e-13  # a two-qubit block this close to two one-qubit gates is re
 LONE_GATE = 1e-12  # the miter drops a gate with no partner. Small, since a QFT has gates of any size.
 MATCHING_GATES = 1e-10  # the miter cancels two gates. Resynthesis of a block is about this accurate.
 ROUNDED_BY_COMPILER = 1e-4  # both of these, where the miter is stuck: compilers drop rotations of this size
+LOOSER_SLACKS = (1e-3, 1e-2)  # the same, for a compiler that was told to approximate
 ALL_ROUNDED_BY_COMPILER = 1e-2  # a distance below this may be nothing but such rotations
 
 # What only steers a search or a guess, whose result is then checked

@@ -113,7 +113,9 @@ class Difference:
         sines, vectors = np.linalg.eigh((overlap - overlap.conj().T) / 2j)
         self._suspects.append(vectors[:, 0] + vectors[:, -1] if self.size > 1 else vectors[:, 0])
         gap = first - second * np.exp(-1j * np.arcsin(sines[[0, -1]].clip(-1, 1)).mean())
-        return float(np.sqrt(self._largest(gap.conj().T @ gap)))
+        # For vectors no longer than 1, the trace distance is at most |u - v| |u + v| / 2. For unitaries this is exact.
+        squared = min(self._largest(gap.conj().T @ gap), 2)
+        return float(np.sqrt(squared * (1 - squared / 4)))
 
     def _by_partial_trace(self) -> float:
         """With J the difference of the Choi matrices, the diamond norm is at most the norm of Tr_output |J|."""

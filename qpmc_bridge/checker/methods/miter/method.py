@@ -13,7 +13,7 @@ from qpmc_bridge.checker.methods.miter.circuits import Circuits
 from qpmc_bridge.checker.methods.miter.fronts import Front, Fronts, Move
 from qpmc_bridge.checker.methods.miter.pieces import side_of
 from qpmc_bridge.checker.methods.seam import Distance, Method, Remainder
-from qpmc_bridge.checker.thresholds import ROUNDED_BY_COMPILER
+from qpmc_bridge.checker.thresholds import LOOSER_SLACKS, ROUNDED_BY_COMPILER
 from qpmc_bridge.checker.work import Work
 from qpmc_bridge.errors import LimitError, Place
 
@@ -56,8 +56,9 @@ class Miter(Method):
             [leg for leg in used if leg not in circuits.output_at and side_of(leg) == side] for side in (0, 1)
         ]
         alike += zip(*spare, strict=False)
-        loose = max(ROUNDED_BY_COMPILER, min(self.tolerance / 10, 1e-2))
-        for slack in (loose, 0) if self.tolerance >= ROUNDED_BY_COMPILER else (0, loose):
+        # A looser tolerance only adds slacks, so it never loses a proof.
+        usual = [0, ROUNDED_BY_COMPILER] if self.tolerance < ROUNDED_BY_COMPILER else [ROUNDED_BY_COMPILER, 0]
+        for slack in [*usual, *(slack for slack in LOOSER_SLACKS if slack <= self.tolerance)]:
             if alike:
                 yield circuits.free + alike, slack
             yield circuits.free, slack
