@@ -94,7 +94,7 @@ def _loaded(
         else:
             circuit = annotating.to_circuit(document, param, measure_all, noise, counting)
     if measure_all and not needs_operations:  # otherwise these are measured already, as operations
-        circuit = circuit.with_all_measured()
+        circuit = (circuit.measured_under_noise or Circuit.with_all_measured)(circuit)
     return replace(circuit, order=order) if order else circuit
 
 

@@ -4,8 +4,8 @@ A qubit is its index in `Circuit.qubits`, and a classical wire is its Variable. 
 source's order, which is a topological order, and the edges follow from it.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from qpmc_bridge.circuit.expressions import Expr, Updates, Variable
@@ -162,6 +162,9 @@ class Circuit(Dag):
 
     `outputs` are the result bits and the qubits still alive, in the source's order and in groups that an
     outcome's key separates with spaces. `registers` gives the integer value of each named group of bits.
+
+    A circuit under a noise model has `measured_under_noise`, which stands in for `with_all_measured`, since the
+    model has errors for those measurements too.
     """
 
     name: str
@@ -170,6 +173,7 @@ class Circuit(Dag):
     variables: tuple[Variable, ...]
     registers: dict[str, Expr]
     outputs: tuple[tuple[Variable | Termination, ...], ...]
+    measured_under_noise: Callable[["Circuit"], "Circuit"] | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         return f"<Circuit {self.name!r}: {len(self.qubits)} qubits, {len(self.nodes)} nodes>"

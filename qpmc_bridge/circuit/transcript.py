@@ -22,8 +22,9 @@ class Operation(NamedTuple):
     qubits: tuple[int, ...]
     place: Place
     duration: tuple[float, str] | None = None  # of a delay, with its unit, if the source tells it
-    original: object = None  # Qiskit's CircuitInstruction
+    original: object = None  # Qiskit's own object, unless it is a standard gate, measurement or reset
     is_added: bool = False  # by `measure_all`, after a routed circuit's qubits are swapped back
+    label: str | None = None  # Qiskit's
 
 
 Rewrite = Callable[[Operation, Sequence[Node]], Iterable[Node]]

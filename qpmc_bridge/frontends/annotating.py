@@ -23,9 +23,10 @@ def to_circuit(
         circuit = transcript.with_all_measured(circuit) if measure_all else circuit
         if noise is not None:
             formats.require_supported("qiskit", Place(document.name))
+            from qpmc_bridge.frontends.qiskit.aer_errors import Errors
             from qpmc_bridge.frontends.qiskit.aer_model import AerNoise
 
-            aer = AerNoise(noise, circuit, transcript)
+            aer = AerNoise(Errors(noise, Place(circuit.name)), circuit, transcript)
     else:
         raise BridgeError(f"noise cannot be a {type(noise).__name__}; {_advice(noise)}")
 
@@ -34,7 +35,10 @@ def to_circuit(
         return (tally(operation), *nodes) if counting else nodes
 
     circuit = replace(circuit, nodes=transcript.rewritten(circuit.nodes, rewrite))
-    return aer.finish(circuit) if aer else circuit
+    if aer is None:
+        return circuit
+    aer.warn_of_unused_errors()
+    return aer.finish(circuit)
 
 
 def _under_cirq(

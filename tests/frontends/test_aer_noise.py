@@ -3,6 +3,7 @@
 import inspect
 import io
 import math
+import pickle
 
 import cirq
 import numpy as np
@@ -38,6 +39,12 @@ def model_of(readout=None, **errors):
         model.add_all_qubit_quantum_error(error, name)
     if readout:
         model.add_all_qubit_readout_error(readout)
+    return model
+
+
+def on_qubit_1(name):
+    model = noise.NoiseModel([name])
+    model.add_quantum_error(FLIP, name, [1])
     return model
 
 
@@ -114,7 +121,10 @@ def test_quipper_goes_by_name_and_position():
         library.CXGate(ctrl_state=0),
         library.CXGate(ctrl_state=0, label="mine"),
         library.CCXGate(ctrl_state=2),
+        library.XGate(label="measure"),
+        library.CXGate(ctrl_state=0, label="measure"),
         library.PauliGate("XZ"),
+        library.PauliGate("YY"),
         library.DiagonalGate([1, 1j, -1, 1]),
         library.Initialize("+1l"),
         library.Initialize(2, num_qubits=2),
@@ -122,11 +132,27 @@ def test_quipper_goes_by_name_and_position():
     ids=lambda gate: f"{gate.name} {gate.label}",
 )
 def test_labels_open_controls_and_narrow_errors(gate):
-    narrow = ["u", "x", "h", "sdg", "mine", "unitary", "reset", "diagonal"]
+    narrow = ["u", "x", "h", "sdg", "mine", "unitary", "reset", "diagonal", "measure", "XZ"]
     errors = {name: any_error(1, at) for at, name in enumerate(narrow)}
     circuit = scrambled(3)
     circuit.append(gate, [2, 0, 1][: gate.num_qubits])
     assert_same_state(circuit, model_of(cx=any_error(2, 10), ccx=any_error(3, 11), **errors))
+
+
+@pytest.mark.parametrize("key", ["pauli", "mine"])
+def test_a_pauli_gate_gets_the_error_of_its_string_alone(key):
+    gate = library.PauliGate("XZ")
+    gate.label = "mine"
+    circuit = scrambled(2)
+    circuit.append(gate, [1, 0])
+    with pytest.warns(qb.BridgeWarning, match=f"error for '{key}' is not applied .* string, 'XZ'"):
+        assert_same_state(circuit, model_of(XZ=any_error(2, 1), **{key: any_error(2, 2)}))
+
+
+def test_a_save_instruction_gets_its_error():
+    circuit = scrambled(2)
+    circuit.save_probabilities([1], label="mine")
+    assert_same_state(circuit, model_of(save_probabilities=any_error(1, 1)))
 
 
 @pytest.mark.parametrize(
@@ -223,6 +249,24 @@ def test_a_routed_circuit_has_the_errors_of_its_device_qubits(device):
     assert_same_distribution(found, {f"{n:03b}": p for n, p in enumerate(readout @ wanted.diagonal().real)})
 
 
+def test_a_loaded_circuit_is_measured_under_its_noise(device):
+    routed, model, _ = device
+    wanted = qb.outcomes(routed, noise=model, measure_all=True, order="big")
+    loaded = qb.load(routed, noise=model, order="big")
+    for each in (loaded, loaded, pickle.loads(pickle.dumps(loaded)), qb.load(loaded, measure_all=True)):
+        assert_same_distribution(qb.outcomes(each, measure_all=True), wanted, 1e-14)
+
+
+def test_a_loaded_circuit_keeps_the_errors_that_its_model_had():
+    model = model_of(READOUT, measure=FLIP)
+    loaded = qb.load(qasm("qubit q; bit c = measure q;"), noise=model)
+    model.add_readout_error([[0, 1], [1, 0]], [0], warnings=False)
+    model.add_all_qubit_quantum_error(FLIP, "measure", warnings=False)
+    flipped = 2 * 0.125 * 0.875
+    wanted = 0.75 * flipped + 0.1 * (1 - flipped)
+    assert qb.probability(loaded, "q", measure_all=True) == pytest.approx(wanted)
+
+
 def test_physical_qubits_of_openqasm_are_the_devices(device):
     routed, model, _ = device
     np.testing.assert_allclose(
@@ -312,6 +356,24 @@ def test_a_model_that_misses_the_circuit_is_pointed_out(device):
     assert qb.to_qpmc(qasm("qubit q; h q;"), noise=noise.NoiseModel()) == qb.to_qpmc(qasm("qubit q; h q;"))
 
 
+@pytest.mark.parametrize(
+    ("body", "model", "cure"),
+    [
+        ("x q[0];", model_of(READOUT), "measure in the circuit"),
+        ("x q[0];", model_of(measure=FLIP), "measure in the circuit"),
+        ("x q[0];", model_of(delay=FLIP), "schedule the circuit"),
+        ("x q[0];", model_of(reset=FLIP), "add errors"),
+        ("x q[0];", model_of(mine=FLIP), "give the circuit's gates the names or labels"),
+        ("x q[0];", on_qubit_1("x"), "check which qubits"),
+        ("bit c = measure q[0];", on_qubit_1("measure"), "check which qubits"),
+        ("h q[1];", on_qubit_1("sx"), "transpile"),
+    ],
+)
+def test_the_advice_fits_the_reason_why_a_model_touches_nothing(body, model, cure):
+    with pytest.warns(qb.BridgeWarning, match=f"touches no operation .*; {cure}"):
+        qb.load(qasm(f"qubit[2] q; {body}"), noise=model)
+
+
 def test_a_custom_gate_gets_the_error_of_its_own_name():
     text = qasm("qubit q; gate g a { x a; x a; } g q; bit c = measure q;")
     assert qb.outcomes(qb.load(text, noise=model_of(g=FLIP, x=FLIP)))["1"] == pytest.approx(0.125)
@@ -336,7 +398,10 @@ def test_what_has_no_meaning_is_refused(device):
     text, (_, model, backend) = qasm("qubit q; x q;"), device
     with_pass = noise.NoiseModel()
     with_pass._custom_noise_passes.append(noise.LocalNoisePass(lambda *_: FLIP))
+    nameless = noise.NoiseModel()
+    nameless.add_all_qubit_quantum_error(FLIP, library.XGate())
     for source, given, message in [
+        (text, nameless, "under the instruction's name"),
         (text, FLIP, "add it to a NoiseModel"),
         (text, backend, "NoiseModel.from_backend"),
         (text, 0.01, "cannot be a float"),

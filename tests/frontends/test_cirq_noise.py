@@ -125,3 +125,16 @@ def test_what_has_no_meaning_is_refused():
     twice = cirq.devices.noise_model.GateSubstitutionNoiseModel(lambda operation: operation.repeat(2))
     with pytest.raises(qb.BridgeError, match="cannot be counted; count those of circuit.with_noise"):
         load_for_counting(call, noise=twice)
+
+
+def test_a_loaded_circuit_is_measured_under_its_noise():
+    class Misread(cirq.NoiseModel):
+        def noisy_operation(self, operation):
+            if cirq.is_measurement(operation):
+                return [cirq.bit_flip(0.1).on_each(operation.qubits), operation]
+            return [operation, cirq.phase_flip(0.2).on_each(operation.qubits)]
+
+    circuit = cirq.Circuit(cirq.X(cirq.q(0)), cirq.I(cirq.q(1)))
+    loaded = qb.load(circuit, noise=Misread(), order="little")
+    circuit.append(cirq.X(cirq.q(0)))
+    assert qb.outcomes(loaded, measure_all=True)["01"] == pytest.approx(0.81)

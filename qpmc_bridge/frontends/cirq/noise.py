@@ -43,7 +43,10 @@ class Noise(NamedTuple):
         steps = _by_moment(moments, noisy) or list(_as_a_whole(moments, noisy))
         if model is not cirq.NO_NOISE and all(step.origin == "own" for step in steps):
             cause = "the noise model touches no operation of this circuit"
-            warn(f"{cause}; compile the circuit to the gates and qubits that the model is for", Place(name))
+            advice = "check that the model is for the circuit's gates and qubits"
+            if not any(map(cirq.is_measurement, moments)):
+                advice += ", and measure if it has readout noise"
+            warn(f"{cause}; {advice}", Place(name))
         return steps
 
     def finish(self, circuit: Circuit) -> Circuit:

@@ -15,16 +15,26 @@ from qpmc_bridge.frontends.failures import guarded
 
 
 class Errors:
+    """The model as it is now. Aer never changes an error, so adding to the model later changes nothing here."""
+
     def __init__(self, model: NoiseModel, place: Place) -> None:
-        self._everywhere: dict[str, Any] = model._default_quantum_errors
-        self._local: dict[str, dict[tuple[int, ...], Any]] = model._local_quantum_errors
+        self._everywhere: dict[str, Any] = dict(model._default_quantum_errors)
+        self._local = {name: dict(errors) for name, errors in model._local_quantum_errors.items()}
         self._readout_everywhere: Any = model._default_readout_error
-        self._local_readout: dict[tuple[int, ...], Any] = model._local_readout_errors
-        self._passes: list[Any] = model._custom_noise_passes
+        self._local_readout: dict[tuple[int, ...], Any] = dict(model._local_readout_errors)
+        self._passes: list[Any] = list(model._custom_noise_passes)
         self._relaxations: dict[tuple[int, tuple[float, str]], list[Any]] = {}
         self.names = {*self._everywhere, *self._local}  # and labels
         self.local_names = set(self._local)
         self.has_readout = self._readout_everywhere is not None or bool(self._local_readout)
+        self.has_relaxation = bool(self._passes)
+        self.basis_gates = set(model.basis_gates)
+        if None in self.names:
+            raise BridgeError(
+                "the noise model has an error for an instruction object with no label, which Aer cannot run; "
+                "add the error under the instruction's name, such as 'x'",
+                place,
+            )
         for step in self._passes:
             if type(step) is not RelaxationNoisePass or step._ops != (Delay,):
                 raise BridgeError(

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from qiskit.circuit.library import Initialize
+from qiskit.circuit.library import Initialize, PauliGate
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel
 
 from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
@@ -21,8 +20,9 @@ from qpmc_bridge.frontends import naming
 from qpmc_bridge.frontends.qiskit import noise
 from qpmc_bridge.frontends.qiskit.aer_errors import Errors
 
-_NOISELESS = re.compile(r"barrier|kraus|superop|roerror|quantum_channel|save_\w+")
-_BY_NAME_ALONE = ("measure", "reset", "initialize", "diagonal", "multiplexer")  # Aer ignores their labels
+_NOISELESS = ("barrier", "kraus", "superop", "roerror", "quantum_channel")
+# Aer ignores the labels of these.
+_BY_NAME_ALONE = re.compile(r"measure|reset|initialize|diagonal|multiplexer|save_\w+")
 _OPEN_CONTROLS = re.compile(r"(\w+)_o(\d+)")
 _NOT_GATES = {"measure", "reset", "delay", "barrier"}
 
@@ -32,9 +32,8 @@ _Readout = tuple[tuple[gates.Gate, ...], Sequence[ex.Expr]]  # the amplitude of 
 class AerNoise:
     """`noisy` is a rewrite for the transcript, and `finish` completes the circuit that comes of it."""
 
-    def __init__(self, model: NoiseModel, circuit: Circuit, transcript: Transcript) -> None:
-        self._model, self._transcript, self._place = model, transcript, Place(circuit.name)
-        self._errors = Errors(model, self._place)
+    def __init__(self, errors: Errors, circuit: Circuit, transcript: Transcript) -> None:
+        self._errors, self._transcript, self._place = errors, transcript, Place(circuit.name)
         self._device = transcript.device or _device_numbers(circuit)
         taken = {variable.name for variable in circuit.variables} | set(circuit.registers)
         self._true_result = Variable(fresh_name("true result", taken))  # zero between measurements
@@ -52,27 +51,32 @@ class AerNoise:
         return nodes
 
     def finish(self, circuit: Circuit) -> Circuit:
+        if self._readouts:
+            circuit = replace(circuit, variables=(*circuit.variables, self._true_result))
+        if circuit.terminations and (self._errors.has_readout or "measure" in self._errors.names):
+            layout = replace(self._transcript, operations={})
+            return replace(circuit, measured_under_noise=functools.partial(_measured, self._errors, layout))
+        return replace(circuit, measured_under_noise=None)
+
+    def warn_of_unused_errors(self) -> None:
         for error in self._errors.joint():
             cause = f"the noise model's {error} is not applied, as in Aer, which takes one qubit at a time"
             warn(f"{cause}; give each qubit its own error, or append this one to the circuit", self._place)
         self._warn_if_idle()
-        if self._readouts:
-            return replace(circuit, variables=(*circuit.variables, self._true_result))
-        return circuit
 
     def _noisy(self, operation: Operation, body: list[Node]) -> list[Node]:
         name = operation.name
-        if _NOISELESS.fullmatch(name):
-            self._warn_of_unused(name, operation)
+        if name in _NOISELESS:
+            self._warn_of_unused(operation)
             return body
         is_delay = name == "delay" and len(operation.qubits) == 1
         if is_delay and operation.qubits[0] < 0:
             return body  # nothing else meets this qubit, so its noise changes nothing
-        if name == "initialize" and _is_inlined(getattr(operation.original, "operation", None)):
-            self._warn_of_unused(name, operation)
+        if _is_inlined(operation.original):
+            self._warn_of_unused(operation)
             return [new for node in body for new in self._noisy(_part(node, operation.place), [node])]
         if (found := _OPEN_CONTROLS.fullmatch(name)) and found[1] in _native_names():
-            self._warn_of_unused(name, operation)
+            self._warn_of_unused(operation, used=operation.label)
             return self._with_open_controls(operation._replace(name=found[1]), int(found[2]), body)
 
         error = self._error(operation)
@@ -84,7 +88,8 @@ class AerNoise:
                 error += self._channel(relaxation, operation)
         elif not error:
             self._warn_of_parts(operation, body)
-        return error + body if name.startswith("measure_") else body + error
+        is_before = error and (name.startswith("measure_") or self._key(operation) == "measure")
+        return error + body if is_before else body + error
 
     def _with_open_controls(self, operation: Operation, state: int, body: list[Node]) -> list[Node]:
         """Aer runs the gate with closed controls between x gates, and those get their errors too."""
@@ -94,23 +99,32 @@ class AerNoise:
         of_flips = [n for q in opened for n in self._error(operation._replace(name="x", qubits=(q,)))]
         own = self._error(operation)
         # The body keeps its open controls, so an error that falls between Aer's flips gets a pair of its own.
+        if self._key(operation) == "measure":  # a label whose errors come first
+            return [*of_flips, *flips, *own, *flips, *body, *flips, *of_flips, *flips]
         before = [*flips, *of_flips, *flips] if of_flips else []
         after = [*flips, *own, *flips] if own else []
         return before + body + after + of_flips
 
     def _numbers(self, operation: Operation) -> tuple[int, ...]:
         numbers = (operation.is_added and self._transcript.final_device) or self._device
-        return tuple([numbers[qubit] for qubit in operation.qubits])
+        return tuple([~qubit if qubit < 0 else numbers[qubit] for qubit in operation.qubits])
+
+    def _key(self, operation: Operation) -> str:
+        """What Aer looks the error up under. A label stands in for the name; a gate that Aer lacks has both."""
+        name, label = operation.name, operation.label
+        if name == "pauli" and isinstance(operation.original, PauliGate):
+            key = str(operation.original.params[0])
+        elif not label:
+            return name
+        elif not _BY_NAME_ALONE.fullmatch(name):
+            return label if label in self._errors.names or name in _native_names() else name
+        else:
+            key = name
+        self._warn_of_unused(operation, used=key)
+        return key
 
     def _error(self, operation: Operation) -> list[Node]:
-        """A label stands in for the name. A gate that Aer does not know has both."""
-        key = operation.name
-        if label := getattr(operation.original, "label", None):
-            if key not in _BY_NAME_ALONE:
-                key = label if label in self._errors.names or key in _native_names() else key
-            elif label != key:
-                self._warn_of_unused(label, operation)
-        error = self._errors.quantum(key, self._numbers(operation))
+        error = self._errors.quantum(self._key(operation), self._numbers(operation))
         return [] if error is None else self._channel(error, operation)
 
     def _channel(self, error: Any, operation: Operation) -> list[Node]:
@@ -119,6 +133,9 @@ class AerNoise:
         if count > len(operation.qubits):
             cause = f"the noise model's error for this has {count} qubits, but '{operation.name}' has"
             raise BridgeError(f"{cause} {len(operation.qubits)}; correct the model", place)
+        if min(operation.qubits[:count]) < 0:
+            cause = "the noise model has an error for this on a qubit of the device that nothing else uses"
+            raise BridgeError(f"{cause}; take the instruction or its error out", place)
         self._touched.add(operation.name)
         kraus, qubits = self._channels.kraus(error, place), operation.qubits[:count][::-1]
         place = place._replace(operation=f"error of {place.operation}")
@@ -148,10 +165,16 @@ class AerNoise:
             self._warned.add(cause)
             warn(cause, place)
 
-    def _warn_of_unused(self, key: str, operation: Operation) -> None:
-        if key in self._errors.names:
-            cause = f"the noise model's error for '{key}' is not applied here, since Aer does not apply it"
-            self._warn_once(f"{cause}; append the error to the circuit instead", operation.place)
+    def _warn_of_unused(self, operation: Operation, used: str | None = None) -> None:
+        for key in (operation.name, operation.label):
+            if key != used and key in self._errors.names:
+                cause = (
+                    f"the noise model's error for '{key}' is not applied here, since Aer does not apply it"
+                )
+                advice = "append the error to the circuit instead"
+                if isinstance(operation.original, PauliGate):
+                    advice = f"add the error for the gate's string, '{used}'"
+                self._warn_once(f"{cause}; {advice}", operation.place)
 
     def _warn_of_parts(self, operation: Operation, body: list[Node]) -> None:
         """Aer would refuse such an operation until it is decomposed, and then its parts would get errors."""
@@ -167,20 +190,44 @@ class AerNoise:
             self._warn_once(f"{cause} {listed(sorted(parts))}; {advice}", operation.place)
 
     def _warn_if_idle(self) -> None:
-        if self._model.is_ideal():
-            return
+        errors = self._errors
+        wanted = errors.names | ({"measure"} if errors.has_readout else set())
+        wanted |= {"delay"} if errors.has_relaxation else set()
         present = {operation.name for operation in self._transcript.operations.values()}
         # A device's readout errors meet any measured circuit, which must not hide that its gates are missed.
-        is_for_device = bool(self._errors.local_names - _NOT_GATES)
-        is_foreign = bool(present - _NOT_GATES - set(self._model.basis_gates))
-        if not self._touched or (is_for_device and is_foreign and self._touched <= _NOT_GATES):
-            has = listed(self._model.noise_instructions or ["delay"], 10)
+        is_for_device = bool(errors.local_names - _NOT_GATES)
+        is_foreign = bool(present - _NOT_GATES - errors.basis_gates)
+        if wanted and (not self._touched or (is_for_device and is_foreign and self._touched <= _NOT_GATES)):
             warn(
                 f"the noise model touches no {'gate' if self._touched else 'operation'} of this circuit: it has "
-                f"errors for {has}, and the circuit has {listed(sorted(present), 10) or 'nothing'}; transpile the "
-                "circuit to the model's basis gates and qubits",
+                f"errors for {listed(sorted(wanted), 10)}, and the circuit has "
+                f"{listed(sorted(present), 10) or 'nothing'}; {_cure(wanted, present, is_foreign)}",
                 self._place,
             )
+
+
+def _cure(wanted: set[str], present: set[str], is_foreign: bool) -> str:
+    """For a model with errors for the `wanted` names that touches none of the `present` operations."""
+    gates = wanted - _NOT_GATES
+    if gates and (is_foreign or not gates & present) and gates & _native_names() and present - _NOT_GATES:
+        return "transpile the circuit to the model's basis gates and qubits"
+    if wanted & present - {"barrier"}:
+        return "check which qubits the model's errors are for, and the labels of the circuit's operations"
+    if gates - _native_names():
+        return "give the circuit's gates the names or labels that the model has"
+    if "measure" in wanted:
+        return "measure in the circuit, or give measure_all=True, where readout errors should count"
+    if "delay" in wanted:
+        return "schedule the circuit, so that its idle times become delays"
+    return "add errors for the circuit's operations to the model"
+
+
+def _measured(errors: Errors, layout: Transcript, circuit: Circuit) -> Circuit:
+    """A noisy circuit, followed by a noisy measurement of each qubit that is still alive."""
+    transcript = replace(layout, operations={})
+    circuit = transcript.with_all_measured(circuit)
+    aer = AerNoise(errors, circuit, transcript)
+    return aer.finish(replace(circuit, nodes=transcript.rewritten(circuit.nodes, aer.noisy)))
 
 
 def _readout(error: Any, true: Variable, place: Place) -> _Readout:

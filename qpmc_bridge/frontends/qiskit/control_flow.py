@@ -82,11 +82,13 @@ class Program(Operations):
         self._instructions(instructions, scope)
 
     def _written(self, instruction: CircuitInstruction, scope: Scope, place: Place) -> Operation:
-        delay, duration = instruction.operation, None
-        if isinstance(delay, Delay) and not isinstance(delay.duration, expr.Expr):
-            duration = angle(delay.duration, scope.angles, place), delay.unit
+        original, duration = instruction.operation, None
+        if isinstance(original, Delay) and not isinstance(original.duration, expr.Expr):
+            duration = angle(original.duration, scope.angles, place), original.unit
         qubits = tuple([scope.qubits[qubit] for qubit in instruction.qubits])
-        return Operation(instruction.name, qubits, place, duration, instruction)
+        return Operation(
+            instruction.name, qubits, place, duration, original, label=getattr(original, "label", None)
+        )
 
     def _instructions(self, instructions: list[CircuitInstruction], scope: Scope) -> None:
         known: dict[tuple[Qubit, ...], _Operands] = {}  # a large circuit uses the same qubits again and again
@@ -107,7 +109,9 @@ class Program(Operations):
                 place = self._place(index, scope, f"measure{operands.text} -> {bit.name}")
                 self.builder.add(Measurement(operands.wires[0], bit, place))
             if self.builder.transcript:
-                self.builder.last_was(Operation(instruction.name, operands.wires, place, None, instruction))
+                self.builder.last_was(
+                    Operation(instruction.name, operands.wires, place, label=instruction.label)
+                )
 
     def _operands(self, instruction: CircuitInstruction, index: int, scope: Scope) -> _Operands:
         wires = tuple([scope.qubits[qubit] for qubit in instruction.qubits])
