@@ -115,9 +115,16 @@ COUNTEREXAMPLE = (
 
 PARTING = (Attempt("miter", "it knows where the gates stop matching"),)
 
-BASIS_MAP = (
+# The distance from an ideal map.
+DEVIATION = (
     Attempt("boolean", "arithmetic, on all inputs at once"),
     Attempt("dense", "it answers whatever fits in memory"),
+)
+
+# One of the few basis inputs that are tried where no method can take all.
+SAMPLE = (
+    Attempt("dense", "it is quickest", lambda s: s.is_narrow),
+    Attempt("mps", "a fault entangles only its neighbours", _is_wide, share=1 / 12),
 )
 
 EXPLAINING = 1 / 50  # of the work limit, for a failing run after a method for wide programs has answered

@@ -8,11 +8,14 @@ from typing import Generic, NamedTuple, TypeVar
 from qpmc_bridge import limits
 from qpmc_bridge.checker import plan, progress
 from qpmc_bridge.checker.chain import size
+from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.goal import Goal
+from qpmc_bridge.checker.chain.ideal_map import IdealMap
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.observable import Term
+from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.dense.method import Dense
-from qpmc_bridge.checker.methods.seam import Distribution, Extremes, Method, Number
+from qpmc_bridge.checker.methods.seam import Deviation, Distribution, Extremes, Method, Number
 from qpmc_bridge.checker.plan import Attempt, Shape
 from qpmc_bridge.checker.results.outcomes import Unlisted
 from qpmc_bridge.errors import BridgeError, LimitError, suggest
@@ -62,8 +65,10 @@ class Requests:
         methods = self.methods(plan.NUMBER, Shape(inputs))
         return first_good(methods, lambda method: method.extremes(goal, inputs, threshold), doubt, 0)
 
-    def mean(self, terms: Sequence[Term], inputs: Inputs, enough: float) -> Answered[Number]:
-        methods = self.methods(plan.NUMBER, Shape(inputs))
+    def mean(
+        self, terms: Sequence[Term], inputs: Inputs, enough: float, table: Sequence[Attempt] = plan.NUMBER
+    ) -> Answered[Number]:
+        methods = self.methods(table, Shape(inputs))
         return first_good(methods, lambda method: method.expectation(terms, inputs), _error, enough)
 
     def distribution(self, inputs: Inputs) -> Answered[Distribution]:
@@ -75,6 +80,15 @@ class Requests:
 
         methods = self.methods(plan.DISTRIBUTION, Shape(inputs))
         return first_good(methods, lambda method: method.distribution(inputs), shortfall, self.tolerance)
+
+    def deviation(
+        self, side: ComparedProgram, ideal: IdealMap, is_decided: Callable[[Interval], bool]
+    ) -> Answered[Deviation]:
+        def doubt(found: Deviation) -> float:
+            return 0 if is_decided(found.interval) else found.interval.high - found.interval.low
+
+        methods = self.methods(plan.DEVIATION, Shape(side))
+        return first_good(methods, lambda method: method.deviation(side, ideal), doubt, 0)
 
     def attempts(self, table: Sequence[Attempt], shape: Shape) -> Iterable[Attempt]:
         return [Attempt(self.forced, "it is forced")] if self.forced else plan.attempts(table, shape)

@@ -10,6 +10,7 @@ from qiskit.synthesis import (
     multiplier_cumulative_h18,
     synth_integer_comparator_2s,
 )
+from qiskit_aer.noise import NoiseModel, pauli_error
 
 from qpmc_bridge import BridgeError, BridgeWarning, LimitError
 from qpmc_bridge.testing import assert_computes
@@ -172,3 +173,52 @@ def test_a_name_never_stands_for_another_register():
             assert_computes(copy_a, lambda a, b: b, inputs=inputs, outputs="o")
     with pytest.raises(BridgeError, match="does not take the 2 inputs"):
         assert_computes(copy_a, lambda a: a, inputs=["a", "b"], outputs="o")
+
+
+def after(gate, pauli, chance):
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(pauli_error([(pauli, chance), ("I", 1 - chance)]), gate)
+    return model
+
+
+@METHODS
+def test_faint_noise_does_not_hide_a_phase(method):
+    program, noise = qasm("qubit a; qubit out; z a; cx a, out;"), after("z", "Z", 1e-4)
+    with pytest.raises(AssertionError, match="a = 1 gets a phase of -?3.14"):
+        assert_computes(program, "a", inputs=["a"], outputs="out", noise=noise, tolerance=0.01, method=method)
+
+
+@METHODS
+def test_small_losses_of_coherence_add_up(method):
+    program = qasm("qubit a;" + "x a;" * 201)
+    options = {"inputs": ["a"], "outputs": "a", "noise": after("x", "Z", 1e-3), "method": method}
+    distance = (1 - 0.998**201) / 2
+    with pytest.raises(AssertionError, match="noise tells a = 0 from a = 1"):
+        assert_computes(program, "1 - a", **options, tolerance=0.99 * distance)
+    assert_computes(program, "1 - a", **options, tolerance=1.2 * distance)
+    assert_computes(program, "1 - a", **options, allow_phases=True)
+
+
+def test_a_wide_adder_under_faint_dephasing_is_within_a_loose_tolerance():
+    options = SUM | {"noise": after("cx", "ZI", 1e-6)}
+    adder = adder_ripple_c04(16, kind="half").decompose()
+    assert_computes(adder, "a + b", **options, tolerance=1e-3)
+    with pytest.raises(AssertionError, match="noise tells"):
+        assert_computes(adder, "a + b", **options)
+
+
+def test_a_reflection_that_barely_moves_basis_states_is_no_identity():
+    diffusion = qasm(
+        "qubit[8] q; h q; x q; ctrl(7) @ z " + ", ".join(f"q[{n}]" for n in range(8)) + "; x q; h q;"
+    )
+    assert_computes(diffusion, "q", inputs=["q"], outputs="q", tolerance=0.05, allow_phases=True)
+    with pytest.raises(AssertionError, match=r"ends at trace distance (1|0\.9\d*) from the right state"):
+        assert_computes(diffusion, "q", inputs=["q"], outputs="q", tolerance=0.2)
+
+
+@METHODS
+def test_a_function_that_merges_inputs_cannot_keep_their_superposition(method):
+    options = {"inputs": ["a"], "outputs": "a", "method": method}
+    assert_computes(qasm("qubit a; reset a;"), "0", **options, allow_phases=True)
+    with pytest.raises(AssertionError, match="tells a = 0 from a = 1"):
+        assert_computes(qasm("qubit a; reset a;"), "0", **options, tolerance=0.3)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpmc_bridge.checker.algebra import witness
+from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.thresholds import ROUGHLY_ALIKE, UNIT
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.gates import Matrix
@@ -37,6 +38,26 @@ class Difference:
         self._stacks = [(kraus[np.array(rows)], signs[rows[0]]) for rows in alike.values()]
         self._suspects: list[Matrix] = []  # inputs at which an upper bound is largest
         self.rounding = 4 * UNIT * np.sqrt(kraus.shape[1] + len(kraus))  # of each of these computations
+
+    def narrowed(self, error: float, tolerance: float) -> tuple[Interval, Ket]:
+        """The distance, and an input that reaches its low end. `error` is how far off the operators are.
+
+        The cheap bounds come first, and the dearer ones only while the tolerance lies between them.
+        """
+        upper = self.choi_norm()
+        if upper + error <= tolerance:
+            return Interval(0, upper, upper + error), {"0" * self.width: 1}
+        ket, lower = self.worst_label()
+        if self.size == 1:
+            upper = lower
+        elif lower - error <= tolerance:
+            upper = min(upper, self.upper_bound())
+            if upper + error > tolerance:
+                ket, lower = max(
+                    (ket, lower), self.worst_state(tolerance + error), key=lambda found: found[1]
+                )
+        value = upper if upper + error <= tolerance else lower
+        return Interval(lower - error, value, max(upper, lower) + error).within(0, 1), ket
 
     def choi_norm(self) -> float:
         """The trace norm of the difference of the Choi matrices: a cheap upper bound that sums over all inputs."""

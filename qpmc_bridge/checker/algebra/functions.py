@@ -118,9 +118,6 @@ class PhaseTable(Phase):
         self._offset = 0
         self._error = 0.0
 
-    def set(self, angles: NDArray[np.float64]) -> None:
-        self._turns = (angles / self._RADIANS / 2).astype(np.int64) * 2
-
     def add(self, where: Function, angle: float) -> None:
         turns = round(angle / self._RADIANS)
         if where & 1:  # one form for a function and its negation, so that they can cancel

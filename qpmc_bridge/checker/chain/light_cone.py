@@ -17,7 +17,7 @@ from qpmc_bridge.errors import Place
 
 
 def light_cone(
-    inputs: Inputs, expressions: Iterable[Expr], qubits: Iterable[int] = (), keep_all: bool = False
+    inputs: Inputs, expressions: Iterable[Expr], qubits: Iterable[int] = ()
 ) -> tuple[list[Operation], Inputs]:
     """For these expressions over results, and the final state of these qubits. Every qubit that is not free starts
     at 0. Also the inputs, without the free qubits that cannot matter.
@@ -41,7 +41,7 @@ def light_cone(
             case Noise():
                 touched = tuple(qubits_of(operator for kraus, _ in operation.ways for operator in kraus))
                 results = operation.results
-        if live.isdisjoint(touched) and live.isdisjoint(results) and not keep_all:
+        if live.isdisjoint(touched) and live.isdisjoint(results):
             continue
         kept.append(operation)
         if operation.guard is not ex.TRUE:

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from qpmc_bridge.backend.qmc import Failure
-from qpmc_bridge.checker.algebra.functions import Functions, Spread
-from qpmc_bridge.checker.algebra.logic import Function
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.goal import Goal
+from qpmc_bridge.checker.chain.ideal_map import IdealMap
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.intervals import Interval
@@ -76,17 +75,28 @@ class Distance:
     remainder: Remainder | None = None
 
 
-class BasisMap(NamedTuple):
-    """What a program makes of each basis input, as Boolean functions. Variable n is free qubit n."""
+class Miss(NamedTuple):
+    """A basis input that may end wrongly. Its bit n is free qubit n."""
 
-    functions: Functions
-    outputs: list[Function]
-    uncertain: Function  # where it does not end in one basis state
-    phase: Spread | None
-    leak: (
-        tuple[int, int, float] | None
-    )  # two inputs whose superposition loses coherence, and how much is left
-    error: float  # a trace distance
+    input: int
+    chance: float  # of ending rightly
+    outputs: list[int] | None = None  # what it ends as, if that is certain
+
+
+class Dephasing(NamedTuple):
+    """Two basis inputs, and the factor that the coherence between them is multiplied by."""
+
+    first: int
+    second: int
+    factor: complex
+
+
+class Deviation(NamedTuple):
+    """The distance of a program from an ideal map, and the plainest input that shows its low end."""
+
+    interval: Interval
+    cause: Miss | Dephasing | Ket | None = None
+    reasons: Sequence[str] = ()
 
 
 @dataclass
@@ -117,5 +127,5 @@ class Method:
     def distance(self, a: ComparedProgram, b: ComparedProgram) -> Distance:
         raise LimitError("it does not compare programs")
 
-    def basis_map(self, side: ComparedProgram, with_phase: bool) -> BasisMap:
-        raise LimitError("it does not compute functions")
+    def deviation(self, side: ComparedProgram, ideal: IdealMap) -> Deviation:
+        raise LimitError("it does not compare a program with a function")

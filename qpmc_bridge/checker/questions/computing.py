@@ -1,6 +1,6 @@
-"""Decides whether a circuit computes a function of integers on every input."""
+"""Whether a circuit computes a function of integers: its distance from the ideal map."""
 
-import math
+import cmath
 import random
 from collections.abc import Callable, Iterator, Sequence
 from itertools import zip_longest
@@ -8,22 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import QMC, Factor
 from qpmc_bridge.checker import plan
-from qpmc_bridge.checker.algebra.functions import TruthTables
+from qpmc_bridge.checker.algebra.functions import Functions, TruthTables
 from qpmc_bridge.checker.algebra.logic import Encoder, Function
 from qpmc_bridge.checker.chain import columns as cols
-from qpmc_bridge.checker.chain import size
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
+from qpmc_bridge.checker.chain.ideal_map import IdealMap, Image
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.observable import Term
-from qpmc_bridge.checker.intervals import Interval
-from qpmc_bridge.checker.methods.seam import BasisMap
-from qpmc_bridge.checker.plan import Shape
+from qpmc_bridge.checker.intervals import UNKNOWN, Interval
+from qpmc_bridge.checker.methods.seam import Dephasing, Miss
 from qpmc_bridge.checker.questions import judging
-from qpmc_bridge.checker.requests import Answered, Requests, first_good
+from qpmc_bridge.checker.requests import Requests, all_reasons
 from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.circuit.gates import PROJECTORS
 from qpmc_bridge.errors import BridgeError, LimitError, Place, listed, located
@@ -65,94 +64,90 @@ class Computation:
         self._side = ComparedProgram(Inputs(qmc, [], {"": 1}, self._free), list(qmc.terminations), [])
 
     def failure(self, allow_phases: bool, requests: Requests) -> str | None:
-        """What goes wrong, for one input or a superposition of two. None if all is proved."""
+        """What goes wrong, if the distance from the ideal map is above the tolerance. None if it is within."""
         if callable(self._function) and len(self._free) > TruthTables.MOST_VARIABLES:
             raise LimitError(
                 f"a Python function is tried on every input, of at most {TruthTables.MOST_VARIABLES} qubits in all, "
                 f"but there are {len(self._free)}; give it as text, such as 'a + b'",
                 Place(self._qmc.name),
             )
+
+        def holds(distance: Interval) -> bool | None:
+            return judging.verdict("<=", distance, distance, requests.tolerance)
+
+        ideal = IdealMap(self._image, keeps_superpositions=not allow_phases)
         with located(Place(self._qmc.name)):
             try:
-                found = first_good(
-                    requests.methods(plan.BASIS_MAP, Shape(self._side)),
-                    lambda method: method.basis_map(self._side, not allow_phases),
-                    lambda answer: answer.error,
-                    requests.tolerance,
-                )
-                return self._wrong_bits(found.answer, requests) or self._wrong_phase(
-                    found, requests.tolerance
-                )
+                answered = requests.deviation(self._side, ideal, lambda found: holds(found) is not None)
+                distance, cause, reasons = answered.answer
+                if holds(distance) is None:
+                    known = f"the distance from the function lies in {distance}"
+                    advice = judging.advice("hold", distance.high)
+                    raise judging.undecided(
+                        known, distance, requests.tolerance, all_reasons(answered, reasons), advice
+                    )
             except LimitError:
                 for input in self._samples() if not requests.forced else ():
-                    if wrong := self._unlikely(input, requests):
-                        return wrong
+                    chance = self._chance_of_ending_rightly(input, requests)
+                    if holds(chance.complement()) is False:
+                        return self._missed(Miss(input, chance.value))
                 raise
-
-    def _wrong_bits(self, found: BasisMap, requests: Requests) -> str | None:
-        functions = found.functions
-        actual = dict(zip((end.qubit for end in self._side.outputs), found.outputs, strict=True))
-        wanted, misfit = self._wanted(found)
-        wrong = [
-            functions.differ(actual[qubit], bit) for qubit, bit in zip(self._outputs, wanted, strict=True)
-        ]
-        if where := functions.any_of([found.uncertain, misfit, *wrong]):
-            input = functions.example(where)
-            if functions.value(found.uncertain, input):
-                return (
-                    self._unlikely(input, requests) or f"{self._spelt(input)} does not end in one basis state"
-                )
-            got = _number([functions.value(actual[qubit], input) for qubit in self._outputs])
-            line = f"{self._spelt(input)} gives {got}, but should give {self._expected(input)}"
-            if functions.value(misfit, input):
-                width = len(self._outputs)
-                line += (
-                    f"\nwhich {width} qubits cannot hold; for arithmetic that wraps, write (...) % 2**{width}"
-                )
-            return line
-        for end in (end for end in self._side.outputs if end.qubit not in self._outputs):
-            start = functions.variable(self._number[end.qubit]) if end.qubit in self._number else 0
-            if where := functions.differ(actual[end.qubit], start):
-                input = functions.example(where)
-                for argument in (argument for argument in self._arguments if end.qubit in argument.qubits):
-                    after = _number(
-                        [functions.value(actual.get(qubit, 0), input) for qubit in argument.qubits]
-                    )
-                    return (
-                        f"{self._spelt(input)} changes {argument.name} to {after}, but should leave it alone"
-                    )
-                return f"{self._spelt(input)} leaves the ancilla {end.name} dirty: it is 1, but should be 0 again"
-        return None
-
-    def _wrong_phase(self, answered: Answered[BasisMap], tolerance: float) -> str | None:
-        """Between the outputs for an even superposition of two inputs and the wanted one, as a trace distance."""
-        found = answered.answer
-        lower, upper, line = 0.0, 0.0, ""
-        if found.phase:
-            first, second = map(self._spelt, found.phase.inputs)
-            lower, upper = abs(math.sin(found.phase.gap / 2)) - found.phase.error, found.phase.most
-            line = f"{second} gets a phase of {found.phase.gap:.6g} relative to {first}"
-        if found.leak and (lost := (1 - found.leak[2]) / 2) > 0:
-            upper += 2 * len(self._qmc.qubits) * lost
-            if lost - found.error > tolerance:
-                first, second = map(self._spelt, found.leak[:2])
-                lower, line = lost, f"a measurement, a reset or noise tells {first} from {second}"
-        distance = Interval(lower - found.error, max(lower, 0), upper + found.error).within(0, 1)
-        holds = judging.verdict("<=", distance, distance, tolerance)
-        if holds is None:
-            known = f"the distance from the function lies in {distance}"
-            raise judging.undecided(
-                known, distance, tolerance, answered.reasons, judging.advice("hold", distance.high)
-            )
+        if holds(distance):
+            return None
+        if isinstance(cause, Miss):
+            return self._missed(cause)
+        if isinstance(cause, Dephasing):
+            return self._dephased(cause)
+        assert cause is not None
+        start = labels.spell(self._side.inputs.with_free_in(cause).ket)
         return (
-            None
-            if holds
-            else f"{line}, which spoils their superposition; if that is fine, give allow_phases=True"
+            f"the input {start} ends at trace distance {distance.value:.6g} from the right state; "
+            "if only basis inputs matter, give allow_phases=True"
         )
 
-    def _wanted(self, found: BasisMap) -> tuple[list[Function], Function]:
+    def _image(self, functions: Functions) -> Image:
+        """The outputs get the function's value, the other inputs stay, and the ancillas are 0."""
+        bits, misfit = self._wanted(functions)
+        final = {qubit: functions.variable(number) for qubit, number in self._number.items()}
+        final |= zip(self._outputs, bits, strict=True)
+        return Image([final.get(end.qubit, 0) for end in self._side.outputs], misfit)
+
+    def _missed(self, miss: Miss) -> str:
+        given, expected, width = self._spelt(miss.input), self._expected(miss.input), len(self._outputs)
+        advice = ""
+        if expected >> width:
+            advice = (
+                f"\nwhich {width} qubits cannot hold; for arithmetic that wraps, write (...) % 2**{width}"
+            )
+        if miss.outputs is None:
+            return (
+                f"{given} should give {expected}{advice}"
+                if advice
+                else f"{given} should give {expected} and restore the other qubits, "
+                f"but does so only with probability {round(miss.chance, 12):.10g}"
+            )
+        actual = {end.qubit: bit for end, bit in zip(self._side.outputs, miss.outputs, strict=True)}
+        if (got := _number([actual[qubit] for qubit in self._outputs])) != expected:
+            return f"{given} gives {got}, but should give {expected}{advice}"
+        right = self._right_end(miss.input)
+        end = next(end for end in self._side.outputs if actual[end.qubit] != right.get(end.qubit, 0))
+        for argument in (argument for argument in self._arguments if end.qubit in argument.qubits):
+            after = _number([actual.get(qubit, 0) for qubit in argument.qubits])
+            return f"{given} changes {argument.name} to {after}, but should leave it alone"
+        return f"{given} leaves the ancilla {end.name} dirty: it is 1, but should be 0 again"
+
+    def _dephased(self, dephasing: Dephasing) -> str:
+        first, second = self._spelt(dephasing.first), self._spelt(dephasing.second)
+        size, angle = cmath.polar(dephasing.factor)
+        if 1 - size > size * abs(angle):
+            cause = f"a measurement, a reset or noise tells {first} from {second}"
+        else:
+            cause = f"{second} gets a phase of {angle:.6g} relative to {first}"
+        return f"{cause}, which spoils their superposition; if that is fine, give allow_phases=True"
+
+    def _wanted(self, functions: Functions) -> tuple[list[Function], Function]:
         """The function's bits, and where the outputs cannot hold its value."""
-        functions, width = found.functions, len(self._outputs)
+        width = len(self._outputs)
         if isinstance(self._function, Expr):
             variables = {
                 bit: functions.variable(self._number[qubit])
@@ -210,30 +205,25 @@ class Computation:
         yield from (0, (1 << len(self._free)) - 1)
         yield from (generator.getrandbits(len(self._free)) for _ in range(_SAMPLES - 2))
 
-    def _unlikely(self, input: int, requests: Requests) -> str | None:
-        """A failure, if this one input is proved not to end as it should for certain."""
+    def _right_end(self, input: int) -> dict[int, int]:
+        """The value of each qubit that is no ancilla."""
         expected = self._expected(input)
         final = {qubit: input >> at & 1 for qubit, at in self._number.items()}
-        final |= {qubit: expected >> at & 1 for at, qubit in enumerate(self._outputs)}
-        term = Term(
-            1, tuple(Factor(PROJECTORS[final.get(end.qubit, 0)], (end.qubit,)) for end in self._side.outputs)
+        return final | {qubit: expected >> at & 1 for at, qubit in enumerate(self._outputs)}
+
+    def _chance_of_ending_rightly(self, input: int, requests: Requests) -> Interval:
+        """The ideal map does so for certain, so the distance is at least what this lacks of 1."""
+        final = self._right_end(input)
+        factors = tuple(
+            Factor(PROJECTORS[final.get(end.qubit, 0)], (end.qubit,)) for end in self._side.outputs
         )
         start = self._side.at({"".join(str(input >> at & 1) for at in range(len(self._free))): 1}).inputs
-        method = (
-            requests.make("dense")
-            if size.is_narrow(start)
-            else requests.make("mps", limits.value("work") / _SAMPLES)
-        )
         try:
-            chance = method.expectation([term], start).interval.within(0, 1)
+            return requests.mean(
+                [Term(1, factors)], start, requests.tolerance, plan.SAMPLE
+            ).answer.interval.within(0, 1)
         except LimitError:
-            return None
-        if chance.high >= 1 - requests.tolerance:
-            return None
-        return (
-            f"{self._spelt(input)} should give {expected} and restore the other qubits, "
-            f"but does so only with probability {round(chance.value, 12):.10g}"
-        )
+            return UNKNOWN
 
 
 def _number(bits: Sequence[int]) -> int:

@@ -4,6 +4,7 @@ If every basis input leads to results that are certain, distinct inputs lead to 
 inside or outside a condition. A superposition then only averages over basis inputs, so those are the extremes.
 """
 
+import cmath
 import math
 from collections.abc import Iterable, Sequence
 
@@ -15,19 +16,23 @@ from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.deferral import Deferred
 from qpmc_bridge.checker.chain.ends import Ends
 from qpmc_bridge.checker.chain.goal import Goal
+from qpmc_bridge.checker.chain.ideal_map import IdealMap
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.isometries import Isometries, isometries
 from qpmc_bridge.checker.chain.light_cone import light_cone
 from qpmc_bridge.checker.chain.unrolling import unrolled
 from qpmc_bridge.checker.intervals import Interval
+from qpmc_bridge.checker.methods.boolean import coherence
+from qpmc_bridge.checker.methods.boolean.coherence import SpareWires
 from qpmc_bridge.checker.methods.boolean.run import Run, fused, good_order
 from qpmc_bridge.checker.methods.seam import (
-    BasisMap,
+    Deviation,
     Distance,
     Distribution,
     Extreme,
     Extremes,
     Method,
+    Miss,
     Witness,
 )
 from qpmc_bridge.checker.results.outcomes import Table
@@ -62,26 +67,29 @@ class Boolean(Method):
         failures = [(failure, float(encoder.truth(condition))) for failure, condition in ends.failures]
         return Distribution(table, done, failures, run.account.any_probability)
 
-    def basis_map(self, side: ComparedProgram, with_phase: bool) -> BasisMap:
+    def deviation(self, side: ComparedProgram, ideal: IdealMap) -> Deviation:
         done, free, work = Ends.of(side.qmc).done, side.inputs.free, Work(self.budget)
-        # What a reset or a measurement takes away decides whether superpositions survive, so nothing is left out.
-        operations, _ = light_cone(
-            side.inputs, [done], [end.qubit for end in side.outputs], keep_all=with_phase
-        )
+        operations, _ = light_cone(side.inputs, [done], [end.qubit for end in side.outputs])
         deferred = Deferred(operations, len(side.qmc.qubits), free)
         for end in side.outputs:
             deferred.release(end.qubit, Place(side.qmc.name))
         functions = functions_of(len(free), work)
-        phase = functions.new_phase() if with_phase else None
+        phase = functions.new_phase() if ideal.keeps_superpositions else None
         run = Run(fused(deferred.gates, deferred.width, work), free, functions, phase)
         wires = [deferred.wire_of[end.qubit] for end in side.outputs]
         bits = [run.bit(wire, end.name) for wire, end in zip(wires, side.outputs, strict=True)]
         stops = functions.negate(_encoder(run, functions, deferred, [done]).truth(done))
+        wanted, undefined = ideal.image(functions)
+        if wrong := functions.any_of([stops, undefined, *map(functions.differ, bits, wanted)]):
+            input = functions.example(wrong)
+            outputs = None if functions.value(stops, input) else [functions.value(bit, input) for bit in bits]
+            return Deviation(_widened(Interval.around(1), run), Miss(input, 0, outputs))
         if phase is None:
-            return BasisMap(functions, bits, stops, None, None, run.account.distance)
-        run.gather_phases(wires)
-        leak = run.leak(wires)
-        return BasisMap(functions, bits, stops, phase.spread(), leak, run.account.distance)
+            return Deviation(_widened(Interval.around(0), run))
+        interval, dephasing = coherence.distance(
+            phase, run.spare_wires(wires), SpareWires([], functions, phase)
+        )
+        return Deviation(_widened(interval, run), dephasing, ["its bound on phases and leaks is not tight"])
 
     def distance(self, a: ComparedProgram, b: ComparedProgram) -> Distance:
         """Two such circuits differ wholly if a bit does. Else only the phases of the inputs can differ."""
@@ -108,7 +116,6 @@ class Boolean(Method):
             Run(blocks[1], [partner[wire] for wire in order], functions, phase, conjugate=True),
         )
         bits = [[run.bit(output.wires[n], output.name) for n, run in enumerate(runs)] for output in outputs]
-        error = sum(run.account.distance for run in runs)
         for output, (one, other) in zip(outputs, bits, strict=True):
             if one != other and not is_exact:
                 raise LimitError("both programs have assertions")
@@ -117,24 +124,25 @@ class Boolean(Method):
                 value = functions.value(one, input)
                 lines = [f"{output.name} ends as {value} in the first, but as {1 - value} in the second"]
                 witness = {_label(input, order, sides[0].free): 1 + 0j}
-                return Distance(Interval(1 - error, 1, 1), (), witness, lines.copy)
+                return Distance(_widened(Interval.around(1), *runs), (), witness, lines.copy)
         if phase is None:
-            return Distance(Interval(0, error, error))
+            return Distance(_widened(Interval.around(0), *runs))
 
-        for number, run in enumerate(runs):
-            wires = [output.wires[number] for output in outputs]
-            if run.leak(wires):
-                raise LimitError("a qubit that does not count keeps something of the input")
-            run.gather_phases(wires)
-        spread = phase.spread()
-        is_coherent = not any(output.is_measured for output in outputs)
-        lower = abs(math.sin(spread.gap / 2)) if is_coherent else 0.0
-        interval = Interval(lower - error - 2 * spread.error, lower, spread.most + error).within(0, 1)
-        ket = {_label(input, order, sides[0].free): math.sqrt(0.5) + 0j for input in spread.inputs}
-        lines = [
-            f"both give the same bits, but the phase between these two inputs differs by {abs(spread.gap):.6g}"
-        ]
-        return Distance(interval, ["their phases differ"], ket, lines.copy)
+        spare = [run.spare_wires([output.wires[n] for output in outputs]) for n, run in enumerate(runs)]
+        interval, (*inputs, factor) = coherence.distance(phase, *spare)
+        if any(output.is_measured for output in outputs):  # the results may hide the difference
+            interval = Interval(0, 0, interval.high)
+        ket = {_label(input, order, sides[0].free): math.sqrt(0.5) + 0j for input in inputs}
+        if any(wires.loss for wires in spare):
+            lines = ["both give the same bits, but the coherence between these two inputs differs"]
+            reason = "a qubit that does not count keeps something of the input"
+        else:
+            angle = abs(cmath.phase(factor))
+            lines = [
+                f"both give the same bits, but the phase between these two inputs differs by {angle:.6g}"
+            ]
+            reason = "their phases differ"
+        return Distance(_widened(interval, *runs), [reason], ket, lines.copy)
 
     def _results(
         self, inputs: Inputs, expressions: Sequence[Expr]
@@ -148,6 +156,10 @@ class Boolean(Method):
         functions = functions_of(len(order), work)
         run = Run(blocks, order, functions, None)
         return run, functions, _encoder(run, functions, deferred, expressions), order
+
+
+def _widened(distance: Interval, *runs: Run) -> Interval:
+    return distance.plus(Interval.around(0, sum(run.account.distance for run in runs))).within(0, 1)
 
 
 def _encoder(run: Run, functions: Functions, deferred: Deferred, expressions: Iterable[Expr]) -> Encoder:

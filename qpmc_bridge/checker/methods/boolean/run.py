@@ -1,8 +1,7 @@
 """Runs a unitary circuit on all basis inputs at once."""
 
 import cmath
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 from qpmc_bridge.checker import progress
 from qpmc_bridge.checker.account import Account
@@ -10,19 +9,12 @@ from qpmc_bridge.checker.algebra.blocks import Blocks
 from qpmc_bridge.checker.algebra.functions import Functions, Phase
 from qpmc_bridge.checker.algebra.logic import Function
 from qpmc_bridge.checker.algebra.product_states import Case, ProductStates
+from qpmc_bridge.checker.methods.boolean.coherence import SpareWires
 from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit.dag import Unitary
 from qpmc_bridge.errors import LimitError
 
 _PREPARING = 15  # the work of fusing one gate
-
-
-class Leak(NamedTuple):
-    """Two inputs that a spare wire tells apart, and the overlap of its two states."""
-
-    first: int
-    second: int
-    overlap: float
 
 
 def fused(gates: list[Unitary], width: int, work: Work) -> Blocks:
@@ -78,19 +70,11 @@ class Run:
             raise LimitError(f"{name} is random, even for an input that is a basis state")
         return bit
 
-    def gather_phases(self, wires: Iterable[int]) -> None:
-        """Moves the phases of these wires, which are in basis states, into the phase of the whole."""
-        assert self._states.phase
-        for wire in wires:
-            for case in self._states.cases(self._wire_of[wire]):
-                self._states.phase.add(case.inputs, cmath.phase(sum(case.state)))
-
-    def leak(self, outputs: Iterable[int]) -> Leak | None:
-        """The worst among the other wires, if any of them depends on the input."""
-        example, leaks = self._states.functions.example, []
-        for wire in sorted(set(self._wire_of) - {self._wire_of[wire] for wire in outputs}):
-            first, *others = self._states.cases(wire)
-            for other in others:
-                overlap = abs(sum(a.conjugate() * b for a, b in zip(first.state, other.state, strict=True)))
-                leaks.append(Leak(example(first.inputs), example(other.inputs), overlap))
-        return min(leaks, key=lambda leak: leak.overlap, default=None)
+    def spare_wires(self, outputs: Sequence[int]) -> SpareWires:
+        """All but these, which are in basis states. Their phases move into the phase of the whole."""
+        states, wires = self._states, [self._wire_of[wire] for wire in outputs]
+        assert states.phase
+        for case in (case for wire in wires for case in states.cases(wire)):
+            states.phase.add(case.inputs, cmath.phase(sum(case.state)))
+        spare = [states.cases(wire) for wire in sorted(set(self._wire_of) - set(wires))]
+        return SpareWires(spare, states.functions, states.phase)

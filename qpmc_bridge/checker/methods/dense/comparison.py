@@ -27,6 +27,8 @@ from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.dag import Wire
 from qpmc_bridge.circuit.gates import Matrix
 
+LOOSE = "its search found no input as bad as its bound allows"
+
 _SIDE = ex.Variable("side")
 _SHOWN_QUBITS = 4
 
@@ -35,35 +37,18 @@ Runner = Callable[[Program, Inputs, Account], forward.Arrivals]
 
 
 def distance(a: ComparedProgram, b: ComparedProgram, run: Runner, tolerance: float) -> Distance:
-    """The cheap bounds come first, and the dearer ones only while the tolerance lies between them."""
     account = Account()
     bits = [ex.Variable(name) for name, _ in a.bits]
     both = _both(a, b, bits, run, account)
     if both is None or not len(both):
         return Distance(Interval(0, 0, account.distance).within(0, 1), account.reasons())
     difference = _difference(both, len(a.outputs), len(a.inputs.free))
-    error = account.distance + difference.rounding
-    upper = difference.choi_norm()
-    if upper + error <= tolerance:
-        return Distance(Interval(0, upper, upper + error))
-
-    ket, lower = difference.worst_label()
-    if not a.inputs.free:
-        upper = lower
-    elif lower - error <= tolerance:
-        upper = min(upper, difference.upper_bound())
-        if upper + error > tolerance:
-            ket, lower = max(
-                (ket, lower), difference.worst_state(tolerance + error), key=lambda found: found[1]
-            )
+    interval, ket = difference.narrowed(account.distance + difference.rounding, tolerance)
 
     def explanation() -> list[str]:
         return list(_explained(a, b, bits, _both(a.at(ket), b.at(ket), bits, run, Account()), tolerance))
 
-    value = upper if upper + error <= tolerance else lower
-    interval = Interval(lower - error, value, max(upper, lower) + error).within(0, 1)
-    reasons = account.reasons() or ["its search found no input as bad as its bound allows"]
-    return Distance(interval, reasons, ket, explanation)
+    return Distance(interval, account.reasons() or [LOOSE], ket, explanation)
 
 
 def _both(

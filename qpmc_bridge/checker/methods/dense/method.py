@@ -13,6 +13,7 @@ from qpmc_bridge.checker.account import Account
 from qpmc_bridge.checker.chain import size
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.goal import Goal, the_end
+from qpmc_bridge.checker.chain.ideal_map import IdealMap
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.observable import Term, qubits_in
 from qpmc_bridge.checker.chain.program import Program
@@ -23,6 +24,7 @@ from qpmc_bridge.checker.methods.dense import (
     backward,
     comparison,
     counting,
+    deviation,
     distribution,
     final_state,
     forward,
@@ -30,9 +32,8 @@ from qpmc_bridge.checker.methods.dense import (
 )
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
 from qpmc_bridge.checker.methods.dense.preparation import from_density, prepared
-from qpmc_bridge.checker.methods.seam import BasisMap, Distance, Distribution, Extremes, Method, Number
+from qpmc_bridge.checker.methods.seam import Deviation, Distance, Distribution, Extremes, Method, Number
 from qpmc_bridge.checker.results.result import Run
-from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.errors import BridgeError, LimitError, Place
@@ -87,12 +88,12 @@ class Dense(Method):
         goal = the_end(inputs.qmc, frozenset(qubits_in(terms)))
         return final_state.expectation(self.run(Program(inputs.qmc, goal), inputs), terms)
 
-    def basis_map(self, side: ComparedProgram, with_phase: bool) -> BasisMap:
+    def deviation(self, side: ComparedProgram, ideal: IdealMap) -> Deviation:
         count = len(side.outputs) + len(side.inputs.free)
         limits.reserve(64 << count, f"a table of all inputs and outputs of {len(side.outputs)} qubits")
         goal = the_end(side.qmc, frozenset(end.qubit for end in side.outputs))
         arrivals = self.run(Program(side.qmc, goal), side.inputs)
-        return final_state.basis_map(arrivals, side, with_phase, self.tolerance, Work(math.inf))
+        return deviation.deviation(arrivals, side, ideal, self.tolerance)
 
     def expected_counts(self, inputs: Inputs) -> tuple[dict[str, Interval], list[str]]:
         """Also the reasons for wide intervals."""
