@@ -68,8 +68,8 @@ def expectation(
         source: As for `outcomes`, and so are the options.
         observable: A Pauli label such as "ZZI", a mapping from labels to weights, Qiskit's Pauli, SparsePauliOp,
             SparseObservable or Operator, Cirq's PauliString or PauliSum, or a Hermitian matrix. A label or a bare
-            matrix reads in the source's order. A transpiled circuit has the qubits of its original, so do not use
-            `apply_layout`.
+            matrix reads in the source's order. In a label, 0, 1, +, -, r and l are the projectors on those states.
+            A transpiled circuit has the qubits of its original, so do not use `apply_layout`.
         tolerance: The most by which the mean may be off, times the sum of the terms' weights if that is above 1.
 
     >>> round(expectation('include "stdgates.inc"; qubit[2] q; h q[0]; cx q[0], q[1];', "YY"), 9)

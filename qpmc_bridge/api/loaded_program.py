@@ -129,9 +129,10 @@ class LoadedProgram:
 
     def expectation(self, observable: object) -> Result:
         ends = self.qmc.terminations
+        remaining = [self.qmc.qubits[end.qubit]._replace(name=end.name) for end in ends]
         with located(Place(self.qmc.name)):
-            products = observables.products(observable, [end.name for end in ends], self.qmc.order)
-        devices = [self.qmc.qubits[end.qubit].ends_on for end in ends]
+            products = observables.products(observable, remaining, self.qmc.order)
+        devices = [qubit.ends_on for qubit in remaining]
         observables.warn_if_laid_out(observable, products, devices, Place(self.qmc.name))
         terms = [
             Term(
