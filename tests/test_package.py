@@ -40,7 +40,8 @@ assert not {{"qiskit", "cirq"}} & set(sys.modules)
 
 
 @pytest.mark.parametrize(
-    ("framework", "content"), [("qiskit", b"QISKIT\x10"), ("cirq", '{"cirq_type": "Circuit"}')]
+    ("framework", "content"),
+    [("qiskit", b"QISKIT\x10"), ("cirq", '{"cirq_type": "Circuit"}'), ("stim", "H 0")],
 )
 def test_a_missing_extra_is_named(framework, content):
     hide = f"sys.modules[{framework!r}] = None" if importlib.util.find_spec(framework) else "pass"

@@ -27,8 +27,8 @@ def load(
 ) -> Circuit:
     """Reads a program once, for any function of this package to take in place of its source.
 
-    It accepts a Qiskit `QuantumCircuit` or a Cirq circuit; the path, text or bytes of a program in OpenQASM 2 or
-    3, QPY, Cirq's JSON or Quipper's ASCII; and a circuit that is loaded already.
+    It accepts a Qiskit, Cirq or Stim circuit; the path, text or bytes of a program in OpenQASM 2 or 3, QPY,
+    Cirq's JSON, Stim's format or Quipper's ASCII; and a circuit that is loaded already.
 
     Args:
         source: The program.
@@ -36,7 +36,7 @@ def load(
             circuit, a sequence in the order of `circuit.parameters`.
         measure_all: Whether to end by measuring each qubit that is still alive, into a bit of the qubit's name.
         order: Which end of a bit string or ket has the first qubit: "little" (the last, as in Qiskit and
-            OpenQASM) or "big" (the first, as in Cirq and Quipper). By default it is the source's own.
+            OpenQASM) or "big" (the first, as in Cirq, Stim and Quipper). By default it is the source's own.
         noise: An Aer `NoiseModel`, for any format. For a Cirq circuit, also whatever its `with_noise` takes.
         limit: Changed bounds on the work, such as `{"operations": 10**7}`.
 

@@ -76,6 +76,7 @@ _add_translator("qasm", "an OpenQASM 2 or 3 program", "bell.qasm")
 _add_translator("quipper", "a circuit in Quipper's ASCII format", "bell.quip")
 _add_translator("qiskit", "a Qiskit circuit saved as QPY", "bell.qpy")
 _add_translator("cirq", "a Cirq circuit saved as JSON", "bell.json")
+_add_translator("stim", "a circuit in Stim's format", "bell.stim")
 
 
 def _require_distinct(file: Path, outputs: list[Path]) -> None:

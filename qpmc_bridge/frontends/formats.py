@@ -17,31 +17,50 @@ from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source
 from qpmc_bridge.frontends import parameters
 
-Format = Literal["qasm", "quipper", "qiskit", "cirq", "qpmc"]
+Format = Literal["qasm", "quipper", "qiskit", "cirq", "stim", "qpmc"]
 
 _TITLES = {
     "qasm": "OpenQASM",
     "quipper": "Quipper ASCII",
     "qiskit": "QPY",
     "cirq": "Cirq JSON",
+    "stim": "a Stim circuit",
     "qpmc": "a QPMC model",
 }
-_SUFFIXES: dict[str, Format] = {".quip": "quipper", ".qpy": "qiskit", ".json": "cirq", ".prism": "qpmc"}
+_SUFFIXES: dict[str, Format] = {
+    ".quip": "quipper",
+    ".qpy": "qiskit",
+    ".json": "cirq",
+    ".stim": "stim",
+    ".prism": "qpmc",
+}
 _SKIPPED = re.compile(r"(?:\s+|//[^\n]*|/\*.*?\*/|#(?!pragma)[^\n]*)*+", re.S)
+# A whole line of Stim's: a name with any tag, arguments and targets. A bare word could be anything, unless it is TICK.
+_STIM_LINE = (
+    r"(?:TICK|\w++(?!(?:\[[^\]\n]*\])?[ \t]*+(?:#|\n|$)))(?:\[[^\]\n]*\])?(?:\([-+\d., \teE]*\))?"
+    r"(?:[ \t*]++(?:!?[XYZxyz]?\d++|rec\[-\d+\]|sweep\[\d+\]))*+[ \t]*+(?:#|\n|$)"
+)
 _OPENINGS: dict[Format, str] = {
     "qasm": r"OPENQASM\b|include\b|qreg\b|creg\b|qubit\b|gate\b",
     "quipper": r"Inputs\s*:",
     "cirq": r"\[?\s*\{\s*\"",
     "qpmc": r"(qmc|dtmc|mdp|ctmc)\b|(const|formula|label|global|prob|rate|module)\s(?s:.*)\bendmodule\b",
+    "stim": rf"(?i:REPEAT)(?:\[[^\]\n]*\])?[ \t]+\d+[ \t]*\{{|{_STIM_LINE}",
 }
+_TEXT = re.compile(rf"[\r\n;{{]|^\s*$|^(?=[A-Z][A-Z\d_]*[ (\[]){_STIM_LINE}")
 
 
 class _Framework(NamedTuple):
     package: str
     oldest: tuple[int, int]
+    circuit_class: str
 
 
-_FRAMEWORKS = {"qiskit": _Framework("qiskit", (2, 0)), "cirq": _Framework("cirq-core", (1, 5))}
+_FRAMEWORKS: dict[Format, _Framework] = {
+    "qiskit": _Framework("qiskit", (2, 0), "QuantumCircuit"),
+    "cirq": _Framework("cirq-core", (1, 5), "AbstractCircuit"),
+    "stim": _Framework("stim", (1, 15), "Circuit"),
+}
 
 
 class Document(NamedTuple):
@@ -54,10 +73,10 @@ class Document(NamedTuple):
 
 def open_source(source: object, expected: Format | None = None) -> Document:
     """A string is program text if it looks like some, and is no file's name."""
-    for framework, kind in (("qiskit", "QuantumCircuit"), ("cirq", "AbstractCircuit")):
-        if isinstance(source, getattr(sys.modules.get(framework), kind, ())):
-            return Document("qiskit" if framework == "qiskit" else "cirq", "<circuit>", source)
-    if isinstance(source, str) and re.search(r"[\r\n;{]|^\s*$", source) and not _is_file(source):
+    for kind, framework in _FRAMEWORKS.items():
+        if isinstance(source, getattr(sys.modules.get(kind), framework.circuit_class, ())):
+            return Document(kind, "<circuit>", source)
+    if isinstance(source, str) and _TEXT.search(source) and not _is_file(source):
         return _identified(source, "<text>", None, expected)
     if isinstance(source, bytes):
         return _identified(source, "<bytes>", None, expected)
@@ -67,7 +86,8 @@ def open_source(source: object, expected: Format | None = None) -> Document:
             files.read_bytes(path), files.name_of(path), None if str(path) == "-" else path, expected
         )
     raise BridgeError(
-        f"cannot read an object of type {type(source).__name__}; give a Qiskit or Cirq circuit, a path or program text"
+        f"cannot read an object of type {type(source).__name__}; "
+        "give a Qiskit, Cirq or Stim circuit, a path or program text"
     )
 
 
@@ -144,7 +164,7 @@ def to_circuit(document: Document, given: Any, transcript: Transcript | None = N
 
 def require_supported(kind: Format, place: Place) -> None:
     """An adapter would misread what older versions have, such as Qiskit 1's `c_if`."""
-    package, oldest = _FRAMEWORKS[kind]
+    package, oldest, _ = _FRAMEWORKS[kind]
     version = importlib.import_module(kind).__version__
     if tuple(map(int, re.findall(r"\d+", version)[:2])) < oldest:
         wanted = ".".join(map(str, oldest))
