@@ -6,6 +6,7 @@ import math
 import os
 import re
 import sys
+import threading
 from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
 from pathlib import Path
@@ -80,14 +81,51 @@ def size(count: int) -> str:
     return f"{count / 1024**power:.4g} {['bytes', 'KiB', 'MiB', 'GiB', 'TiB'][power]}"
 
 
+class _Stack:
+    """All threads share one recursion limit. So a call only raises it, and the last call to end restores it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._calls = 0
+        self._restored = self._set = 0  # the user's own limit, and the one that was last set here
+
+    def allow(self, frames: int) -> None:
+        with self._lock:
+            now = sys.getrecursionlimit()
+            if now != self._set:
+                self._restored = now
+            self._set = max(now, min(frames, 2**30))
+            sys.setrecursionlimit(self._set)
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._calls += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._calls -= 1
+            if not self._calls and sys.getrecursionlimit() == self._set:
+                with contextlib.suppress(RecursionError):  # this thread may by now be deeper than that
+                    sys.setrecursionlimit(self._restored)
+                    self._set = 0
+
+
+_stack = _Stack()
+
+
+def allow_recursion(depth: int) -> None:
+    """Makes room for this many more frames than nesting may take, until the outermost `applied` block ends."""
+    _stack.allow(1000 + _FRAMES_PER_LEVEL * value("nesting") + depth)
+
+
 @contextlib.contextmanager
 def applied(overrides: Mapping[str, int | str] | None = None) -> Iterator[None]:
     """Runs a block under changed limits, and turns the interpreter's own exhaustion into a refusal."""
     token = _current.set({**_current.get(), **{k: _parse(k, v) for k, v in (overrides or {}).items()}})
-    frames = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(frames, min(1000 + _FRAMES_PER_LEVEL * value("nesting"), 2**30)))
     try:
-        yield
+        with _stack:
+            allow_recursion(0)
+            yield
     except RecursionError:
         raise exceeded("nesting", "the input is nested too deeply") from None
     except MemoryError:
@@ -95,20 +133,20 @@ def applied(overrides: Mapping[str, int | str] | None = None) -> Iterator[None]:
             "the machine ran out of memory; free some, or lower --limit memory=N for an earlier refusal"
         ) from None
     finally:
-        sys.setrecursionlimit(frames)
         _current.reset(token)
 
 
 @contextlib.contextmanager
 def bulk_allocation() -> Iterator[None]:
     """A long program makes millions of objects that all survive, which the cycle collector would scan in vain."""
-    was_enabled = gc.isenabled()
+    if not gc.isenabled():  # by the user or by another call, and whoever turned it off turns it on
+        yield
+        return
     gc.disable()
     try:
         yield
     finally:
-        if was_enabled:
-            gc.enable()
+        gc.enable()
 
 
 def _parse(name: str, given: int | str) -> int:

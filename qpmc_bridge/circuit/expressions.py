@@ -8,6 +8,7 @@ Overflow is not built in: `integers.wrap` states it.
 import contextlib
 import math
 import operator
+import threading
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 from weakref import WeakValueDictionary
@@ -65,19 +66,25 @@ Operand = Expr | int
 Updates = tuple[tuple[Variable, Expr], ...]  # made all at once, so (a, b), (b, a) is a swap
 
 _interned: WeakValueDictionary[object, Expr] = WeakValueDictionary()
+_interning = threading.Lock()  # or two threads could each make their own copy of one expression
+
+
+def _intern(key: object, new: Expr) -> Expr:
+    with _interning:
+        return _interned.setdefault(key, new)
 
 
 def make(op: str, args: tuple[Expr, ...], low: Any, high: Any) -> Expr:
     """The one expression with this operator and these arguments, whose value the caller has bounded."""
     if low == high:
         return const(low)
-    return _interned.get((op, args)) or _interned.setdefault((op, args), Expr(op, args, low, high))
+    return _interned.get((op, args)) or _intern((op, args), Expr(op, args, low, high))
 
 
 def const(value: float) -> Expr:
     number = float(value) if isinstance(value, float) else int(value)
     key = (type(number), number)
-    return _interned.get(key) or _interned.setdefault(key, Expr("const", (), number, number))
+    return _interned.get(key) or _intern(key, Expr("const", (), number, number))
 
 
 FALSE, TRUE = const(0), const(1)

@@ -1,6 +1,5 @@
 """Assertions that compare a program with another, or with a matrix or a state."""
 
-import sys
 from typing import Any, Literal
 
 import numpy as np
@@ -18,6 +17,7 @@ from qpmc_bridge.checker.results.result import Result
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.dag import Order
 from qpmc_bridge.errors import BridgeError
+from qpmc_bridge.frontends.frameworks import if_imported
 from qpmc_bridge.testing._options import or_default, require
 
 __tracebackhide__ = True
@@ -168,7 +168,7 @@ def _is_single_precision(target: object) -> bool:
 
 def _as_circuit_if_it_must(target: Any) -> Any:
     """A Cirq operation's qubits count, and a Qiskit instruction may have no matrix."""
-    cirq, qiskit = sys.modules.get("cirq"), sys.modules.get("qiskit.circuit")
+    cirq, qiskit = if_imported("cirq"), if_imported("qiskit.circuit")
     if cirq and isinstance(target, cirq.Operation):
         return cirq.Circuit(target)
     if qiskit and isinstance(target, qiskit.Instruction | qiskit.AnnotatedOperation):
@@ -183,7 +183,7 @@ def _as_side(target: Any, has_inputs: bool, slack: float) -> tuple[ComparedProgr
     if isinstance(target, str):
         is_state = target.rstrip().endswith((">", "⟩")) or (target and set(target) <= {*labels.STATES, " "})
         return (targets.preparing(target, slack), None) if is_state else None
-    cirq, qiskit = sys.modules.get("cirq"), sys.modules.get("qiskit.quantum_info")
+    cirq, qiskit = if_imported("cirq"), if_imported("qiskit.quantum_info")
     order: Order | None = "little" if str(type(target).__module__).startswith("qiskit") else None
     if cirq and isinstance(target, cirq.Gate):
         target, order = cirq.kraus(target, None), "big"

@@ -5,8 +5,8 @@ cap on memory, and dd is no quicker in pure Python.
 """
 
 import math
-import sys
 
+from qpmc_bridge import limits
 from qpmc_bridge.checker.algebra.functions import Functions, Phase, Spread, TruthTables, wrapped
 from qpmc_bridge.checker.algebra.logic import Function
 from qpmc_bridge.checker.thresholds import MATCHING_GATES, SAME_MATRIX, UNIT
@@ -27,7 +27,7 @@ class Diagrams(Functions):
         self.nodes: list[tuple[int, Function, Function]] = [(count, 0, 0), (count, 1, 1)]
         self._numbers: dict[tuple[int, Function, Function], Function] = {}
         self._known: dict[tuple[bool, Function, Function], Function] = {}
-        sys.setrecursionlimit(max(sys.getrecursionlimit(), count + 2000))  # `limits.applied` restores it
+        limits.allow_recursion(count)  # an operation goes down one variable at a time
 
     def variable(self, number: int) -> Function:
         return self._node(number, 0, 1)

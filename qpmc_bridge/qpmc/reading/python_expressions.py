@@ -2,7 +2,6 @@
 
 import ast
 import itertools
-import warnings
 
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import integers
@@ -33,8 +32,7 @@ class PythonReader:
 
     def read(self) -> Expr:
         try:
-            with warnings.catch_warnings(action="ignore", category=SyntaxWarning):
-                tree = ast.parse(self._text, mode="eval")
+            tree = ast.parse(self._text, mode="eval")
         except SyntaxError as error:
             place = self._place(error.lineno or 1, (error.offset or 1) - 1)
             cause = f"this is not an expression in Python's syntax: {error.msg}"

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import threading
 from typing import Any
 
 import antlr4
@@ -17,6 +18,7 @@ from qpmc_bridge.frontends.qasm.parsing.syntax import KEYWORDS_NEW_IN_3, Body, S
 
 _Lexer: Any = openqasm.qasm3Lexer  # type: ignore[attr-defined]
 _Parser: Any = openqasm.qasm3Parser  # type: ignore[attr-defined]
+_one_at_a_time = threading.Lock()  # all of ANTLR's parsers fill the same tables as they go, with no lock
 _BEFORE_A_SIGN = {"^", "(", "[", ",", "!", "+", "-", "*", "/", "**", "==", "!=", "&&", "||"}
 
 
@@ -26,7 +28,9 @@ def parse(source: Source, text: str, line: int, column: int, version: int) -> Bo
         text = " " + text
     piece = _Piece(source, text, line, max(column - 2, 0), version)
     try:
-        program = _Visitor().visitProgram(piece.tree())  # type: ignore[no-untyped-call]
+        with _one_at_a_time:
+            tree = piece.tree()
+        program = _Visitor().visitProgram(tree)  # type: ignore[no-untyped-call]
     except openqasm.QASM3ParsingError as error:
         found = re.match(r"L(\d+):C(\d+): (.*)", str(error), re.DOTALL)
         if not found:
