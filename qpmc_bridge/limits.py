@@ -32,6 +32,9 @@ _FRAMES_PER_LEVEL = 40
 _current: ContextVar[Mapping[str, int]] = ContextVar("limits", default=DEFAULTS)
 _trial: ContextVar[float] = ContextVar("trial", default=math.inf)
 
+# Hold this to import a library inside a function: two threads that import parts of SciPy at once can fail.
+importing = threading.RLock()
+
 
 def value(name: str) -> int:
     return _current.get()[name] or _machine_memory()

@@ -33,7 +33,8 @@ def power(run: Sequence[Unitary], exponent: float, name: str, place: Place) -> l
 
     For a small whole exponent, repeating the run is exact and needs no matrix.
     """
-    import scipy.linalg  # slow to import, and few programs come here
+    with limits.importing:
+        import scipy.linalg  # slow to import, and few programs come here
 
     if not run:
         return []

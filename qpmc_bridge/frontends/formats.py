@@ -10,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal, NamedTuple, cast
 
-from qpmc_bridge import files
+from qpmc_bridge import files, limits
 from qpmc_bridge.circuit.dag import Circuit
 from qpmc_bridge.circuit.transcript import Transcript
 from qpmc_bridge.errors import BridgeError, Place
@@ -177,9 +177,10 @@ def require_supported(kind: Format, place: Place) -> None:
 
 def _adapter(kind: Format, name: str) -> ModuleType:
     try:
-        if kind in _FRAMEWORKS:
-            require_supported(kind, Place(name))
-        return importlib.import_module(f"qpmc_bridge.frontends.{kind}")
+        with limits.importing:
+            if kind in _FRAMEWORKS:
+                require_supported(kind, Place(name))
+            return importlib.import_module(f"qpmc_bridge.frontends.{kind}")
     except ModuleNotFoundError as error:
         if kind not in _FRAMEWORKS or (error.name or "").startswith("qpmc_bridge"):
             raise

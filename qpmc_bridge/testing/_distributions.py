@@ -109,7 +109,8 @@ def assert_counts(
 
     >>> assert_counts('include "stdgates.inc"; qubit q; h q; bit c = measure q;', {"0": 507, "1": 493})
     """
-    from qpmc_bridge.checker.questions import goodness_of_fit  # scipy.stats is slow to import
+    with limits.importing:
+        from qpmc_bridge.checker.questions import goodness_of_fit  # scipy.stats is slow to import
 
     if not isinstance(significance, numbers.Real) or not 0 < float(significance) < 1:
         raise BridgeError(f"the significance must lie between 0 and 1, not {significance}")

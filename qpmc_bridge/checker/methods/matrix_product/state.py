@@ -140,7 +140,8 @@ class MatrixProductState:
         try:
             left, lengths, right = np.linalg.svd(matrix, full_matrices=False)
         except np.linalg.LinAlgError:  # numpy's quick algorithm fails on a rare matrix
-            import scipy.linalg
+            with limits.importing:
+                import scipy.linalg
 
             left, lengths, right = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
         if lengths[-1] > SCHMIDT_NOISE:

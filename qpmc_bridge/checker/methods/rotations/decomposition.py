@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qpmc_bridge import limits
 from qpmc_bridge.checker.algebra import pauli
 from qpmc_bridge.checker.algebra.pauli import Pauli
 from qpmc_bridge.checker.thresholds import GATE_ROUNDING, SNAP
@@ -65,7 +66,8 @@ def _diagonalised(matrix: Matrix) -> tuple[Matrix, Matrix]:
     if len(matrix) == 2:
         basis = eigenbasis(matrix)
     else:
-        import scipy.linalg  # slow to import, and few circuits come here
+        with limits.importing:
+            import scipy.linalg  # slow to import, and few circuits come here
 
         basis = scipy.linalg.schur(matrix, output="complex")[1]
     values = (basis.conj().T @ matrix @ basis).diagonal()
@@ -93,7 +95,8 @@ def _rotations(matrix: Matrix) -> list[Rotation]:
     """The quantum Shannon decomposition, which splits off the most significant qubit."""
     if len(matrix) <= 2:
         return _euler(matrix) if len(matrix) == 2 else []
-    import scipy.linalg
+    with limits.importing:
+        import scipy.linalg
 
     half = len(matrix) // 2
     parts: Any = scipy.linalg.cossin(matrix, half, half, separate=True)
