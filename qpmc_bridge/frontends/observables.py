@@ -1,6 +1,7 @@
 """Observables of any framework, as sums of products of small Hermitian matrices."""
 
 import re
+import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -13,7 +14,6 @@ from qpmc_bridge.circuit.dag import Order, Qubit
 from qpmc_bridge.circuit.gates import Gate
 from qpmc_bridge.errors import BridgeError, Place, listed, warn
 from qpmc_bridge.frontends.failures import guarded
-from qpmc_bridge.frontends.frameworks import if_imported
 
 Product = tuple[float, list[tuple[Gate, tuple[int, ...]]]]  # a weight, and factors of norm 1 on positions
 _Sparse = tuple[complex, Iterable[tuple[int, str]]]  # a coefficient, and a letter for each position
@@ -39,8 +39,6 @@ def products(observable: Any, qubits: Sequence[Qubit], order: Order) -> list[Pro
     with guarded(Place("<observable>"), "this cannot be read", f"give {_KINDS}"):
         if _is(observable, "qiskit.primitives.containers", "ObservablesArray") and not observable.shape:
             observable, order = observable.tolist(), "little"
-    cirq = if_imported("cirq")
-    if isinstance(observable, str | Mapping):
         pairs = observable.items() if isinstance(observable, Mapping) else [(observable, 1)]
         terms: list[_Sparse] = []
         for part, weight in pairs:
