@@ -128,7 +128,7 @@ def divide(left: Operand, right: Operand) -> Expr:
         return a
     if a.op == "bits" and (shift := exponent_of(b)) is not None:
         return from_bits(a.args[shift:])
-    corners = [x // y for x in (a.low, a.high) for y in (b.low, b.high)]
+    corners = [_floor(x, y) for x in (a.low, a.high) for y in (b.low, b.high)]
     return make("div", (a, b), min(corners), max(corners))
 
 
@@ -137,13 +137,18 @@ def modulo(left: Operand, right: Operand) -> Expr:
     a, b = lift(left), _positive(right)
     if a.low >= 0 and a.high < b.low:
         return a
-    if b.op == "const" and a.low // b.low == a.high // b.low:
-        return add(a, -(a.low // b.low) * b.low)
+    if b.op == "const" and (turns := _floor(a.low, b.low)) == _floor(a.high, b.low):
+        return add(a, -turns * b.low)
     if a.op == "bits" and (width := exponent_of(b)) is not None:
         return from_bits(a.args[:width])
     if a.op == "mod" and b.op == a.args[1].op == "const" and a.args[1].low % b.low == 0:
         return modulo(a.args[0], b)
     return make("mod", (a, b), 0, b.high - 1 if a.low < 0 else min(a.high, b.high - 1))
+
+
+def _floor(x: int, y: int) -> int:
+    """Python divides by a long power of two in quadratic time."""
+    return x // y if y & (y - 1) else x >> (y.bit_length() - 1)
 
 
 def _positive(value: Operand) -> Expr:

@@ -21,6 +21,8 @@ def wrap(value: Operand, width: int, signed: bool) -> Expr:
 def bit(value: Operand, index: int) -> Expr:
     """One bit of the two's complement form; 0 is the least significant."""
     number = ex.lift(value)
+    if number.op == "const":
+        return ex.const(number.low >> index & 1)
     if number.op == "bits":
         return number.args[index] if index < len(number.args) else ex.FALSE
     return ex.modulo(ex.divide(number, 1 << index), 2)

@@ -168,6 +168,21 @@ def test_u_has_brakets_phase_only_in_brakets_programs():
         assert matrix(start + "z q; z q;" + controlled)[3, 1] == pytest.approx(1)
 
 
+@pytest.mark.parametrize("call", ["ms(0.3, 0.4{}) q[0], q[1];", "inv @ ms(0.3, 0.4{}) q[1], q[0];"])
+def test_the_third_angle_of_brakets_ms_is_a_right_angle_by_default(call):
+    for text in (call, f"for int i in [0:2] {call}"):
+        short, long = (matrix(BRAKET + text.format(third)) for third in ("", ", pi / 2"))
+        np.testing.assert_allclose(short, long, atol=1e-15)
+    with pytest.raises(BridgeError, match="'ms' takes 3 parameters, but is given 1"):
+        read(BRAKET + "ms(0.3) q[0], q[1];")
+
+
+@pytest.mark.parametrize("run", [" ", "1"])
+def test_a_long_bad_number_in_a_pragma_is_refused(run):
+    with pytest.raises(BridgeError, match="not a plain number"):
+        read(BRAKET + f"#pragma braket noise bit_flip({run * 10**6}x) q[0]")
+
+
 def test_noise_keeps_its_place_and_drops_operators_that_are_zero():
     (node,) = read(BRAKET + "  #pragma braket noise pauli_channel(0.1, 0, 0) q[1]\n").nodes
     assert (type(node), len(node.kraus), node.qubits, node.place[1:3]) == (dag.Channel, 2, (1,), (4, 3))

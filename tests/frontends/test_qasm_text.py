@@ -271,6 +271,7 @@ def test_a_pragma_warns_that_it_is_ignored():
 
 
 DOUBLING_GATES = "".join(f"gate g{n + 1} a {{ g{n} a; g{n} a; }}" for n in range(40))
+LOOPING_GATES = "".join(f"gate g{n + 1} a {{ for int i in [0:1] g{n} a; }}" for n in range(40))
 DOUBLING_CALLS = "".join(f"def f{n + 1}() {{ f{n}(); f{n}(); }}" for n in range(40))
 
 
@@ -280,7 +281,10 @@ DOUBLING_CALLS = "".join(f"def f{n + 1}() {{ f{n}(); f{n}(); }}" for n in range(
         ("qubit[1000000000] r;", "qubits"),
         ("bit[1000000000] c;", "bits"),
         ("array[int, 100000, 100000] a;", "bits"),
+        ("array[int, 100000, 100000, 0] a;", "bits"),
         ("rx(2**2**99) q;", "bits"),
+        ("uint[100000] n; bit c; while (!c) { n += 1; c = measure q; } n = popcount(n);", "operations"),
+        ("gate g0 a { }" + LOOPING_GATES + "g40 q;", "operations"),
         ("int n = 1 << 10**12;", "bits"),
         ("for int i in [1:10**12] x q;", "rounds"),
         ("gate g0 a { }" + DOUBLING_GATES + "g40 q;", "operations"),
@@ -296,6 +300,22 @@ DOUBLING_CALLS = "".join(f"def f{n + 1}() {{ f{n}(); f{n}(); }}" for n in range(
 def test_absurd_programs_are_refused_by_a_named_limit(text, limit):
     with pytest.raises(LimitError, match=f"<text>:3:.* --limit {limit}=N"):
         read(Q3 + "qubit q;\n" + text)
+
+
+def test_a_test_before_each_bit_of_a_huge_register_is_refused_at_once():
+    with pytest.raises(LimitError, match="operations limit"):
+        read(Q2 + "qreg q[30000]; creg c[30000]; if (c == 0) measure q -> c;")
+
+
+def test_long_runs_of_blanks_are_read():
+    """If a pattern searched again from each blank, this would take hours."""
+    blanks = " " * 10**6
+    assert len(read(Q3 + f"qubit q; bit c = measure q; if (c{blanks}) rx(pi{blanks}) q;").nodes) == 2
+
+
+def test_a_slip_deep_in_nested_conditions_is_found():
+    with pytest.raises(BridgeError, match="<text>:3:8: syntax error: unexpected '2'"):
+        read(Q3 + "if (c) " * 150 + "x q;" + " else x q;" * 100 + "\nelse 1 2;")
 
 
 @pytest.fixture

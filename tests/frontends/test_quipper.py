@@ -351,3 +351,9 @@ def test_the_short_cut_for_plain_lines_changes_nothing():
 
     for text in [*TEXTS, *map(mutated, range(300))]:
         assert parsed(text) == parsed(text.replace("\n", " \n"))  # a trailing blank forces the long way
+
+
+def test_a_long_run_of_blanks_is_read():
+    blanks = " " * 10**6
+    text = f'Inputs: 0:Qbit\nQGate["not"]{blanks}(0) with nocontrol\nOutputs: 0:Qbit'
+    assert oracle.outcomes(read(Source.of(text)), measure_all=True) == {"1": 1}

@@ -47,7 +47,7 @@ _WIRE_COUNTS = {
 }
 _KEYWORDS = ["QGate", "QRot", "GPhase", "CGate", "Subroutine", "Comment", *_WIRE_COUNTS]
 _TAKE_CONTROLS = {"QGate", "CNot", "CSwap", "Subroutine"}
-_NOT_WORTH_SHOWING = re.compile(rf",\s*shape\s*{_QUOTED}|\s+with nocontrol")
+_NOT_WORTH_SHOWING = re.compile(rf",\s*+shape\s*+{_QUOTED}|(?<!\s)\s++with nocontrol")
 _LONGEST_OPERATION = 100
 
 

@@ -54,7 +54,9 @@ class Memory:
     def declare(self, name: str, element: Type, shape: tuple[int, ...], is_global: bool = False) -> Reference:
         """New storage. That of a global is zero, and that of a local is unknown."""
         place, size = self.flow.place, math.prod(shape)
-        limits.require("bits", max((size, *shape)), f"'{name}' has too many elements", place)
+        limits.require(
+            "bits", math.prod(each or 1 for each in shape), f"'{name}' has too many elements", place
+        )
         self.flow.steps += size
         labels = (
             name + "".join(f"[{at}]" for at in index) for index in itertools.product(*map(range, shape))

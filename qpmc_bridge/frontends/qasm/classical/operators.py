@@ -118,7 +118,10 @@ class Operators(Casts):
         limits.require("bits", bits, "an integer here has too many bits", self.flow.place)
 
     def _bitwise(self, op: str, a: Value, b: Value) -> Value:
-        whole = integers.bitwise(op, self.integer(a), self.integer(b))
+        x, y = self.integer(a), self.integer(b)
+        for side in (x, y):
+            self.flow.pay_for_bits(side, _size(side))
+        whole = integers.bitwise(op, x, y)
         sized = [side.type for side in (a, b) if side.type != INTEGER]
         if sized and all(side.kind in ("bit", "bool") for side in sized) and ex.is_truth_value(whole):
             return Value(BOOL, whole)
@@ -238,6 +241,7 @@ class Operators(Casts):
 
     def bits(self, value: Value) -> list[Expr]:
         whole = value.data if value.type.kind == "angle" else self.integer(value)
+        self.flow.pay_for_bits(whole, _size(whole))
         return [integers.bit(whole, at) for at in range(value.type.width or _PROMOTED)]
 
     def _rotate(self, name: str, value: Value, distance: Value) -> Value:

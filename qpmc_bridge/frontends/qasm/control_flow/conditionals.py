@@ -75,8 +75,11 @@ class Conditionals:
         if self.feed_forward(statement):
             return
         then, otherwise = statement.bodies
-        for part in self._one_by_one(then) if self.evaluator.version == 2 else [then]:
+        parts = self._one_by_one(then) if self.evaluator.version == 2 else [then]
+        for done, part in enumerate(parts, 1):
+            before = self.flow.steps
             test = self.evaluator.condition(statement.terms[0])
+            self.flow.expect((self.flow.steps - before) * (len(parts) - done))
             self.flow.branch(test, functools.partial(self.run, part), lambda: self.run(otherwise))
 
     def _one_by_one(self, body: Body) -> list[Body]:

@@ -66,7 +66,7 @@ GATES: Library = {
         Step("rxx", angles=lambda first, second, theta: (theta,)),
         Step("rz", angles=lambda first, second, theta: (first,), positions=(0,)),
         Step("rz", angles=lambda first, second, theta: (second,), positions=(1,)),
-    ),
+    )._replace(default=math.pi / 2),
 }
 
 U = alias("u")  # without the phase that OpenQASM 3 gives it, which a control makes visible

@@ -22,7 +22,10 @@ class Step(NamedTuple):
 
 
 class LibraryGate(NamedTuple):
-    """With `any_controls`, a call may put further control qubits first. Calling it gives the `warning`."""
+    """With `any_controls`, a call may put further control qubits first. Calling it gives the `warning`.
+
+    `default` is the value of its last parameter, if a call may leave that out.
+    """
 
     parameters: int
     qubits: int
@@ -30,6 +33,7 @@ class LibraryGate(NamedTuple):
     size: int = 1
     any_controls: bool = False
     warning: str = ""
+    default: float | None = None
 
 
 Library = dict[str, LibraryGate]

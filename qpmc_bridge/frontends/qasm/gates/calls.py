@@ -19,7 +19,7 @@ from qpmc_bridge.frontends.qasm.classical.memory import Reference
 from qpmc_bridge.frontends.qasm.classical.values import FLOAT, INTEGER, QUBIT, Value
 from qpmc_bridge.frontends.qasm.dialects.tables import LibraryGate
 from qpmc_bridge.frontends.qasm.gates import naming
-from qpmc_bridge.frontends.qasm.gates.definitions import Definition, Definitions
+from qpmc_bridge.frontends.qasm.gates.definitions import Definition, Definitions, completed
 from qpmc_bridge.frontends.qasm.parsing.syntax import Op, Statement
 from qpmc_bridge.frontends.qasm.run_time import cases
 from qpmc_bridge.frontends.qasm.run_time.cases import RunTimeValue, UndefinedError
@@ -77,6 +77,7 @@ class GateCalls:
     def apply(self, statement: Statement) -> None:
         name, (arguments, operands, terms) = statement.name, statement.terms
         gate = self.definitions.gate(name)
+        arguments = completed(gate, arguments)
         pattern, powers = self._modifiers(terms)
         if isinstance(gate, LibraryGate):
             if gate.any_controls:

@@ -23,7 +23,7 @@ _DECLARING = ("declare", "const", "let")
 class Definition(NamedTuple):
     """A user's gate or subroutine. `gates` are those it calls, as they stood where it was defined.
 
-    `size` counts the statements of one call, without those under a condition or in a loop.
+    `size` counts the statements of one call, without those under a condition or in a loop of unknown length.
     """
 
     parameters: int
@@ -35,6 +35,13 @@ class Definition(NamedTuple):
 
 
 Gates = dict[str, LibraryGate | Definition]
+
+
+def completed(gate: LibraryGate | Definition, arguments: tuple[Term, ...]) -> tuple[Term, ...]:
+    """A call's arguments, with the last one if the gate lets it be left out."""
+    if isinstance(gate, LibraryGate) and gate.default is not None and len(arguments) == gate.parameters - 1:
+        return (*arguments, gate.default)
+    return arguments
 
 
 class Definitions:
@@ -65,7 +72,7 @@ class Definitions:
             self._check(body, set(labels))
         self._defining = None
         counts = len(statement.terms[0]), len(statement.terms[1]) if is_gate else 0
-        size = min(1 + sum(map(self._size, body)), 2**64)
+        size = min(1 + sum(self._size(inner, is_gate) for inner in body), 2**64)
         defined = Definition(*counts, statement, self._used, size, syntax.assigned(body))
         self._own.add(name)
         if not is_gate:
@@ -75,9 +82,11 @@ class Definitions:
         else:
             self.gates[name] = defined
 
-    def _size(self, statement: Statement) -> int:
+    def _size(self, statement: Statement, in_gate: bool) -> int:
         calls = (self.subroutines.get(call.name) for call in syntax.operators(statement.terms, "call"))
         own = self.gates[statement.name].size if statement.kind == "apply" else 1
+        if in_gate and statement.bodies:  # nothing leaves a gate's loop early, and it is always unrolled
+            own += _least_rounds(statement) * sum(self._size(inner, True) for inner in statement.bodies[0])
         return own + sum(callee.size for callee in calls if callee)
 
     def gate(self, name: str) -> LibraryGate | Definition:
@@ -146,7 +155,7 @@ class Definitions:
         self._refuse_recursion(statement.name)
         gate = self._used[statement.name] = self.gate(statement.name)
         arguments, operands, modifiers = statement.terms
-        self.require_counts(statement.name, (gate.parameters, len(arguments), "parameter"))
+        self.require_counts(statement.name, (gate.parameters, len(completed(gate, arguments)), "parameter"))
         any_controls = isinstance(gate, LibraryGate) and gate.any_controls
         if not modifiers and gate.qubits and not any_controls:
             self.require_counts(statement.name, (gate.qubits, len(operands), "qubit"))
@@ -174,3 +183,15 @@ class Definitions:
     def _refuse_recursion(self, name: str) -> None:
         if self._defining and name == self._defining.name:
             raise self.flow.error(f"'{name}' calls itself, and recursion has no finite model; use a loop")
+
+
+def _least_rounds(statement: Statement) -> int:
+    """How often the body of a block or a `for` runs, or 0 if its text does not show that."""
+    if statement.kind == "scope":
+        return 1
+    match statement.terms[1]:
+        case Op("set", values):
+            return len(values)
+        case Op("range", (int(start), None, int(end))):
+            return max(end - start + 1, 0)
+    return 0

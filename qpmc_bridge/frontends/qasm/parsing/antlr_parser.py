@@ -20,6 +20,7 @@ _Lexer: Any = openqasm.qasm3Lexer  # type: ignore[attr-defined]
 _Parser: Any = openqasm.qasm3Parser  # type: ignore[attr-defined]
 _one_at_a_time = threading.Lock()  # all of ANTLR's parsers fill the same tables as they go, with no lock
 _BEFORE_A_SIGN = {"^", "(", "[", ",", "!", "+", "-", "*", "/", "**", "==", "!=", "&&", "||"}
+_DEEPEST_LL = 48  # open rules of the grammar, of which a nested statement takes three or four
 
 
 def parse(source: Source, text: str, line: int, column: int, version: int) -> Body:
@@ -60,6 +61,19 @@ class _Visitor(openqasm.QASMNodeVisitor):
         return ast.Pragma(ctx.RemainingLineContent().getText())
 
 
+class _Predictor(antlr4.ParserATNSimulator):  # type: ignore[misc]
+    """LL mode weighs every rule that is open at each choice, so deep in nested `if`s it would take minutes."""
+
+    def __init__(self, parser: Any, mode: Any) -> None:
+        super().__init__(parser, parser.atn, parser.decisionsToDFA, parser.sharedContextCache)
+        self.predictionMode = self._mode = mode
+
+    def adaptivePredict(self, tokens: Any, decision: int, context: Any) -> Any:
+        if self._mode == antlr4.PredictionMode.LL:
+            self.predictionMode = antlr4.PredictionMode.SLL if context.depth() > _DEEPEST_LL else self._mode
+        return super().adaptivePredict(tokens, decision, context)
+
+
 class _Piece(ErrorListener):  # type: ignore[misc]
     def __init__(self, source: Source, text: str, line: int, indent: int, version: int) -> None:
         self.source, self.text, self.line, self.indent, self.version = source, text, line, indent, version
@@ -92,7 +106,7 @@ class _Piece(ErrorListener):  # type: ignore[misc]
             parser = _Parser(tokens)
             parser.removeErrorListeners()
             parser._errHandler = antlr4.BailErrorStrategy()
-            parser._interp.predictionMode = mode
+            parser._interp = _Predictor(parser, mode)
             try:
                 return parser.program()
             except ParseCancellationException as error:

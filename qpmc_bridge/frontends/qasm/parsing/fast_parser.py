@@ -46,7 +46,7 @@ _SIMPLE = {
     "register": _pattern(rf"(?P<type>qreg|creg)_+(?P<name>{_NAME}){_SIZE}_*;"),
     "typed": _pattern(rf"(?P<type>qubit|bit)\b{_SIZE}?_*(?P<name>{_NAME})_*;"),
     "arrow": _pattern(r"measure\b(?P<qubit>[^;>-]++)->(?P<bit>[^;$]++);"),
-    "measure": _pattern(r"(?P<bit>[^;={}$]++)=_*measure\b(?P<qubit>[^;]++);"),
+    "measure": _pattern(r"(?P<bit>[^;={}$#]++)=_*measure\b(?P<qubit>[^;]++);"),
     "reset": _pattern(r"reset\b(?P<qubit>[^;]++);"),
     "barrier": _pattern(r"barrier\b_*(?P<qubits>[^;]*+);"),
 }
@@ -246,7 +246,7 @@ class _Scanner:
             return ()
         if number := _NUMBER.fullmatch(text):
             return (Op("-", (float(number[2]),)) if number[1] else float(number[2]),)
-        tokens = ["", *reversed(_TOKEN.findall(text))]
+        tokens = ["", *reversed(_TOKEN.findall(text.rstrip(" \t\n")))]  # or each blank starts a search
         terms = [self.expression(tokens, 0, 0)]
         while (token := tokens.pop()) == ",":
             terms.append(self.expression(tokens, 0, 0))

@@ -15,10 +15,11 @@ _OPERATION = re.compile(
     r"braket\s+(?:unitary|noise\s+(?P<noise>\w+))\s*\((?P<values>[^()]*)\)(?P<qubits>[^;]+);?"
 )
 _WITHOUT_EFFECT = re.compile(r"braket\s+(?:verbatim\s*;?$|result\s)|qdk\.qir\.profile\b")
-_REAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-_COMPLEX = re.compile(rf"\s*(?:(-?\s*{_REAL})\s*(?:$|(?=[+-])))?(?:([+-]?\s*-?)\s*({_REAL})\s*im\s*)?")
-_ROW = r"\[[^\[\]]*\]"
-_MATRIX = rf"\s*\[\s*{_ROW}(?:\s*,\s*{_ROW})*\s*\]\s*"
+# No repeat gives back what it took, or a long run of blanks or digits would be tried in every split.
+_REAL = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?"
+_COMPLEX = re.compile(rf"\s*+(?:(-?\s*+{_REAL})\s*+(?:$|(?=[+-])))?(?:([+-]?\s*+-?)\s*+({_REAL})\s*+im\s*+)?")
+_ROW = r"\[[^\[\]]*+\]"
+_MATRIX = rf"\s*+\[\s*+{_ROW}(?:\s*+,\s*+{_ROW})*+\s*+\]\s*+"
 
 
 def is_brakets(pragma: Statement) -> bool:

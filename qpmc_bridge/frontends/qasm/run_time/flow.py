@@ -78,6 +78,12 @@ class Flow:
                 raise _TooLongError(self.steps + steps)
             raise limits.exceeded("operations", "the program expands to too many operations", self.place)
 
+    def pay_for_bits(self, value: Expr, width: int) -> None:
+        """Before an integer is taken apart. Each bit of a run-time one holds bounds as wide as the whole."""
+        if value.op not in ("const", "bits") and (steps := 32 * (width // 256) ** 2):
+            self.expect(steps)
+            self.steps += steps
+
     def require(self, condition: Expr, cause: str) -> None:
         if (test := self.ranges.settle(condition)) is ex.FALSE:
             self.fail(cause)
@@ -165,6 +171,7 @@ class Flow:
         low, high = self.ranges.bounds(value)
         width = max(max(high, 0).bit_length(), max(~low, 0).bit_length())
         self.steps += width
+        self.pay_for_bits(value, width)
         digits = [(integers.bit(value, at), 1 << at) for at in range(width)]
         if low < 0:
             digits.append((ex.less(value, 0), -1 << width))
