@@ -16,7 +16,7 @@ from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.circuit.gates import Gate
 from qpmc_bridge.circuit.transcript import Transcript
 from qpmc_bridge.errors import BridgeError, Place, listed
-from qpmc_bridge.frontends.cirq import conditions, matrices, measurements, naming
+from qpmc_bridge.frontends.cirq import arithmetic, conditions, matrices, measurements, naming
 from qpmc_bridge.frontends.cirq.context import UNCONTROLLED, Context
 from qpmc_bridge.frontends.cirq.records import Plan, Records
 from qpmc_bridge.frontends.cirq.scope import Scope
@@ -154,6 +154,9 @@ class Operations(abc.ABC):
         own_matrix, own_channel = matrices.has_own_matrix(subject), matrices.has_own_channel(subject)
         direct = (width <= matrices.SMALL and (own_matrix or own_channel)) or type(subject) is cirq.MatrixGate
         parts = None if direct else cirq.decompose_once(operation, None)
+        if parts is None and width > limits.value("matrix_qubits") and arithmetic.is_plain(subject):
+            self._run(arithmetic.decomposed(subject, qubits, place), context)
+            return True
         ask_matrix = own_matrix and (parts is None or width <= limits.value("matrix_qubits"))
         if ask_matrix and (gate := self._matrices.unitary(subject, width, place)):
             if parts is None or not self._matching(parts, gate, operation, context):
@@ -195,9 +198,12 @@ class Operations(abc.ABC):
             return False
         if abs(phase) > 1e-13:
             run.append(Unitary(gates.standard("gphase", phase), (), (), place))
-        for node in reversed(run) if context.inverted else run:
-            self._apply(node.gate, node.targets, node.controls, context, place)
+        self._run(run, context)
         return True
+
+    def _run(self, run: list[Unitary], context: Context) -> None:
+        for node in reversed(run) if context.inverted else run:
+            self._apply(node.gate, node.targets, node.controls, context, node.place)
 
     def _channel(
         self, kraus: tuple[Gate, ...], subject: Any, qubits: tuple[int, ...], context: Context
