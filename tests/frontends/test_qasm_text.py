@@ -218,6 +218,11 @@ def test_a_missing_version_follows_from_the_include_and_the_syntax(start, ones):
         ("  break;", "3:3: 'break' statement outside loop"),
         ("OPENQASM 3;", "must be the first"),
         ("h qq;", "3:1: 'qq' is not declared; did you mean 'q'?"),
+        ("h qq; qubit qq;", "3:1: 'qq' is not declared; declare it before use"),
+        (
+            "def f() { inner(); } def inner() { }",
+            "3:11: function 'inner' is not defined; move its definition",
+        ),
         ("cnot q[0], q[1];", "gate 'cnot' is not defined"),
         ("if (false)\n hh q;", "4:2: gate 'hh' is not defined"),
         ("if (c == 1) h q[2];", "3:13: index 2 is out of range for 'q', whose size is 2"),

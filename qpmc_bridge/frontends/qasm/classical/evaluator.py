@@ -41,6 +41,7 @@ _LITERALS = {bool: BOOL, int: INTEGER, float: FLOAT, complex: COMPLEX}
 class Evaluator(abc.ABC):
     def __init__(self, flow: Flow, version: int, global_names: set[str]) -> None:
         self.flow, self.builder, self.version = flow, flow.builder, version
+        self._global_names = global_names
         self.operators = Operators(flow)
         self.memory = Memory(self.operators, global_names)
         self.indexing = Indexing(self.memory, self.value, self.constant)
@@ -78,8 +79,9 @@ class Evaluator(abc.ABC):
             return self.flow.error(f"the physical qubit {name} cannot be used here; pass it as an argument")
         if hint := hints.for_undeclared_name(self.flow.place.operation, name):
             return self.flow.error(f"'{name}' is not declared; {hint}")
-        hint = suggest(name, [known for scope in self.scopes for known in scope]) or "; declare it before use"
-        return self.flow.error(f"'{name}' is not declared{hint}")
+        if name not in self._global_names:  # or it is declared further on, and is no slip
+            hint = suggest(name, [known for scope in self.scopes for known in scope])
+        return self.flow.error(f"'{name}' is not declared{hint or '; declare it before use'}")
 
     def value(self, term: Term) -> Value:
         if kind := _LITERALS.get(type(term)):

@@ -120,6 +120,8 @@ class Definitions:
             raise self.flow.error(f"function '{name}' is not defined{self._function_advice(name)}")
 
     def _function_advice(self, name: str) -> str:
+        if self.libraries.is_defined_somewhere(name):
+            return "; move its definition before its use"
         if name in hints.QISKIT_FUNCTIONS:
             return f"; {hints.QISKIT_FUNCTION}"
         if self.evaluator.version == 2:

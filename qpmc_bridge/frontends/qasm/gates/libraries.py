@@ -57,6 +57,9 @@ class Libraries:
             cause = f"the program does not define {names}, so the usual matrix of that name is taken"
             warn(f"{cause}; a definition with 'gate' overrides it", next(iter(self._assumed.values())))
 
+    def is_defined_somewhere(self, name: str) -> bool:
+        return name in self._defined
+
     def advice(self, name: str, known: Iterable[str]) -> str:
         """The end of the message for a gate that is not defined."""
         is_2 = self._program.version == 2
