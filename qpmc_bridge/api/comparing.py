@@ -1,5 +1,6 @@
 """Whether two programs are equivalent."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
@@ -14,8 +15,8 @@ from qpmc_bridge.checker.questions.pairing import Pairing
 from qpmc_bridge.checker.results.result import Result
 from qpmc_bridge.circuit.dag import Circuit
 from qpmc_bridge.circuit.gates import TOLERANCE
-from qpmc_bridge.errors import LimitError, listed
-from qpmc_bridge.frontends import formats, parameters
+from qpmc_bridge.errors import BridgeError, LimitError, listed
+from qpmc_bridge.frontends import formats, parameters, two_sources
 
 _RANDOM_TRIALS = 3
 
@@ -76,6 +77,7 @@ def equivalent(
 Loader = Callable[
     [object, object, bool], LoadedProgram
 ]  # from a document, its parameters, and whether it is the first
+Comparer = Callable[[LoadedProgram, LoadedProgram], Result]
 
 
 def compared(
@@ -83,9 +85,10 @@ def compared(
     b: object,
     param: object,
     load: Loader,
-    compare: Callable[[LoadedProgram, LoadedProgram], Result],
+    compare: Comparer,
 ) -> Result:
     documents = [source if isinstance(source, Circuit) else formats.open_source(source) for source in (a, b)]
+    compare = _minding_layouts(documents, compare)
     if not (isinstance(param, str) and param == "random"):
         return compare(*_both(documents, param, load))
     results = []
@@ -109,19 +112,37 @@ def compared(
 
 
 def _both(documents: list[Circuit | formats.Document], param: object, load: Loader) -> list[LoadedProgram]:
-    """A parameter need only belong to one of the two. A sequence is in the order of the first Qiskit circuit."""
-    given = formats.shared_values([d for d in documents if isinstance(d, formats.Document)], param)
+    """A parameter need only belong to one of the two, and none belongs to a loaded circuit or a model."""
+    sources = [each for each in documents if isinstance(each, formats.Document) and each.format != "qpmc"]
+    given = two_sources.values(sources, param)
+    is_source = [any(document is source for source in sources) for document in documents]
+    unknown = set() if all(is_source) else set(given)  # to the other one
     programs: list[LoadedProgram] = []
-    unknown: set[str] = set()
-    for document in documents:
-        values = given
-        while True:
-            try:
-                programs.append(load(document, values, not programs))
-                break
-            except parameters.UnknownParameterError as error:
-                if error.name in unknown:
-                    raise
-                unknown.add(error.name)
-                values = {name: value for name, value in values.items() if name != error.name}
+    for document, has_parameters in zip(documents, is_source, strict=True):
+        values = given if has_parameters or not sources else None
+        try:
+            programs.append(load(document, values, not programs))
+        except parameters.UnknownParameterError as error:
+            if slips := [name for name in error.names if name in unknown]:
+                raise parameters.unknown(slips, error.declared, error.place) from None
+            unknown = set(error.names)
+            values = {name: value for name, value in given.items() if name not in unknown}
+            programs.append(load(document, values, not programs))
     return programs
+
+
+def _minding_layouts(documents: list[Circuit | formats.Document], compare: Comparer) -> Comparer:
+    """The comparison, with a warning the first time that it does not hold, if a lost layout may be why."""
+    warn_once = functools.cache(lambda: two_sources.warn_of_lost_layout(documents))
+
+    def minding(first: LoadedProgram, second: LoadedProgram) -> Result:
+        try:
+            result = compare(first, second)
+        except BridgeError:
+            warn_once()
+            raise
+        if not result:
+            warn_once()
+        return result
+
+    return minding

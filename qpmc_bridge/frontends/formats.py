@@ -124,6 +124,12 @@ def _identified(content: str | bytes, name: str, path: Path | None, expected: Fo
     return Document(chosen, name, body)
 
 
+def parameter_names(document: Document) -> list[str]:
+    """Those of a Qiskit circuit in order, or the inputs that OpenQASM text declares. None for other formats."""
+    kind, name, content = document
+    return list(_adapter(kind, name).parameter_names(content, name)) if kind in ("qiskit", "qasm") else []
+
+
 def shared_values(documents: Sequence[Document], given: Any) -> parameters.Parameters:
     """Whatever `param` takes, by name. A sequence takes its names from the first Qiskit circuit."""
     if isinstance(given, parameters.RandomValues):

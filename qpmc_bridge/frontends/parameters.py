@@ -27,21 +27,24 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 
 
 class UnknownParameterError(BridgeError):
-    name: str
+    names: list[str]  # all that the program lacks
+    declared: set[str]
 
 
 class RandomValues(Mapping[str, float]):
     """A value for whichever real parameter is asked for. It lists no names, so a program lacks none of them.
 
     A value depends only on the seed and the name, so two programs agree on the parameters that they share.
-    `given` holds the values that were asked for.
+    `given` holds the values that were asked for, and `originals` the names that stand for another.
     """
 
     def __init__(self, seed: int) -> None:
         self.seed = seed
         self.given: dict[str, float] = {}
+        self.originals: Mapping[str, str] = {}
 
     def __getitem__(self, name: str) -> float:
+        name = self.originals.get(name, name)
         if name not in self.given:
             # A controlled rotation repeats only after 4 pi. Python seeds alike from text in every process.
             share = random.Random(f"{self.seed} {name}").random()
@@ -127,13 +130,16 @@ def not_real(name: str, place: Place) -> BridgeError:
 def require_known(given: Parameters, declared: Iterable[str], place: Place) -> None:
     """A value for a parameter that the program lacks is probably a typing error."""
     names = set(declared)
-    for name in given:
-        if name not in names:
-            error = UnknownParameterError(
-                f"the program has no parameter '{name}'{suggest(name, names)}", place
-            )
-            error.name = name
-            raise error
+    if lacking := [name for name in given if name not in names]:
+        raise unknown(lacking, names, place)
+
+
+def unknown(names: list[str], declared: set[str], place: Place | None) -> UnknownParameterError:
+    error = UnknownParameterError(
+        f"the program has no parameter '{names[0]}'{suggest(names[0], declared)}", place
+    )
+    error.names, error.declared = names, declared
+    return error
 
 
 def _arithmetic(node: ast.expr) -> Any:

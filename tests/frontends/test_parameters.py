@@ -9,7 +9,7 @@ import cirq
 import numpy as np
 import pytest
 import sympy
-from qiskit import QuantumCircuit, qpy
+from qiskit import QuantumCircuit, qasm3, qpy
 from qiskit.circuit import Parameter, ParameterVector
 from qiskit.circuit.classical import types
 from qiskit.circuit.library import RGate
@@ -148,3 +148,59 @@ def test_qpy_keeps_the_parameters_of_annotated_gates_in_blocks_apart_from_loop_i
     # Older versions of Qiskit count the index among the circuit's parameters.
     for param in ({"p": math.pi / 3}, [math.pi / 3] * circuit.num_parameters):
         assert dict(qb.outcomes(saved(circuit), param=param)) == pytest.approx({"11": 1})
+
+
+def renamed_by_export(swapped=False):
+    """Qiskit escapes the brackets and the blank, and numbers the names that are gates."""
+    angles = [*ParameterVector("w", 11), *map(Parameter, ["s", "t", "a b", "θ"])]
+    circuit = QuantumCircuit(1)
+    for at, angle in enumerate(angles[::-1] if swapped else angles):
+        (circuit.rx if at % 2 else circuit.ry)(angle, 0)
+    return circuit
+
+
+@pytest.mark.parametrize(
+    "param",
+    [
+        "random",
+        np.linspace(0.1, 2, 15),
+        {"w": np.linspace(0.1, 2, 11), "s": 1, "t": 2, "a b": 3, "θ": 4},
+        {**{f"_w_{at}_": at for at in range(11)}, "s": 1, "t": 2, "_a_b": 3, "θ": 4},
+    ],
+    ids=["random", "sequence", "whole vector", "exported names"],
+)
+def test_a_parameter_has_one_value_in_a_circuit_and_its_export(param):
+    circuit = renamed_by_export()
+    assert qb.equivalent(circuit, qasm3.dumps(circuit), param=param)
+    assert qb.equivalent(qasm3.dumps(circuit), circuit, param=param)
+    assert not qb.equivalent(circuit, qasm3.dumps(renamed_by_export(swapped=True)), param=param)
+
+
+def test_random_values_that_refute_an_export_can_be_given_back():
+    circuit, other = renamed_by_export(), qasm3.dumps(renamed_by_export(swapped=True))
+    result = qb.equivalent(circuit, other, param="random")
+    assert result.param.keys() == {parameter.name for parameter in circuit.parameters}
+    assert qb.equivalent(circuit, other, param=result.param).interval == result.interval
+
+
+def test_a_name_that_no_export_would_give_is_another_parameter():
+    circuit = QuantumCircuit(1)
+    circuit.rx(Parameter("theta"), 0)
+    assert not qb.equivalent(circuit, qasm("input float theta_0; qubit q; rx(theta_0) q;"), param="random")
+
+
+def test_values_may_be_for_a_parameter_that_only_one_circuit_still_has():
+    whole, pruned = QuantumCircuit(1, 1), QuantumCircuit(1, 1)
+    a, b = Parameter("a"), Parameter("b")
+    whole.ry(b, 0), whole.rz(a, 0), whole.measure(0, 0)
+    pruned.ry(b, 0), pruned.measure(0, 0)
+    loaded = qb.load(pruned, param=[0.4])
+    for other in (pruned, loaded, qb.to_qpmc(loaded)):
+        assert qb.equivalent(other, whole, param=[0.3, 0.4])
+        assert qb.equivalent(whole, other, param={a: 0.3, b: 0.4})
+        with pytest.raises(qb.BridgeError, match="has no parameter 'c'"):
+            qb.equivalent(whole, other, param={a: 0.3, b: 0.4, "c": 0})
+    with pytest.raises(qb.BridgeError, match="not 3; the circuit has 2"):
+        qb.equivalent(pruned, whole, param=[1, 2, 3])
+    with pytest.raises(qb.BridgeError, match="loaded already"):
+        qb.equivalent(loaded, loaded, param={a: 0.3})

@@ -4,15 +4,24 @@
 are known, `gates` and `control_flow` expand calls and loops, and `run_time` puts the rest into the DAG.
 """
 
+import re
+
 from qpmc_bridge import limits
 from qpmc_bridge.circuit.dag import Circuit
 from qpmc_bridge.circuit.transcript import Transcript
 from qpmc_bridge.files import Source
 from qpmc_bridge.frontends.parameters import Parameters
 from qpmc_bridge.frontends.qasm.interpreter import Interpreter
-from qpmc_bridge.frontends.qasm.parsing.program import Program
+from qpmc_bridge.frontends.qasm.parsing.program import Program, without_comments
 
-__all__ = ["read"]
+__all__ = ["parameter_names", "read"]
+
+_INPUT = re.compile(r"\binput\s++\w++\s*+(?:\[[^\[\]]*+\]\s*+)?(\w++)\s*+;")
+
+
+def parameter_names(source: Source, _name: str) -> list[str]:
+    """The scalar inputs that the text itself declares, found without parsing it."""
+    return _INPUT.findall(without_comments(source))
 
 
 def read(source: Source, parameters: Parameters, transcript: Transcript | None = None) -> Circuit:

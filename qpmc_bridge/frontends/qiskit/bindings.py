@@ -1,10 +1,11 @@
 """The user's values for a circuit's parameters and input variables."""
 
 import cmath
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from qiskit.circuit import Parameter, ParameterExpression, ParameterVectorElement
+from qiskit.circuit import Parameter, ParameterExpression, ParameterVectorElement, QuantumCircuit
 from qiskit.circuit.classical import expr, types
 
 from qpmc_bridge.circuit.gates import TOLERANCE
@@ -52,6 +53,16 @@ def _spread_vectors(given: Parameters, parameters: list[Parameter], place: Place
             if element.name in used:
                 spread.setdefault(element.name, value)
     return spread
+
+
+def exported_names(names: list[str]) -> list[str]:
+    """What Qiskit's OpenQASM 3 calls the parameters of a circuit, as `_w_0_` for `w[0]`."""
+    from qiskit import qasm3  # slow to import
+
+    circuit = QuantumCircuit(1)
+    for name in names:
+        circuit.rz(Parameter(name), 0)
+    return re.findall(r"^rz\((\w+)\)", qasm3.dumps(circuit), re.MULTILINE)
 
 
 def angle(value: Any, angles: Mapping[Parameter, float], place: Place) -> float:

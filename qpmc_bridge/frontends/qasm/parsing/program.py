@@ -25,7 +25,7 @@ _SIGN_OF_2 = re.compile(r"qelib1\.inc|\b(?:qreg|opaque)\s")
 
 class Program:
     def __init__(self, source: Source) -> None:
-        text = _without_comments(source)
+        text = without_comments(source)
         if declared := _VERSION.match(text):
             self.version = 2 if declared[1] == "2" else 3
         else:
@@ -74,7 +74,7 @@ class Program:
         if not path.is_file():
             return True
         self._permitted(path, include.name, include.place)
-        return bool(_DEFINES_U.search(_without_comments(Source.read(path, include.place))))
+        return bool(_DEFINES_U.search(without_comments(Source.read(path, include.place))))
 
     def _include(self, statement: Statement, parent: Source) -> Body:
         name, place = statement.name, statement.place
@@ -86,7 +86,7 @@ class Program:
         if real not in self._included:
             source = Source.read(path, place)
             self._open.append(real)
-            self._included[real] = self._parse(source, _without_comments(source))
+            self._included[real] = self._parse(source, without_comments(source))
             self._open.pop()
         return self._included[real]
 
@@ -110,7 +110,7 @@ def _folder(source: Source) -> Path:
     return source.path.parent if source.path else Path()
 
 
-def _without_comments(source: Source) -> str:
+def without_comments(source: Source) -> str:
     """The text with blanks for its comments, so that everything else keeps its place."""
 
     def blank(found: re.Match[str]) -> str:
