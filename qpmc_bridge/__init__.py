@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from qpmc_bridge.api.asking import expectation, expected_ops, probability
     from qpmc_bridge.api.checking import check, outcomes
     from qpmc_bridge.api.comparing import equivalent
+    from qpmc_bridge.api.stages import show
     from qpmc_bridge.api.translating import load, to_qpmc
     from qpmc_bridge.checker.results.outcomes import Outcomes
     from qpmc_bridge.checker.results.result import Counterexample, Result
@@ -32,6 +33,7 @@ __all__ = [
     "load",
     "outcomes",
     "probability",
+    "show",
     "to_qpmc",
 ]
 
@@ -39,6 +41,7 @@ _HOMES = {
     "api.asking": ("expectation", "expected_ops", "probability"),
     "api.checking": ("check", "outcomes"),
     "api.comparing": ("equivalent",),
+    "api.stages": ("show",),
     "api.translating": ("load", "to_qpmc"),
     "checker.results.outcomes": ("Outcomes",),
     "checker.results.result": ("Counterexample", "Result"),

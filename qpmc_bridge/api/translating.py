@@ -16,6 +16,15 @@ from qpmc_bridge.qpmc.writing import questions, writer
 Style = Literal["compact", "paper"]
 
 
+class LoadedCircuit(Circuit):
+    """A DAG that draws itself in Jupyter, which the DAG's own layer is too low to do."""
+
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
+        from qpmc_bridge.views import showing
+
+        return showing.for_jupyter(self)
+
+
 def load(
     source: object,
     *,
@@ -41,7 +50,7 @@ def load(
         limit: Changed bounds on the work, such as `{"operations": 10**7}`.
 
     Returns:
-        The program as a DAG.
+        The program as a DAG, which Jupyter draws as `show` does.
 
     Raises:
         BridgeError: If it cannot be read, or has no meaning as a quantum Markov chain.
@@ -52,7 +61,8 @@ def load(
     (['q[0]', 'q[1]'], ['01'])
     """
     with limits.applied(limit), limits.bulk_allocation():
-        return _loaded(source, param, measure_all, order, noise, counting=False)
+        circuit = _loaded(source, param, measure_all, order, noise, counting=False)
+    return circuit if isinstance(circuit, LoadedCircuit) else LoadedCircuit(**vars(circuit))
 
 
 def load_for_counting(

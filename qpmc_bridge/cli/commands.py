@@ -10,7 +10,7 @@ import click
 import qpmc_bridge
 from qpmc_bridge import files, limits
 from qpmc_bridge.cli import options, terminal
-from qpmc_bridge.errors import BridgeError, Place, printable
+from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source
 
 _STDOUT = Path("-")
@@ -210,16 +210,19 @@ def equiv(a: Path, b: Path, as_json: bool, limit: Any, **flags: Any) -> None:
     help="The default is dag, or qmc for a QPMC model.",
 )
 @options.output("Draw to a .dot, .svg, .png or .pdf file.")
+@click.option("--whole", is_flag=True, help="Draw every step of a large program, with nothing folded or cut.")
 @options.order
 @options.loading
-def show(file: Path, stage: str | None, output: Path | None, limit: Any, **loading: Any) -> None:
+def show(file: Path, stage: str | None, output: Path | None, whole: bool, limit: Any, **loading: Any) -> None:
     """Print one stage of the translation, or draw the DAG or the QMC."""
     with terminal.guarded(limit):
         from qpmc_bridge.api import stages
+        from qpmc_bridge.views import showing
 
         value = stages.stage_of(file, stage, **loading)
         if output:
             _require_distinct(file, [output])
-            _deliver({output: stages.picture(value, ".dot" if output == _STDOUT else output.suffix.lower())})
+            suffix = ".dot" if output == _STDOUT else output.suffix.lower()
+            _deliver({output: showing.picture(value, suffix, whole)})
         else:
-            terminal.write("".join(f"{printable(line)}\n" for line in stages.lines(value)))
+            terminal.write("".join(f"{line}\n" for line in showing.lines(value)))

@@ -144,7 +144,7 @@ def test_parameters_and_warnings(tmp_path):
 @pytest.mark.parametrize(
     ("stage", "line"),
     [
-        ("dag", "2: U x q[1] if q[0] = 1                      [q[0]: in > 1; q[1]: 1.1 > 2]"),
+        ("dag", "6: if c[1]                               (after 1, 5)"),
         ("nf", "  U1 = (h q[1]) x I^2"),
         ("snf", "  <3, [U1, U2, U3, U4], 2>"),
         ("qmc", "  6 if c[1] -> 7 (x q[2])"),

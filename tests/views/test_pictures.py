@@ -7,6 +7,7 @@ import pytest
 
 import qpmc_bridge
 from qpmc_bridge.api import stages
+from qpmc_bridge.views import showing
 from tests.support import EXAMPLES, qasm
 
 needs_dot = pytest.mark.skipif(not shutil.which("dot"), reason="Graphviz is not installed")
@@ -21,7 +22,7 @@ def awkward():
 @needs_dot
 @pytest.mark.parametrize("stage", ["dag", "qmc"])
 def test_names_stay_text_in_a_picture(awkward, stage):
-    svg = ElementTree.fromstring(stages.picture(stages.stage_of(awkward, stage), ".svg"))
+    svg = ElementTree.fromstring(showing.picture(stages.stage_of(awkward, stage), ".svg"))
     shown = " ".join(node.text for node in svg.iter("{http://www.w3.org/2000/svg}text"))
     assert all(name.replace("\x1b", "\\x1b") in shown for name in NAMES)
 
@@ -38,14 +39,14 @@ def test_names_stay_text_in_html_and_on_a_terminal(awkward):
 def test_dot_needs_no_graphviz_and_png_says_that_it_does(monkeypatch):
     monkeypatch.setenv("PATH", "")
     circuit = stages.stage_of(EXAMPLES / "repeat_until_success.qasm", "dag")
-    assert b"subgraph cluster_n0_0" in stages.picture(circuit, ".dot")
+    assert b"subgraph cluster_n0_0" in showing.picture(circuit, ".dot")
     with pytest.raises(qpmc_bridge.BridgeError, match="needs Graphviz"):
-        stages.picture(circuit, ".png")
+        showing.picture(circuit, ".png")
 
 
 @needs_dot
 def test_png():
-    assert stages.picture(stages.stage_of(EXAMPLES / "grover.quip", "qmc"), ".png").startswith(b"\x89PNG")
+    assert showing.picture(stages.stage_of(EXAMPLES / "grover.quip", "qmc"), ".png").startswith(b"\x89PNG")
 
 
 BOTH_KINDS = qasm("""qubit[3] q; bit c = measure q[0];
@@ -54,7 +55,7 @@ BOTH_KINDS = qasm("""qubit[3] q; bit c = measure q[0];
 
 def dot(source, stage):
     """The lines of the nodes and edges, and the legend."""
-    text = stages.picture(stages.stage_of(source, stage), ".dot").decode()
+    text = showing.picture(stages.stage_of(source, stage), ".dot").decode()
     graph, legend = text.split("label=<<table")
     return graph.splitlines(), legend
 
@@ -73,10 +74,9 @@ def test_a_quantum_control_is_not_drawn_as_a_classical_if(stage, look):
 
 def test_a_controls_wire_ends_in_a_dot():
     lines, _ = dot(BOTH_KINDS, "dag")
-    assert re.findall(r'" (q\[\d\]) .*arrowhead=(\w+)', "\n".join(lines)) == [
-        ("q[0]", "odot"),
-        ("q[1]", "dot"),
-    ]
+    labels = dict(re.findall(r'(\w+) \[label="(.*?)"', "\n".join(lines)))
+    ends = re.findall(r"(\w+) -> \w+ .*arrowhead=(\w+)", "\n".join(lines))
+    assert [(labels[tail], end) for tail, end in ends] == [("measure q[0] -> c", "odot"), ("q[1]", "dot")]
 
 
 @pytest.mark.parametrize("stage", ["dag", "qmc"])
