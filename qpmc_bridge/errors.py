@@ -4,6 +4,7 @@ import contextlib
 import difflib
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from contextvars import ContextVar
 from typing import NamedTuple
 
 
@@ -88,6 +89,28 @@ def located(place: Place) -> Iterator[None]:
         if error.place is None:
             error.place, error.args = place, (error.cause, place)
         raise
+
+
+_flag: ContextVar[str | None] = ContextVar("flag", default=None)
+
+
+@contextlib.contextmanager
+def spelling_flags(prefix: str = "--") -> Iterator[None]:
+    """Within the block, advice names options as flags with this prefix, and not as Python's arguments."""
+    token = _flag.set(prefix)
+    try:
+        yield
+    finally:
+        _flag.reset(token)
+
+
+def option(name: str, in_python: str, as_flag: str | None = None) -> str:
+    """An option and its value as the caller would write them. An empty value is left to the caller."""
+    prefix = _flag.get()
+    if prefix is None:
+        return f"{name}={in_python}"
+    value = in_python.strip("'") if as_flag is None else as_flag
+    return f"{prefix}{name.replace('_', '-')} {value}".rstrip()
 
 
 def warn(cause: str, place: Place | None = None) -> None:

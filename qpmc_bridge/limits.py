@@ -1,6 +1,7 @@
 """Bounds on the work that one input may cause, and the user's way to raise them."""
 
 import contextlib
+import functools
 import gc
 import math
 import os
@@ -11,7 +12,7 @@ from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
 from pathlib import Path
 
-from qpmc_bridge.errors import BridgeError, LimitError, Place, suggest
+from qpmc_bridge.errors import BridgeError, LimitError, Place, option, suggest
 
 DEFAULTS = {
     "file_size": 2**28,  # bytes in one input file
@@ -28,6 +29,8 @@ DEFAULTS = {
 }
 _SUFFIXES = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 _FRAMES_PER_LEVEL = 40
+_SHARE_OF_MEMORY = 0.8
+_DAYS_OF_WORK = 2e11
 
 _current: ContextVar[Mapping[str, int]] = ContextVar("limits", default=DEFAULTS)
 _trial: ContextVar[float] = ContextVar("trial", default=math.inf)
@@ -43,16 +46,23 @@ def value(name: str) -> int:
 def require(name: str, amount: float, what: str, place: Place | None = None) -> None:
     """Refuses when `amount` passes the limit. `what` is a clause, as in "the program has 12 qubits"."""
     if amount > value(name):
-        raise exceeded(name, what, place)
+        raise exceeded(name, what, place, amount)
 
 
-def exceeded(name: str, what: str, place: Place | None = None) -> LimitError:
+def exceeded(name: str, what: str, place: Place | None = None, needed: float = 0) -> LimitError:
+    """It advises raising the limit, unless what is `needed` is known to be out of reach."""
+    if name == "memory" and needed > _machine_memory() / _SHARE_OF_MEMORY:
+        return LimitError(f"{what}, which is more memory than this process may have", place)
+    if name == "work" and needed > _DAYS_OF_WORK:
+        return LimitError(f"{what}, which would take days at least", place)
     shown = size(value(name)) if name in ("memory", "file_size") else f"{value(name):,}"
     return LimitError(
-        f"{what}, which passes the {name} limit of {shown}; "
-        f"raise it with --limit {name}=N, or limit={{'{name}': N}} in Python",
-        place,
+        f"{what}, which passes the {name} limit of {shown}; raise it with {raising(name)}", place
     )
+
+
+def raising(name: str) -> str:
+    return option("limit", f"{{'{name}': N}}", f"{name}=N")
 
 
 def reserve(count: int, what: str, place: Place | None = None) -> None:
@@ -60,11 +70,9 @@ def reserve(count: int, what: str, place: Place | None = None) -> None:
     if count > 2**20:
         require("memory", count, f"{what} needs about {size(count)}", place)
         if count > _trial.get():
-            raise LimitError(
-                f"{what} needs about {size(count)}, and the rest may well pass the memory limit of "
-                f"{size(value('memory'))}; to go on regardless, give --method dense, or raise --limit memory=N",
-                place,
-            )
+            forced = option("method", "'dense'")
+            cause = f"{what} needs about {size(count)}, and the rest may well need more than {size(value('memory'))}"
+            raise LimitError(f"{cause}; to go on regardless, give {forced}", place)
 
 
 @contextlib.contextmanager
@@ -133,7 +141,7 @@ def applied(overrides: Mapping[str, int | str] | None = None) -> Iterator[None]:
         raise exceeded("nesting", "the input is nested too deeply") from None
     except MemoryError:
         raise LimitError(
-            "the machine ran out of memory; free some, or lower --limit memory=N for an earlier refusal"
+            f"the machine ran out of memory; free some, or set a lower {raising('memory')} for an earlier refusal"
         ) from None
     finally:
         _current.reset(token)
@@ -163,15 +171,20 @@ def _parse(name: str, given: int | str) -> int:
     return number
 
 
+@functools.cache
+def _physical_memory() -> list[float]:
+    bounds: list[float] = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):
+            bounds.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return bounds
+
+
 def _machine_memory() -> int:
     bounds = [math.inf]
     if sys.platform != "win32":
         import resource
 
-        bounds.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-        bounds.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-        for name in ("memory.max", "memory/memory.limit_in_bytes"):
-            with contextlib.suppress(OSError, ValueError):
-                bounds.append(int(Path("/sys/fs/cgroup", name).read_text()))
+        bounds += [*_physical_memory(), resource.getrlimit(resource.RLIMIT_AS)[0]]
     least = min(bound for bound in bounds if bound > 0)
-    return 2**32 if least == math.inf else int(0.8 * least)
+    return 2**32 if least == math.inf else int(_SHARE_OF_MEMORY * least)

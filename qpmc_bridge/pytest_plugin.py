@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 from qpmc_bridge import limits
-from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.errors import BridgeError, Place, spelling_flags
 from qpmc_bridge.files import Source
 from qpmc_bridge.qpmc.reading import entries
 
@@ -120,7 +120,8 @@ class _Property(pytest.Item):
     def runtest(self) -> None:
         program = self.parent
         assert isinstance(program, _Program)
-        with limits.applied(dict(text.partition("=")[::2] for text in self.config.getoption("qpmc_limit"))):
+        changed = dict(text.partition("=")[::2] for text in self.config.getoption("qpmc_limit"))
+        with spelling_flags("--qpmc-"), limits.applied(changed):
             result = program.loaded.decide(program.loaded.properties(program.properties, self._entry)[0])
             broken = program.loaded.broken_assertions
         if broken:

@@ -115,7 +115,7 @@ def test_refusals(tmp_path, name):
     ],
 )
 def test_a_limit_can_be_moved_both_ways(limit, program):
-    with pytest.raises(qpmc_bridge.BridgeError, match=f"--limit {limit}=N"):
+    with pytest.raises(qpmc_bridge.BridgeError, match=f"limit={{'{limit}': N}}"):
         qpmc_bridge.load(program, limit={limit: 10})
     assert qpmc_bridge.outcomes(program, measure_all=True, limit={limit: "1k"}).termination == pytest.approx(
         1

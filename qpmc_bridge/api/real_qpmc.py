@@ -73,7 +73,7 @@ class RealQpmc(PathChecker):
         rho = self._density(start)[: self._size, : self._size]
         return _beside((self._ask([path])[0] @ rho.ravel()).reshape(rho.shape), *super().image(path, start))
 
-    def probability(self, path: qctl.Path, start: Start) -> Answered[Number]:
+    def probability(self, path: qctl.Path, start: Start, magnified: float = 1) -> Answered[Number]:
         theirs, ours = self._probability(path, start), super().probability(path, start).answer
         return Answered(Number(_holding(theirs, ours.interval), [*ours.reasons, _DISAGREE]), _NAME, [])
 
@@ -103,6 +103,7 @@ class RealQpmc(PathChecker):
         found = {key: self._probability(path, inputs) for key, path in outcomes.items()}
         broken = [(failure, self._probability(path, inputs)) for failure, path in failures]
         ours, termination = answered.answer, sum(found.values())
+        assert isinstance(ours.table, Table)  # QPMC takes few qubits
         gaps = [abs(probability - ours.table.look_up(list(key))) for key, probability in found.items()]
         error = ours.error + max(*gaps, abs(termination - ours.termination))
         table = Table.of(list(found), list(found.values()), len(qmc.key_bits()))

@@ -14,6 +14,8 @@ from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.inputs import Inputs
 
 _MOST_LISTED_DENSELY = 26  # qubits
+_MOST_MIXED_QUICKLY = 8  # qubits
+_QUICK = 100_000  # steps of the work limit
 _QUICKEST_DENSE_PAIR = 14  # qubits and references together
 _WIDEST_LOCAL_GATE = 4  # qubits. No method that goes gate by gate gets past a wider matrix.
 
@@ -32,12 +34,25 @@ class Shape:
     def is_narrow_for_one_input(self) -> bool:
         return all(size.is_narrow(inputs.freeing_only(())) for inputs in self._inputs)
 
+    @cached_property
+    def is_quick_densely(self) -> bool:
+        """Then no other method is worth loading."""
+        return self.is_narrow and (not self.has_noise or self.dense_cost < _QUICK or self._is_tiny)
+
+    @property
+    def _is_tiny(self) -> bool:
+        return max(map(size.width, self._inputs)) <= _MOST_MIXED_QUICKLY
+
+    @cached_property
+    def has_noise(self) -> bool:
+        return any(size.has_noise(inputs.qmc) for inputs in self._inputs)
+
     @property
     def has_free_qubits(self) -> bool:
         return bool(self._inputs[0].free)
 
-    @property
-    def can_be_listed_densely(self) -> bool:
+    @cached_property
+    def fits_densely(self) -> bool:
         return max(map(size.width, self._inputs)) <= _MOST_LISTED_DENSELY
 
     @property
@@ -73,24 +88,46 @@ class Attempt(NamedTuple):
 
 
 def _is_wide(shape: Shape) -> bool:
-    return not shape.is_narrow
+    return not shape.is_quick_densely
 
+
+_STABILIZER = Attempt("stabilizer", "it declines at once unless all gates are Clifford gates", _is_wide)
+_DENSE = Attempt("dense", "it answers whatever fits in memory")
 
 # A probability, its extremes over all inputs, or a mean.
 NUMBER = (
-    Attempt("stabilizer", "it declines at once unless all gates are Clifford gates", _is_wide),
+    _STABILIZER,
     Attempt("boolean", "arithmetic, on all inputs at once", lambda s: _is_wide(s) and s.has_free_qubits),
-    Attempt("mps", "little entanglement", _is_wide, is_rival=True),
-    Attempt("dense", "it answers whatever fits in memory"),
+    Attempt(
+        "mps", "a glance, for hardly any entanglement", lambda s: _is_wide(s) and not s.has_noise, 1 / 8, True
+    ),
+    Attempt("network", "it knows its cost beforehand, so it may take long", _is_wide, share=8, is_rival=True),
+    Attempt("mps", "a deep circuit may still entangle little", _is_wide, is_rival=True),
+    _DENSE,
 )
 
 DISTRIBUTION = (
-    Attempt("stabilizer", "it declines at once unless all gates are Clifford gates", _is_wide),
+    _STABILIZER,
     Attempt(
-        "mps", "little entanglement", lambda s: _is_wide(s) and not s.can_be_listed_densely, is_rival=True
+        "mps",
+        "it lists few outcomes of many qubits",
+        lambda s: not (s.fits_densely or s.has_noise),
+        is_rival=True,
     ),
-    Attempt("dense", "it lists every outcome"),
-    Attempt("mps", "noise may not fit in memory", lambda s: _is_wide(s) and s.can_be_listed_densely),
+    Attempt(
+        "network", "noise costs it no more", lambda s: _is_wide(s) and s.has_noise, share=8, is_rival=True
+    ),
+    Attempt(
+        "mps",
+        "it lists few outcomes of many qubits",
+        lambda s: s.has_noise and not s.fits_densely,
+        is_rival=True,
+    ),
+    Attempt(
+        "network", "a shallow circuit", lambda s: not (s.fits_densely or s.has_noise), share=8, is_rival=True
+    ),
+    _DENSE,
+    Attempt("mps", "many branches may not fit in memory", lambda s: _is_wide(s) and s.fits_densely),
 )
 
 DISTANCE = (
@@ -102,7 +139,7 @@ DISTANCE = (
     Attempt("mps", "near a fault, light cones are then small", share=1 / 2, on="what the miter left"),
     Attempt("dense", "a state vector is cheap where a matrix is not", share=1 / 8, on="single inputs"),
     Attempt("mps", "one output may differ", share=1 / 2),
-    Attempt("dense", "it answers whatever fits in memory"),
+    _DENSE,
 )
 
 # An input to replay, once two programs are proved to differ. The verdict stands without one.
@@ -118,17 +155,26 @@ PARTING = (Attempt("miter", "it knows where the gates stop matching"),)
 # The distance from an ideal map.
 DEVIATION = (
     Attempt("boolean", "arithmetic, on all inputs at once"),
-    Attempt("dense", "it answers whatever fits in memory"),
+    _DENSE,
 )
 
 # One of the few basis inputs that are tried where no method can take all.
 SAMPLE = (
     Attempt("dense", "it is quickest", lambda s: s.is_narrow),
-    Attempt("mps", "a fault entangles only its neighbours", _is_wide, share=1 / 12),
+    Attempt("mps", "a fault entangles only its neighbours", lambda s: not s.is_narrow, share=1 / 12),
 )
 
+MOST_TELLING = ("network", "dense")  # whose reason leads a refusal
+
+LOOKING_UP = 1  # of the work limit, for the digits of a tiny probability
 EXPLAINING = 1 / 50  # of the work limit, for a failing run after a method for wide programs has answered
 
 
 def attempts(table: Sequence[Attempt], shape: Shape) -> Iterator[Attempt]:
     return (attempt for attempt in table if attempt.when(shape))
+
+
+def forcing(method: str, table: Sequence[Attempt]) -> list[Attempt]:
+    """One method alone, with the most work that the table would give it."""
+    share = max([1, *(attempt.share for attempt in table if attempt.method == method)])
+    return [Attempt(method, "it is forced", share=share)]

@@ -1,7 +1,10 @@
 """The few requests that every question is reduced to. Each follows its table of the plan."""
 
+import contextlib
+import functools
 import importlib
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
@@ -17,8 +20,9 @@ from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.dense.method import Dense
 from qpmc_bridge.checker.methods.seam import Deviation, Distribution, Extremes, Method, Number
 from qpmc_bridge.checker.plan import Attempt, Shape
-from qpmc_bridge.checker.results.outcomes import Unlisted
-from qpmc_bridge.errors import BridgeError, LimitError, suggest
+from qpmc_bridge.checker.results.outcomes import LookUp, Unlisted, has_its_digits
+from qpmc_bridge.circuit.gates import TOLERANCE
+from qpmc_bridge.errors import BridgeError, LimitError, Place, suggest
 
 Answer = TypeVar("Answer")
 
@@ -28,6 +32,7 @@ _CLASSES = {
     "stabilizer": "stabilizer.method.Stabilizer",
     "boolean": "boolean.method.Boolean",
     "mps": "matrix_product.method.MatrixProduct",
+    "network": "network.method.TensorNetwork",
     "miter": "miter.method.Miter",
     "rotations": "rotations.method.Rotations",
 }
@@ -52,9 +57,10 @@ class Requests:
         self.tolerance = tolerance
         self.forced = forced
 
-    def probability(self, goal: Goal, inputs: Inputs) -> Answered[Number]:
-        methods = self.methods(plan.NUMBER, Shape(inputs))
-        return first_good(methods, lambda method: method.probability(goal, inputs), _error, self.tolerance)
+    def probability(self, goal: Goal, inputs: Inputs, magnified: float = 1) -> Answered[Number]:
+        """Arithmetic may magnify the error, so a loose tolerance is no reason to settle for a rough answer."""
+        methods, enough = self.methods(plan.NUMBER, Shape(inputs)), min(self.tolerance, TOLERANCE) / magnified
+        return first_good(methods, lambda method: method.probability(goal, inputs), _error, enough)
 
     def extremes(
         self, goal: Goal, inputs: Inputs, threshold: float, is_decided: Callable[[Extremes], bool]
@@ -79,7 +85,26 @@ class Requests:
             return found.error
 
         methods = self.methods(plan.DISTRIBUTION, Shape(inputs))
-        return first_good(methods, lambda method: method.distribution(inputs), shortfall, self.tolerance)
+        answered = first_good(methods, lambda method: method.distribution(inputs), shortfall, self.tolerance)
+        if isinstance(table := answered.answer.table, Unlisted) and answered.method == "mps":
+            table = table._replace(look_up=self._with_digits(table.look_up, inputs))
+        return answered._replace(answer=answered.answer._replace(table=table))
+
+    def _with_digits(self, look_up: LookUp, inputs: Inputs) -> LookUp:
+        """A matrix product state may drop all of a tiny probability. The network drops nothing."""
+
+        @functools.cache
+        def exactly() -> LookUp | None:
+            with contextlib.suppress(LimitError):
+                return self.make("network", plan.LOOKING_UP * limits.value("work")).looking_up(inputs)
+            return None
+
+        def better(key: list[int]) -> Interval:
+            found = look_up(key)
+            exact = None if has_its_digits(found) else exactly()
+            return exact(key) if exact else found
+
+        return better
 
     def deviation(
         self, side: ComparedProgram, ideal: IdealMap, is_decided: Callable[[Interval], bool]
@@ -91,17 +116,17 @@ class Requests:
         return first_good(methods, lambda method: method.deviation(side, ideal), doubt, 0)
 
     def attempts(self, table: Sequence[Attempt], shape: Shape) -> Iterable[Attempt]:
-        return [Attempt(self.forced, "it is forced")] if self.forced else plan.attempts(table, shape)
+        return plan.forcing(self.forced, table) if self.forced else plan.attempts(table, shape)
 
     def methods(self, table: Sequence[Attempt], shape: Shape) -> Iterator[Method]:
         return (self.make(attempt.method, attempt.budget(shape)) for attempt in self.attempts(table, shape))
 
-    def make(self, name: str, budget: float = math.inf) -> Method:
+    def make(self, name: str, budget: float | None = None) -> Method:
         if self.forced == name == Dense.name:
             return Dense(self.tolerance, math.inf)
         module, _, kind = f"qpmc_bridge.checker.methods.{_CLASSES[name]}".rpartition(".")
         method: type[Method] = getattr(importlib.import_module(module), kind)
-        return method(self.tolerance, min(budget, limits.value("work")))
+        return method(self.tolerance, limits.value("work") if budget is None else budget)
 
     def dense(self, what: str) -> Dense:
         """For what only the general method can do."""
@@ -138,13 +163,29 @@ def first_good(
             continue
         if error(answers[-1][0]) <= enough:
             break
-    reasons = [reason_of(name, refusal) for name, refusal in refusals.items()]
-    if not answers and list(refusals) == [Dense.name]:
-        raise refusals[Dense.name]
     if not answers:
-        raise LimitError("\n  ".join(["no method can answer this", *reasons]))
+        raise _refusal(refusals)
     answer, name = min(answers, key=lambda found: error(found[0]))
-    return Answered(answer, name, reasons)
+    return Answered(answer, name, _reasons({other: why for other, why in refusals.items() if other != name}))
+
+
+def _refusal(refusals: dict[str, LimitError]) -> LimitError:
+    """It leads with the cause that the most general method found, as the others only say why they do not apply."""
+    lead = next((name for name in plan.MOST_TELLING if name in refusals), next(iter(refusals)))
+    if list(refusals) == [Dense.name]:
+        return refusals[lead]
+    cause, place = refusals[lead].cause, refusals[lead].place
+    others = _reasons({name: refusal for name, refusal in refusals.items() if refusal.cause != cause})
+    lines = ["no method can answer this", *(f"  {line}" for line in others)]
+    return LimitError("\n  ".join([cause, *lines]), place)
+
+
+def _reasons(refusals: dict[str, LimitError]) -> list[str]:
+    """Methods that gave up for one reason share a line."""
+    names: dict[tuple[str, Place | None], list[str]] = defaultdict(list)
+    for name, refusal in refusals.items():
+        names[refusal.cause, refusal.place].append(name)
+    return [reason_of(", ".join(each), refusals[each[0]]) for each in names.values()]
 
 
 def reason_of(name: str, refusal: LimitError) -> str:

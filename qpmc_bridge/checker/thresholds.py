@@ -10,6 +10,8 @@ import math
 
 UNIT = 2.0**-53  # the relative rounding of one number in double precision
 GATE_ROUNDING = 2 * UNIT  # how far one gate moves a unit vector: its entries round, and so does the product
+ROUNDED_GATE = 32 * UNIT  # a gate this close to a Clifford gate is that gate, as H and rz(pi/2) are
+SMALLEST = 1e-308  # below this a double loses digits
 SUMMED_ROUNDING = 1e-14  # of a sum of probabilities
 
 
@@ -42,6 +44,7 @@ SINGULAR_NOISE = 1e-14  # a singular value this much below the largest
 LOOP_TAIL = 1e-19  # of what entered a loop. Below rounding, so that a rare event can still be a condition.
 SAME_MATRIX = 1e-11  # a gate or state this close to a Clifford, a product or an earlier one is replaced by it
 SCHMIDT_NOISE = 1e-13  # a Schmidt coefficient of a matrix product state. Rounding reaches a tenth of it.
+COMMUTING = 1e-12  # a gate that moves an observable by less is left out of its light cone
 LOCAL_BLOCK = 1e-13  # a two-qubit block this close to two one-qubit gates is replaced by them
 LONE_GATE = 1e-12  # the miter drops a gate with no partner. Small, since a QFT has gates of any size.
 MATCHING_GATES = 1e-10  # the miter cancels two gates. Resynthesis of a block is about this accurate.
@@ -66,5 +69,6 @@ TYPED_LENGTH = 1e-6  # the length of a target
 # What is shown
 
 LISTED = 1e-12  # outcomes that are less likely are not listed
+LOOK_UP_ACCURACY = 1e-6  # relative, of an outcome among too many to list
 TIE = 1e-12  # inputs this close to the worst count as equally bad, so that a readable one can be chosen
 LEADING_AMPLITUDE = 1e-3  # of the largest. The first amplitude above this is made real in a printed state.

@@ -57,7 +57,7 @@ tolerance = click.option(
 method = click.option(
     "--method",
     metavar="NAME",
-    help="Force one method: dense, stabilizer, mps, boolean, miter or rotations.",
+    help="Force one method: dense, stabilizer, mps, network, boolean, miter or rotations.",
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from qpmc_bridge import files, limits
-from qpmc_bridge.errors import BridgeError, BridgeWarning
+from qpmc_bridge.errors import BridgeError, BridgeWarning, spelling_flags
 
 FAILS, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 
@@ -21,7 +21,7 @@ _PATIENCE = 1.0  # seconds before progress shows
 def guarded(limit: dict[str, str]) -> Iterator[None]:
     """Runs a command so that no fault in the input or the surroundings gives a traceback."""
     try:
-        with warnings.catch_warnings(), limits.applied(limit):
+        with warnings.catch_warnings(), spelling_flags(), limits.applied(limit):
             warnings.simplefilter("default", BridgeWarning)
             warnings.showwarning = lambda message, *_: complain(str(message))
             yield

@@ -121,7 +121,7 @@ def test_a_loop_that_a_wide_counter_ends_is_followed(end):
 
 def test_a_verdict_at_the_very_edge_of_the_tolerance_is_refused():
     program = qasm("qubit q; h q; bit c = measure q;")
-    with pytest.raises(LimitError, match=r"(?s)undecided: .* lies in \[0\.4999.*would hold with --tolerance"):
+    with pytest.raises(LimitError, match=r"(?s)undecided: .* lies in \[0\.4999.*would hold with tolerance="):
         check(program, "Q>=0.5 [F c]", tolerance=1e-17)
 
 

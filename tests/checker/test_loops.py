@@ -27,7 +27,7 @@ def test_a_counter_that_is_read_is_followed_until_the_mass_is_gone():
 
 
 def test_a_counter_that_is_read_in_a_slow_loop_is_refused_by_name():
-    with pytest.raises(BridgeError, match=r"<text>:3:.*'tries'.*--limit states=N"):
+    with pytest.raises(BridgeError, match=r"<text>:3:.*'tries'.*limit={'states': N}"):
         check(slow_loop(2e-3, "tries += 1;"), "P=? [F done & tries > 3]", limit={"states": 2000})
 
 
@@ -104,7 +104,7 @@ def test_a_counted_loop_of_any_length(count):
 
 
 def test_rounding_over_very_many_rounds_is_refused_unless_the_tolerance_allows_for_it():
-    with pytest.raises(BridgeError, match="(?s)rounding in the gates adds up.*--tolerance [12]e-07"):
+    with pytest.raises(BridgeError, match="(?s)rounding in the gates adds up.*tolerance=[12]e-07"):
         outcomes(repeated(160_000_400))
     found = outcomes(repeated(160_000_400), tolerance=2e-7)
     assert found["1"] == pytest.approx(np.sin(160_000.4) ** 2, abs=found.error_bound)

@@ -78,6 +78,8 @@ def answers_about(seed, kind, method):
         ("stabilizer", "clifford", 5),
         ("mps", "general", 5),
         ("mps", "clifford", 5),
+        ("network", "general", 5),
+        ("network", "clifford", 5),
         ("boolean", "classical", 4),
     ],
 )

@@ -122,7 +122,7 @@ def test_all_inputs_of_ten_qubits_fit_well_within_two_gigabytes(noise):
 
 def test_a_state_that_cannot_fit_is_refused_before_it_is_made():
     program = qasm("qubit[50] q; h q[0]; for int i in [1:49] cx q[0], q[i];")
-    with pytest.raises(BridgeError, match="50 qubits needs about .*--limit memory=N"):
+    with pytest.raises(BridgeError, match="50 qubits needs about .*(limit=|more memory than)"):
         outcomes(program, measure_all=True, method="dense")
     with pytest.raises(BridgeError, match="superoperator on 50 qubits"):
         check(program, "Q=? [F done]")

@@ -169,7 +169,7 @@ def test_a_wide_state_as_target():
 def test_dropped_rotations_are_refused_with_the_tolerance_that_allows_for_them():
     exact, rough = synth_qft_full(26), synth_qft_full(26, approximation_degree=10)
     with pytest.raises(
-        LimitError, match=r"(?s)lies in \[0, .*would hold with --tolerance.*optimization_level=2"
+        LimitError, match=r"(?s)lies in \[0, .*would hold with tolerance=.*optimization_level=2"
     ) as caught:
         equivalent(exact, rough, method="miter")
     assert equivalent(exact, rough, tolerance=2 * caught.value.interval[1])

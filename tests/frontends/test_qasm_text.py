@@ -303,7 +303,7 @@ DOUBLING_CALLS = "".join(f"def f{n + 1}() {{ f{n}(); f{n}(); }}" for n in range(
     ids=lambda value: value[:24],
 )
 def test_absurd_programs_are_refused_by_a_named_limit(text, limit):
-    with pytest.raises(LimitError, match=f"<text>:3:.* --limit {limit}=N"):
+    with pytest.raises(LimitError, match=f"<text>:3:.* limit={{'{limit}': N}}"):
         read(Q3 + "qubit q;\n" + text)
 
 

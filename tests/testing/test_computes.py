@@ -177,7 +177,7 @@ def test_a_name_never_stands_for_another_register():
 
 def after(gate, pauli, chance):
     model = NoiseModel()
-    model.add_all_qubit_quantum_error(pauli_error([(pauli, chance), ("I", 1 - chance)]), gate)
+    model.add_all_qubit_quantum_error(pauli_error([(pauli, chance), ("I" * len(pauli), 1 - chance)]), gate)
     return model
 
 

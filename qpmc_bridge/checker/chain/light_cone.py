@@ -6,8 +6,7 @@ import numpy as np
 
 from qpmc_bridge import limits
 from qpmc_bridge.checker.chain.inputs import Inputs
-from qpmc_bridge.checker.chain.operators import qubits_of
-from qpmc_bridge.checker.chain.unrolling import Apply, Measure, Noise, Operation, Reset, unrolled
+from qpmc_bridge.checker.chain.unrolling import Apply, Operation, Reset, unrolled, wires_of
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import gates, labels
 from qpmc_bridge.circuit.dag import Unitary, Wire
@@ -29,18 +28,8 @@ def light_cone(
         *(variable for expression in expressions for variable in expression.variables),
     }
     kept = []
-    results: tuple[Wire, ...]
     for operation in reversed([*_preparation(inputs), *unrolled(inputs.qmc).operations]):
-        match operation:
-            case Apply():
-                touched, results = operation.unitary.qubits, ()
-            case Measure():
-                touched, results = (operation.qubit,), (operation.result,)
-            case Reset():
-                touched, results = (operation.qubit,), ()
-            case Noise():
-                touched = tuple(qubits_of(operator for kraus, _ in operation.ways for operator in kraus))
-                results = operation.results
+        touched, results = wires_of(operation)
         if live.isdisjoint(touched) and live.isdisjoint(results):
             continue
         kept.append(operation)

@@ -2,12 +2,14 @@
 
 import functools
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
+from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import Command, Operator
 from qpmc_bridge.circuit import dense, gates
-from qpmc_bridge.circuit.gates import Gate
+from qpmc_bridge.circuit.gates import Gate, Matrix
 
 Kraus = tuple[Operator, ...]
 
@@ -58,3 +60,26 @@ def measured_qubit(command: Command) -> int | None:
     if (zero.kraus, one.kraus) != tuple(((((projector, targets, ()),),)) for projector in gates.PROJECTORS):
         return None
     return targets[0]
+
+
+Ways = tuple[tuple[Kraus, float], ...]  # the Kraus operators of each way that a step can go, and their weight
+
+
+class Matrices(NamedTuple):
+    """Operators as dense matrices on `qubits`, the first of which is the most significant."""
+
+    qubits: list[int]
+    kraus: Matrix  # by operator, output and input
+    ways: list[int]  # the number of the way that each operator belongs to
+
+
+def matrices_of(ways: Ways) -> Matrices:
+    qubits = qubits_of(operator for kraus, _ in ways for operator in kraus)
+    limits.require("matrix_qubits", len(qubits), f"this noise acts on {len(qubits)} qubits at once")
+
+    def matrix(operator: Operator) -> Matrix:
+        is_whole = len(operator) == 1 and list(operator[0].targets) == qubits
+        return operator[0].gate.matrix if is_whole else dense.product(operator, qubits)
+
+    kraus = [weight**0.5 * matrix(operator) for each, weight in ways for operator in each]
+    return Matrices(qubits, np.array(kraus), [way for way, (each, _) in enumerate(ways) for _ in each])

@@ -87,8 +87,16 @@ def width(inputs: Inputs) -> int:
 
 
 def dense_cost(inputs: Inputs) -> float:
-    """In steps of the work limit."""
-    return len(inputs.qmc.commands) * (_STEPS_PER_COMMAND + 2.0 ** width(inputs) / _AMPLITUDES_PER_STEP)
+    """In steps of the work limit. Noise makes a vector many, until they are a density matrix."""
+    qubits, commands = width(inputs), inputs.qmc.commands
+    channels = (way.kraus for command in commands for way in command.transitions if len(way.kraus) > 1)
+    mixing = sum(math.log2(len(kraus)) for kraus in channels if reset_qubit(kraus) is None)
+    return len(commands) * (_STEPS_PER_COMMAND + 2.0 ** (qubits + min(mixing, qubits)) / _AMPLITUDES_PER_STEP)
+
+
+def has_noise(qmc: QMC) -> bool:
+    channels = (way.kraus for command in qmc.commands for way in command.transitions if len(way.kraus) > 1)
+    return any(reset_qubit(kraus) is None for kraus in channels)
 
 
 def widest_matrix(qmc: QMC) -> int:

@@ -7,14 +7,16 @@ those variables, and a loop whose test is a constant each time is unrolled. Bran
 import heapq
 import weakref
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from qpmc_bridge import limits
-from qpmc_bridge.backend.qmc import IDENTITY, QMC, Command, Failure, Transition
+from qpmc_bridge.backend.qmc import IDENTITY, QMC, Command, Factor, Failure, Transition
 from qpmc_bridge.checker.chain.goal import Goal
-from qpmc_bridge.checker.chain.operators import Kraus, measured_qubit, reset_qubit
+from qpmc_bridge.checker.chain.operators import Ways, measured_qubit, qubits_of, reset_qubit
 from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit import gates
 from qpmc_bridge.circuit.dag import Unitary
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.errors import LimitError, Place
@@ -48,13 +50,36 @@ class Reset(NamedTuple):
 class Noise(NamedTuple):
     """A channel or a random choice. `results` are the bits of the number of the way taken, the lowest first."""
 
-    ways: tuple[tuple[Kraus, float], ...]  # the Kraus operators of each, and their weight
+    ways: Ways
     results: tuple[Variable, ...]
     guard: Expr
     place: Place
 
 
 Operation = Apply | Measure | Reset | Noise
+
+
+def wires_of(operation: Operation) -> tuple[Sequence[int], Sequence[Variable]]:
+    """The qubits that it acts on, and the results that it gives."""
+    match operation:
+        case Apply():
+            return operation.unitary.qubits, ()
+        case Measure():
+            return (operation.qubit,), (operation.result,)
+        case Reset():
+            return (operation.qubit,), ()
+    return qubits_of(operator for kraus, _ in operation.ways for operator in kraus), operation.results
+
+
+def ways_of(operation: Operation) -> Ways:
+    match operation:
+        case Apply():
+            return ((((Factor(*operation.unitary[:3]),),), 1.0),)
+        case Measure():
+            return tuple((((Factor(gate, (operation.qubit,)),),), 1.0) for gate in gates.PROJECTORS)
+        case Reset():
+            return ((tuple((Factor(gate, (operation.qubit,)),) for gate in gates.RESET), 1.0),)
+    return operation.ways
 
 
 class Stop(NamedTuple):

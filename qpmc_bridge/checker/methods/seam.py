@@ -15,7 +15,7 @@ from qpmc_bridge.checker.chain.ideal_map import IdealMap
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.intervals import Interval
-from qpmc_bridge.checker.results.outcomes import Table, Unlisted
+from qpmc_bridge.checker.results.outcomes import LookUp, Table, Unlisted
 from qpmc_bridge.circuit.labels import Ket
 from qpmc_bridge.errors import LimitError, Place
 
@@ -37,6 +37,9 @@ class Extreme(NamedTuple):
     margin: Interval  # the probability minus the bound
     probability: float
     witness: Callable[[], Witness | None]  # called only for a counterexample, since it may take a search
+    is_possible: bool = (
+        False  # its probability is proved to be above 0, even if the margin is too rough to say so
+    )
 
 
 class Extremes(NamedTuple):
@@ -119,6 +122,10 @@ class Method:
 
     def distribution(self, inputs: Inputs) -> Distribution:
         raise LimitError("it does not compute outcomes")
+
+    def looking_up(self, inputs: Inputs) -> LookUp:
+        """The probability of any one outcome, with its digits however small it is."""
+        raise LimitError("it does not look up outcomes")
 
     def expectation(self, terms: Sequence[Term], inputs: Inputs) -> Number:
         """In the unnormalised state of the runs that end."""

@@ -7,6 +7,7 @@ from qpmc_bridge.checker.questions import judging
 from qpmc_bridge.checker.questions.path_formulas import PathChecker
 from qpmc_bridge.checker.requests import all_reasons
 from qpmc_bridge.checker.results.result import Result
+from qpmc_bridge.checker.thresholds import SMALLEST
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import BridgeError
@@ -15,13 +16,14 @@ from qpmc_bridge.errors import BridgeError
 def probability(
     text: str, done: Expr, where: Expr, given: Expr | None, inputs: Inputs, paths: PathChecker
 ) -> Result:
-    goals = (
-        [ex.all_of(done, where)] if given is None else [ex.all_of(done, given, where), ex.all_of(done, given)]
-    )
-    answers = []
-    for number, goal in enumerate(goals, 1):
-        with progress.part(number / len(goals)):
-            answers.append(paths.probability(qctl.Until(ex.TRUE, goal), inputs))
+    wanted = ex.all_of(done, where)
+    if given is None:
+        answers = [paths.probability(qctl.Until(ex.TRUE, wanted), inputs)]
+    else:
+        with progress.part(1 / 2):
+            known = paths.probability(qctl.Until(ex.TRUE, ex.all_of(done, given)), inputs)
+        magnified = 2 / max(known.answer.interval.value, SMALLEST)
+        answers = [paths.probability(qctl.Until(ex.TRUE, ex.all_of(wanted, given)), inputs, magnified), known]
     reasons = list(dict.fromkeys(line for each in answers for line in all_reasons(each, each.answer.reasons)))
     found = answers[0].answer.interval
     if given is not None:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from qpmc_bridge.backend import qctl
 from qpmc_bridge.checker import intervals, progress
 from qpmc_bridge.checker.chain.inputs import Inputs
@@ -11,11 +13,11 @@ from qpmc_bridge.checker.questions import judging
 from qpmc_bridge.checker.questions.path_formulas import PathChecker, Start
 from qpmc_bridge.checker.requests import Answered, all_reasons
 from qpmc_bridge.checker.results.result import Counterexample, Result, Run
-from qpmc_bridge.checker.thresholds import TIE, UNIT
+from qpmc_bridge.checker.thresholds import SMALLEST, TIE, UNIT
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.expressions import Expr, Variable
-from qpmc_bridge.circuit.gates import Matrix
-from qpmc_bridge.errors import BridgeError, LimitError, located
+from qpmc_bridge.circuit.gates import TOLERANCE, Matrix
+from qpmc_bridge.errors import BridgeError, LimitError, located, warn
 
 _ALL_DECIMALS = 14  # of an input that the user gave; a witness has been rounded already
 _OPPOSITE = {">=": "<", ">": "<=", "<=": ">", "<": ">=", "=": "!="}
@@ -153,7 +155,29 @@ class _Formula(NamedTuple):
         if bound.relation == "=":
             too_low = -lowest.margin.value >= highest.margin.value - TIE
         worst = lowest if too_low else highest
+        if holds:
+            self.warn_if_only_nearly(bound, lowest, highest)
         return _Decision(bound, holds, worst, too_low, answered.method, all_reasons(answered, reasons))
+
+    def warn_if_only_nearly(self, bound: qctl.Bound, lowest: Extreme, highest: Extreme) -> None:
+        """Whoever claims "never" or "always" would want to know of an exception that the tolerance lets pass."""
+        if isinstance(bound.threshold, np.ndarray):
+            return
+        if (
+            bound.threshold == 0
+            and bound.relation in ("<=", "=")
+            and (highest.margin.low > 0 or highest.is_possible)
+        ):
+            chance = f"{highest.probability:.3g}" if highest.probability else f"below {SMALLEST:g}"
+            exception = f"it can happen, with probability {chance}"
+        elif bound.threshold == 1 and bound.relation in (">=", "=") and -TOLERANCE < lowest.margin.high < 0:
+            exception = f"it can fail, with probability {-lowest.margin.value:.3g}"
+        else:
+            return
+        warn(
+            f"{bound} holds only within the tolerance of {self.paths.tolerance:g}: {exception}",
+            self.prop.place,
+        )
 
     def undecided(self, decision: _Decision) -> LimitError:
         margin, is_strict = decision.worst.margin, "=" not in decision.bound.relation

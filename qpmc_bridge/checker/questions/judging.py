@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from qpmc_bridge.checker.intervals import Interval
-from qpmc_bridge.errors import LimitError
+from qpmc_bridge.errors import LimitError, option
 
 
 def verdict(relation: str, lowest: Interval, highest: Interval, tolerance: float) -> bool | None:
@@ -41,7 +41,7 @@ def advice(would: str, needed: float) -> str:
     if not 0 < needed < 0.1:
         return ""
     step = 10.0 ** math.floor(math.log10(needed))
-    return f"it would {would} with --tolerance {math.ceil(1.05 * needed / step) * step:.0e}"
+    return f"it would {would} with " + option("tolerance", f"{math.ceil(1.05 * needed / step) * step:.0e}")
 
 
 def undecided(

@@ -20,7 +20,7 @@ from qpmc_bridge.checker.questions.namesakes import (
 from qpmc_bridge.circuit import dense, gates
 from qpmc_bridge.circuit.dag import Termination
 from qpmc_bridge.circuit.expressions import Expr
-from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.errors import BridgeError, Place, option
 
 Pairing = Selection | Mapping[Any, Any]
 Lineups = tuple[Lineup, Lineup]
@@ -50,7 +50,7 @@ def sides(
         for side, zero in zip(lineups, zeros, strict=True)
     ]
     _require_as_many(
-        lineups, free, "input qubits", "name the extra ones, which start at 0, with --ancillas or ancillas="
+        lineups, free, "input qubits", f"name the extra ones, which start at 0, with {option('ancillas', '')}"
     )
     if _positions(lineups[0], zeros[0]) != _positions(lineups[1], zeros[1]) and all(zeros):
         lineups = _ancillas_last(lineups[0], zeros[0]), _ancillas_last(lineups[1], zeros[1])
@@ -61,7 +61,9 @@ def sides(
         ends = [{end.name: end for end in side.ends} for side in lineups]
         declared = [[end.name for end in side.ends] for side in own]
         outputs = _chosen(lineups, ends, declared, partner, qubits, "remaining qubit")
-    _require_as_many(lineups, outputs, "remaining qubits", "name those that count with --qubits or qubits=")
+    _require_as_many(
+        lineups, outputs, "remaining qubits", f"name those that count with {option('qubits', '')}"
+    )
 
     results = [[bit for group in qmc.results for bit in group] for qmc in (a, b)]
     if bits is None:
@@ -72,7 +74,7 @@ def sides(
         results = _chosen(
             lineups, known, [list(side) for side in known], measured or None, bits, "result bit"
         )
-    _require_as_many(lineups, results, "result bits", "name those that count with --bits or bits=")
+    _require_as_many(lineups, results, "result bits", f"name those that count with {option('bits', '')}")
 
     step = -1 if a.order == "little" else 1  # kets and keys read as the first program's do
     first, second = (

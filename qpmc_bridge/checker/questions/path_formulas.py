@@ -40,12 +40,12 @@ class PathChecker:
                 )
         return replace(goal.of_path(path), inner={bound: self._nested[bound] for bound in bounds})
 
-    def probability(self, path: qctl.Path, start: Start) -> Answered[Number]:
+    def probability(self, path: qctl.Path, start: Start, magnified: float = 1) -> Answered[Number]:
         wanted = self.goal(path)
         if not isinstance(start, Inputs):
             dense = self.requests.dense("from a density matrix")
             return Answered(dense.probability_from(wanted, self.qmc, start), dense.name, [])
-        return self.requests.probability(wanted, start)
+        return self.requests.probability(wanted, start, magnified)
 
     def extremes(self, bound: qctl.Bound, inputs: Inputs) -> Answered[Extremes]:
         wanted, threshold = self.goal(bound.path), bound.threshold

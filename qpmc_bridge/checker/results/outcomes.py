@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import Failure
+from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.results import html
-from qpmc_bridge.checker.thresholds import LISTED
+from qpmc_bridge.checker.thresholds import LISTED, LOOK_UP_ACCURACY
 from qpmc_bridge.errors import LimitError, printable
 
 _MOST_IN_A_DICT = 2**14  # outcomes. With more, building the keys would cost more than finding them.
@@ -68,18 +69,29 @@ class Table:
         return digits
 
 
-class Unlisted(NamedTuple):
-    """Outcomes that are too many to list. Each is computed when it is asked for."""
+LookUp = Callable[[list[int]], Interval]
 
-    look_up: Callable[[list[int]], float]
+
+class Unlisted(NamedTuple):
+    """Outcomes that are too many to list. Each is computed when it is asked for.
+
+    An interval's high end is 0 only for an outcome that cannot occur.
+    """
+
+    look_up: LookUp
     how_many: str  # such as "2^100"
+
+
+class _NextToNothingError(LimitError, KeyError):
+    """For a probability that came out as 0 but may not be. `get` and `in` take the outcome as absent."""
 
 
 class Outcomes(Mapping[str, float]):
     """The probability of each outcome above 1e-12. Spaces in a key are optional when you look one up.
 
     Up to 16,384 outcomes are a `dict`. With more, `dict(outcomes)` makes one. Where they are too many even for that,
-    any outcome that can occur may still be looked up, and listing them raises a LimitError.
+    any outcome that can occur may still be looked up, however unlikely. Listing them raises a LimitError, and so
+    does a look-up that cannot be given to six digits.
 
     Attributes:
         bits: The names of a key's digits.
@@ -112,11 +124,20 @@ class Outcomes(Mapping[str, float]):
 
     def __getitem__(self, key: str) -> float:
         digits = key.replace(" ", "") if isinstance(key, str) else "?"
-        if len(digits) == len(self.bits) and not digits.strip("01"):
-            probability = self._table.look_up(list(map(int, digits)))
-            if probability > (LISTED if isinstance(self._table, Table) else 0):
-                return min(probability, 1.0)
-        raise KeyError(key)
+        if len(digits) != len(self.bits) or digits.strip("01"):
+            raise KeyError(key)
+        found = bounds(self, digits)
+        if isinstance(self._table, Table) and found.value > LISTED:
+            return found.value
+        if isinstance(self._table, Table) or not found.high:
+            raise KeyError(key)
+        if not has_its_digits(found):
+            refusal = (LimitError if found.value else _NextToNothingError)(
+                f"this outcome is too unlikely to give its digits: its probability lies in {found}"
+            )
+            refusal.interval = found.low, found.high
+            raise refusal
+        return found.value
 
     def __len__(self) -> int:
         return int(np.count_nonzero(self._listed().probabilities > LISTED))
@@ -191,10 +212,23 @@ def outcomes_of(
     return found
 
 
+def has_its_digits(probability: Interval) -> bool:
+    return probability.error <= LOOK_UP_ACCURACY * probability.value
+
+
+def bounds(found: Outcomes, key: str) -> Interval:
+    """The probability of an outcome, however small."""
+    table, digits = found._table, list(map(int, key.replace(" ", "")))
+    if isinstance(table, Table):
+        return Interval.around(table.look_up(digits), found.error_bound).within(0, 1)
+    with limits.applied():
+        return table.look_up(digits)
+
+
 def unrounded(found: Outcomes, keys: Collection[str], count: int) -> tuple[dict[str, float], bool]:
     """The probabilities, however small, of these keys and of the `count` likeliest. False if the rest are unlisted."""
     table = found._table
-    chosen = {key: min(table.look_up(list(map(int, key.replace(" ", "")))), 1.0) for key in keys}
+    chosen = {key: bounds(found, key).value for key in keys}
     if isinstance(table, Unlisted):
         return chosen, False
     flat = table.probabilities.ravel()

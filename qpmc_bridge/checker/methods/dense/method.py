@@ -36,7 +36,7 @@ from qpmc_bridge.checker.methods.seam import Deviation, Distance, Distribution, 
 from qpmc_bridge.checker.results.result import Run
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.gates import Matrix
-from qpmc_bridge.errors import BridgeError, LimitError, Place
+from qpmc_bridge.errors import BridgeError, LimitError, Place, option
 
 _CHEAP_FORWARD = 10  # qubits and references together, on which even a density matrix is cheap
 _PREPARING = 50  # steps of the work limit, for each command
@@ -135,9 +135,9 @@ class Dense(Method):
         """Preparing a very long program takes seconds, which are not spent on one that looks too wide."""
         is_long = _PREPARING * len(inputs.qmc.commands) > self.budget
         if is_long and size.may_entangle_more_than(inputs, math.log2(limits.value("memory") / 48)):
-            raise LimitError(
-                "this long program seems to entangle more qubits than fit in memory; to find out, give --method dense"
-            )
+            forced = option("method", "'dense'")
+            cause = "this long program seems to entangle more qubits than fit in memory"
+            raise LimitError(f"{cause}; to find out, give {forced}")
         return Program(inputs.qmc, goal)
 
     @contextlib.contextmanager

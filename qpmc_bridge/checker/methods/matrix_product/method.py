@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qpmc_bridge import limits
 from qpmc_bridge.checker.chain import columns as cols
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.ends import Ends
@@ -49,9 +48,13 @@ class MatrixProduct(Method):
             run.state.work = Work(self.budget)
             return float(condition.low if condition.op == "const" else run.effect(condition).real.item())
 
-        def look_up(key: list[int]) -> float:
-            with limits.applied():
-                return probability(ex.all_of(ends.done, *map(ex.equal, ends.bits, key)))
+        def look_up(key: list[int]) -> Interval:
+            condition = ex.all_of(ends.done, *map(ex.equal, ends.bits, key))
+            return (
+                Interval.around(0)
+                if condition is ex.FALSE
+                else run.state.account.probability(probability(condition))
+            )
 
         read = {variable for bit in (ends.done, *ends.bits) for variable in bit.variables}
         table: Table | Unlisted = Unlisted(look_up, f"up to 2^{min(len(read), len(ends.bits))}")

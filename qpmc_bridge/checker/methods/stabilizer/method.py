@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from qpmc_bridge.checker.account import Account
 from qpmc_bridge.checker.algebra import pauli
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.ends import Ends
@@ -27,7 +29,7 @@ from qpmc_bridge.checker.methods.stabilizer import comparison, eigenstates, pari
 from qpmc_bridge.checker.methods.stabilizer.forms import Form
 from qpmc_bridge.checker.methods.stabilizer.tableau import Tableau
 from qpmc_bridge.checker.results.outcomes import Table, Unlisted
-from qpmc_bridge.checker.thresholds import UNIT
+from qpmc_bridge.checker.thresholds import SMALLEST, UNIT
 from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit.expressions import Expr
 
@@ -56,7 +58,9 @@ class Stabilizer(Method):
                 ket = eigenstates.input_for([operator for operator, _ in learnt], signs, len(inputs.free))
                 return Witness(inputs.with_free_in(ket), value, threshold) if ket else None
 
-            return Extreme(_bounded(tableau, value, found.rounding).shifted(-threshold), value, readable)
+            margin = _bounded(tableau.account, value, found.rounding).shifted(-threshold)
+            is_exact = not (tableau.account.moved or tableau.account.blurred)
+            return Extreme(margin, value, readable, is_exact and not broken and bool(found.table[entry]))
 
         return Extremes(at(int(found.table.argmin()), bool(found.required)), at(int(found.table.argmax())))
 
@@ -68,8 +72,16 @@ class Stabilizer(Method):
         def probability(zeros: list[Form]) -> float:
             return parities.probability(tableau.forms, zeros, Work(self.budget))[0]
 
-        def look_up(key: list[int]) -> float:
-            return probability([*done, *(bit ^ digit for bit, digit in zip(bits, key, strict=True))])
+        def look_up(key: list[int]) -> Interval:
+            zeros = [*done, *(bit ^ digit for bit, digit in zip(bits, key, strict=True))]
+            found = parities.weights(tableau.forms, zeros, (), Work(self.budget))
+            value = math.ldexp(found.table[0], found.exponent)
+            exact = _bounded(replace(tableau.account, rounded=0), value, found.rounding)
+            return (
+                Interval(0, value, max(exact.high, SMALLEST))
+                if found.table[0] and value < SMALLEST
+                else exact
+            )
 
         basis, coordinates = _basis(bits)
         table: Table | Unlisted = Unlisted(look_up, f"up to 2^{len(basis)}")
@@ -112,8 +124,8 @@ def _zeros(tableau: Tableau, condition: Expr) -> list[Form]:
     return [form ^ 1 for form in tableau.encoder.conjuncts(condition)]
 
 
-def _bounded(tableau: Tableau, value: float, rounding: float) -> Interval:
-    return tableau.account.probability(value).plus(Interval.around(0, value * rounding)).within(0, 1)
+def _bounded(account: Account, value: float, rounding: float) -> Interval:
+    return account.probability(value).plus(Interval.around(0, value * rounding)).within(0, 1)
 
 
 def _basis(forms: list[Form]) -> tuple[list[Form], list[Form]]:

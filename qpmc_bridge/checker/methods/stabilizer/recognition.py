@@ -9,7 +9,7 @@ from qpmc_bridge.backend.qmc import Factor
 from qpmc_bridge.checker.algebra import pauli
 from qpmc_bridge.checker.algebra.pauli import Pauli
 from qpmc_bridge.checker.chain.operators import Kraus, qubits_of
-from qpmc_bridge.checker.thresholds import SAME_MATRIX
+from qpmc_bridge.checker.thresholds import ROUNDED_GATE, SAME_MATRIX, UNIT
 from qpmc_bridge.circuit import dense
 from qpmc_bridge.circuit.gates import Gate
 
@@ -87,9 +87,14 @@ def _pauli_weights(
         parts = np.array(
             [pauli.coefficients(dense.product(operator, range(width))).ravel() for operator in kraus]
         )
+        sizes = np.abs(parts)
+        parts[sizes < ROUNDED_GATE * sizes.max(axis=1, keepdims=True)] = 0
         process = weight * parts.conj().T @ parts
-        error += float(np.abs(process - np.diag(process.diagonal())).sum())
+        # Rounding is relative to the weights, so that a rare error keeps its digits.
+        roots = np.sqrt(process.diagonal().real)
+        mixing = np.abs(process - np.diag(process.diagonal()))
+        error += float(mixing.sum(where=mixing > ROUNDED_GATE * np.outer(roots, roots)))
         for index in np.flatnonzero(process.diagonal()).tolist():
             weights[way, *divmod(index, 1 << width)] = float(process[index, index].real)
-    error += abs(sum(weights.values()) - 1)
+    error += max(abs(sum(weights.values()) - 1) - 4 * UNIT * len(weights), 0)
     return (weights, error) if error <= SAME_MATRIX else None

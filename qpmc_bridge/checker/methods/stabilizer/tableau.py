@@ -11,6 +11,7 @@ from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.unrolling import Apply, Measure, Noise, Operation, Reset
 from qpmc_bridge.checker.methods.stabilizer import recognition
 from qpmc_bridge.checker.methods.stabilizer.forms import Form, Forms
+from qpmc_bridge.checker.thresholds import ROUNDED_GATE
 from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import gates
@@ -105,7 +106,10 @@ class Tableau:
         clifford, wires = _clifford(unitary), unitary.qubits[::-1]
         assert clifford
         self.work.spend(5, _TOO_LONG)
-        self.account.moved += clifford.error
+        if clifford.error > ROUNDED_GATE:
+            self.account.moved += clifford.error
+        else:
+            self.account.rounded += clifford.error
         if guard == 1:
             frame = self._frame
             new_x = [(at, frame.pulled_back(image, wires)) for at, image in clifford.x_images.items()]

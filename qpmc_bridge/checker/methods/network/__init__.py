@@ -1,0 +1,1 @@
+"""One exact tensor network, for any channel, feed-forward and condition on the results."""
