@@ -14,6 +14,10 @@ class Place(NamedTuple):
     A circuit object has no lines, so there `line` counts in `unit`, such as "instruction" or "moment",
     from 0 as its framework does. `operation` is the source's own wording of what stands there. Only a circuit
     that is loaded for counting has a `tally`: each time that step runs, one operation of that name has.
+
+    In a circuit object, `inside` leads on from that instruction into its blocks and definitions, with one index
+    for each level. Within a composite gate, `operation` is still the gate, and `part` words what stands in it.
+    Cirq's `column` tells the operations of one moment apart.
     """
 
     source: str
@@ -22,6 +26,8 @@ class Place(NamedTuple):
     operation: str = ""
     unit: str = "line"
     tally: str = ""
+    inside: tuple[int, ...] = ()
+    part: str = ""
 
     def __str__(self) -> str:
         if self.unit != "line":
@@ -29,10 +35,14 @@ class Place(NamedTuple):
         return ":".join([self.source, *(str(n) for n in (self.line, self.column) if n)])
 
     def describe(self) -> str:
-        """The place within its source, as in "line 7: cx a, b"."""
+        """The place within its source, as in "line 7: cx a, b" or "instruction 3: qft a, b (part 0: h b)"."""
         if self.unit == "line" and not self.line:
             return self.operation
-        return f"{self.unit} {self.line}: {self.operation}" if self.operation else f"{self.unit} {self.line}"
+        text = f"{self.unit} {self.line}: {self.operation}" if self.operation else f"{self.unit} {self.line}"
+        if not self.inside:
+            return text
+        path = ".".join(map(str, self.inside))
+        return f"{text} (part {path}: {self.part})" if self.part else f"{text} (part {path})"
 
 
 class BridgeError(Exception):

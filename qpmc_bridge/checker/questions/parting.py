@@ -48,8 +48,8 @@ def _is_known(place: Place) -> bool:
     return bool(place.line) or place.unit != "line"
 
 
-def _order(place: Place) -> tuple[int, int, str]:
-    return place.line, place.column, place.operation
+def _order(place: Place) -> tuple[int, int, tuple[int, ...], str]:
+    return place.line, place.column, place.inside, place.operation
 
 
 def _wording(command: Command, names: dict[int, int]) -> object:

@@ -83,6 +83,13 @@ def tabled(gate: Any, place: Place) -> Simple | None:
     return Simple(gates.standard("id")) if kind is cirq.IdentityGate and gate.num_qubits() == 1 else None
 
 
+def likeness(gate: Any) -> tuple[type, float, float] | None:
+    """The same for basic gates that are worded alike. A decomposition makes many copies of a few."""
+    if type(gate) in _FAMILIES and type(exponent := gate.exponent) is float:
+        return type(gate), exponent, gate.global_shift
+    return None
+
+
 @functools.lru_cache(maxsize=4096)
 def _power(family: type, exponent: float, shift: float) -> Gate:
     if not shift and (name := _BY_EXPONENT.get((family, exponent))):

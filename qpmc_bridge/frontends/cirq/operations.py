@@ -31,7 +31,7 @@ class Operations(abc.ABC):
         self._matrices = matrices.Matrices()
         self._names: set[str] = set()
         self._free_ancillas: list[int] = []
-        self._labels: dict[int, tuple[object, str]] = {}  # by id; holding the gate keeps its id from reuse
+        self._labels: dict[object, tuple[object, str]] = {}  # holding a gate keeps its id from reuse
 
     @abc.abstractmethod
     def subcircuit(self, call: cirq.CircuitOperation, context: Context) -> None: ...
@@ -62,15 +62,15 @@ class Operations(abc.ABC):
         else:
             subject = operation if gate is None else gate
             qubits = tuple([context.qubits[qubit] for qubit in operation.qubits])
-            place = self.place = self._place(subject, qubits, context)
+            place = self.place = context.place if context.is_placed else self._place(subject, qubits, context)
             if self.builder.transcript and not isinstance(
                 gate, cirq.MeasurementGate
             ):  # that notes each qubit
-                self._noted(operation, context._replace(place=place, decomposing=True))
+                self._noted(operation, context._replace(place=place, decomposing=True, is_placed=True))
             elif simple := matrices.tabled(gate, place):
                 self._unitary(simple.gate, qubits, context, place, simple.controls)
             else:
-                self._general(operation, context._replace(place=place, decomposing=True))
+                self._general(operation, context._replace(place=place, decomposing=True, is_placed=True))
 
     def _noted(self, operation: cirq.Operation, context: Context) -> None:
         """Adds it as one operation of the transcript, or as one for each qubit."""
@@ -82,11 +82,10 @@ class Operations(abc.ABC):
                 self.operation(operation, context)
 
     def _place(self, subject: object, qubits: Sequence[int], context: Context) -> Place:
-        if context.decomposing:
-            return context.place
-        if id(subject) not in self._labels:
-            self._labels[id(subject)] = subject, label(subject)
-        return context.placed(f"{self._labels[id(subject)][1]}({self.names(qubits)})")
+        key = matrices.likeness(subject) or id(subject)
+        if key not in self._labels:
+            self._labels[key] = subject, label(subject)
+        return context.placed(f"{self._labels[key][1]}({self.names(qubits)})")
 
     def _conditional(self, operation: cirq.Operation, context: Context) -> None:
         controls = sorted(operation.classical_controls, key=str)  # a set, and output must not vary
@@ -179,11 +178,15 @@ class Operations(abc.ABC):
             qubits[qubit] = (self._free_ancillas or [*self.declare(["ancilla"], is_input=False)]).pop()
             ancillas.append(qubits[qubit])
             self.builder.reset(qubits[qubit], context.place)
-        context = context._replace(qubits=qubits)
         with self.builder.nested(context.place):
-            for part in reversed(parts) if context.inverted else parts:
-                self.operation(part, context)
+            self.parts(parts, context._replace(qubits=qubits, suffix=""))
         self._free_ancillas += ancillas
+
+    def parts(self, operations: Sequence[cirq.Operation], context: Context) -> None:
+        """Those of a subcircuit or a decomposition."""
+        indices = range(len(operations))
+        for index in reversed(indices) if context.inverted else indices:
+            self.operation(operations[index], context.within(index))
 
     def _matching(
         self, parts: list[cirq.Operation], gate: Gate, whole: cirq.Operation, context: Context

@@ -1,6 +1,7 @@
 """From whole circuits to the DAG: moments, subcircuits and their loops."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -63,18 +64,19 @@ class _Translator(Operations):
             self._noisy(noisy, scope, indices)
             return
         for index, moment in enumerate(circuit):
-            context = Context(scope, indices, Place(name, index, unit="moment"))
-            for operation in moment:
-                self.place = context.place
-                self.operation(operation, context)
+            for column, operation in enumerate(moment.operations, 1):
+                self.place = Place(name, index, column, "", "moment")
+                self.operation(operation, Context(scope, indices, self.place))
 
     def _noisy(self, steps: Sequence[Step], scope: Scope, indices: dict[cirq.Qid, int]) -> None:
         for qubit in sorted({qubit for step in steps for qubit in step.operation.qubits} - indices.keys()):
             require_qubit(qubit, self.place)  # one that only the noise acts on is no input
             (indices[qubit],) = self.declare([str(qubit)], is_input=False)
             self.builder.reset(indices[qubit], self.place._replace(operation=f"reset {qubit}"))
+        columns: Counter[int] = Counter()
         for index, operation, origin in steps:
-            context = Context(scope, indices, Place(self.builder.name, index, unit="moment"))
+            columns[index] += 1
+            context = Context(scope, indices, Place(self.builder.name, index, columns[index], "", "moment"))
             self.place = context.place
             if origin == "own":
                 self.operation(operation, context)
@@ -135,10 +137,8 @@ class _Translator(Operations):
         self, call: cirq.CircuitOperation, repetition_id: str | None, context: Context
     ) -> tuple[list[Node], Scope]:
         context = context._replace(scope=context.scope.enter(call, repetition_id))
-        operations = list(call.circuit.all_operations())
         with self.builder.capture(context.place) as body:
-            for operation in reversed(operations) if context.inverted else operations:
-                self.operation(operation, context)
+            self.parts(list(call.circuit.all_operations()), context)
         return body, context.scope
 
     def _until(self, condition: ex.Expr, body: list[Node], place: Place) -> None:

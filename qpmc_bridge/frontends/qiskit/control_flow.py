@@ -92,7 +92,7 @@ class Program(Operations):
 
     def _instructions(self, instructions: list[CircuitInstruction], scope: Scope) -> None:
         known: dict[tuple[Qubit, ...], _Operands] = {}  # a large circuit uses the same qubits again and again
-        for index, instruction in enumerate(instructions):
+        for index, instruction in enumerate(instructions, scope.first):
             is_gate = instruction.is_standard_gate()
             if not (is_gate or kinds.is_measure_or_reset(instruction)):
                 self._instruction(instruction, index, scope)
@@ -146,9 +146,10 @@ class Program(Operations):
         return place
 
     def _place(self, index: int, scope: Scope, text: str) -> Place:
-        if scope.place and scope.in_definition:
-            return scope.place
-        return Place(self.builder.name, scope.place.line if scope.place else index, 0, text, "instruction")
+        if (outer := scope.place) is None:
+            return Place(self.builder.name, index, 0, text, "instruction")
+        operation, part = (outer.operation, text) if scope.in_definition else (text, "")
+        return Place(outer.source, outer.line, 0, operation, "instruction", "", (*outer.inside, index), part)
 
     def _instruction(self, instruction: CircuitInstruction, index: int, scope: Scope) -> None:
         name = without_counter(instruction.name)
@@ -196,9 +197,10 @@ class Program(Operations):
         evaluator = Evaluator(self._variables, scope.clbits, place)
         qubits = [scope.qubits[qubit] for qubit in instruction.qubits]
         clbits = [scope.clbits[clbit] for clbit in instruction.clbits]
-        blocks = [
-            (body, scope.enter(body, qubits, clbits, place)) for body in getattr(operation, "blocks", ())
-        ]
+        blocks, first = [], 0
+        for body in getattr(operation, "blocks", ()):
+            blocks.append((body, scope.enter(body, qubits, clbits, place, first)))
+            first += len(body)
         match operation:
             case Store():
                 evaluator.store(operation.lvalue, operation.rvalue)

@@ -12,7 +12,7 @@ from qpmc_bridge.errors import BridgeError, Place
 class Scope(NamedTuple):
     """`place` is that of the enclosing instruction, and None at the top level.
 
-    Instructions in a gate's definition all stand at that place: the user wrote the gate, not its parts.
+    Instructions in a gate's definition keep its wording: the user wrote the gate, not its parts.
     """
 
     qubits: Mapping[Qubit, int]
@@ -21,9 +21,15 @@ class Scope(NamedTuple):
     place: Place | None = None
     in_definition: bool = False
     loop: tuple[int, int] | None = None  # the labels that break and continue jump to
+    first: int = 0  # the index of the first instruction: the blocks of one operation are numbered through
 
     def enter(
-        self, body: QuantumCircuit, qubits: Sequence[int], clbits: Sequence[Variable], place: Place
+        self,
+        body: QuantumCircuit,
+        qubits: Sequence[int],
+        clbits: Sequence[Variable],
+        place: Place,
+        first: int = 0,
     ) -> "Scope":
         """A body's bits stand for the instruction's by position, even if they are the outer circuit's own."""
         if (body.num_qubits, body.num_clbits) != (len(qubits), len(clbits)):
@@ -33,4 +39,5 @@ class Scope(NamedTuple):
             qubits=dict(zip(body.qubits, qubits, strict=True)),
             clbits=dict(zip(body.clbits, clbits, strict=True)),
             place=place,
+            first=first,
         )
