@@ -28,6 +28,9 @@ class Qubit(NamedTuple):
     is_input: bool = True
     is_identity: bool = False
     ends_on: int | None = None  # the device's qubit, in a routed circuit
+    is_clean: bool = (
+        False  # an input that its source allocated as an ancilla, so comparisons start it at zero
+    )
 
 
 class Termination(NamedTuple):

@@ -114,6 +114,8 @@ def assert_implements(
     def against_circuit(program: LoadedProgram, other: LoadedProgram) -> Result:
         own, theirs = Lineup.of(program.qmc), Lineup.of(other.qmc)
         if inputs is None and outputs is None:
+            if len(own.inputs) != len(theirs.inputs) or (own.clean and theirs.clean):
+                own, theirs = own.without_clean(), theirs.without_clean()
             own, theirs = lined_up(own, theirs, pair, ((), ()))
         return _compared(program, own, inputs, outputs, pairing.acting(theirs, None, None), other.qmc.order)
 
@@ -149,6 +151,8 @@ def _compared(
 ) -> Result:
     if order not in (None, program.qmc.order):
         wanted = wanted.mirrored()
+    if inputs is None and outputs is None and len(own.ends) != len(wanted.outputs):
+        own = own.without_clean()
     side = pairing.acting(own, () if inputs is None and not wanted.inputs.free else inputs, outputs)
     if (len(side.inputs.free), len(side.outputs)) != (len(wanted.inputs.free), len(wanted.outputs)):
         raise BridgeError(

@@ -31,6 +31,15 @@ class Lineup(NamedTuple):
     def names(self) -> list[str]:
         return [self.qmc.qubits[qubit].name for qubit in self.inputs]
 
+    @property
+    def clean(self) -> set[str]:
+        """The inputs that are ancillas by their source's own word, as Cirq's CleanQubits are."""
+        return {self.qmc.qubits[qubit].name for qubit in self.inputs if self.qmc.qubits[qubit].is_clean}
+
+    def without_clean(self) -> "Lineup":
+        inputs = [qubit for qubit in self.inputs if not self.qmc.qubits[qubit].is_clean]
+        return Lineup(self.qmc, inputs, [end for end in self.ends if not self.qmc.qubits[end.qubit].is_clean])
+
 
 def namesakes(first: Sequence[str], second: Sequence[str]) -> dict[str, str]:
     """The second list's name for each of the first's that it has. `c[0]` and `c_0` are one name, and so is `c_0[0]`

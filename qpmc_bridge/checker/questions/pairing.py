@@ -32,7 +32,7 @@ def sides(
 ) -> tuple[ComparedProgram, ComparedProgram]:
     own = Lineup.of(a), Lineup.of(b)
     partner = partners(*own, pair)
-    named: tuple[set[str], set[str]] = set(), set()
+    named = own[0].clean, own[1].clean
     for item in items_of(ancillas):
         meant = _meaning(own, [side.names for side in own], partner, item, "input qubit")
         if (
@@ -222,8 +222,8 @@ def _default_outputs(lineups: Lineups, ancillas: list[set[int]]) -> list[list[Te
         kept = [end for end in ends[n] if end.qubit not in extra]
         if len(kept) == len(ends[1 - n]):
             ends[n] = kept
-            break
-    return ends
+            return ends
+    return [side.without_clean().ends for side in lineups]
 
 
 def _measured_last(qmc: QMC) -> set[int]:

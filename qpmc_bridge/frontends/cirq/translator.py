@@ -59,6 +59,9 @@ class _Translator(Operations):
             operation = circuit[index][qudits[0]].untagged
             require_qubit(qudits[0], Place(name, index, 0, label(operation.gate or operation), "moment"))
         indices = dict(zip(qubits, self.declare([str(qubit) for qubit in qubits]), strict=True))
+        for qubit, at in indices.items():
+            if isinstance(qubit, cirq.ops.CleanQubit):
+                self.builder.qubits[at] = self.builder.qubits[at]._replace(is_clean=True)
         scope = Scope(bindings)
         if noisy is not None:
             self._noisy(noisy, scope, indices)
