@@ -131,7 +131,7 @@ def warn(cause: str, place: Place | None = None) -> None:
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: "; did you mean 'x'?", or nothing."""
-    folded = {option.lower(): option for option in known}
+    folded = {option.lower(): option for option in known if len(option) < 100}  # difflib is slow on long ones
     near = difflib.get_close_matches(name.lower(), folded, n=1, cutoff=0.5)
     return f"; did you mean '{folded[near[0]]}'?" if near else ""
 

@@ -15,6 +15,13 @@ from weakref import WeakValueDictionary
 
 CONDITIONS = frozenset({"not", "and", "or", "=", "<"})
 
+_LONGEST_MERGED_SUM = (
+    256  # terms. A longer sum stays whole inside another, or f = f + f would double each time.
+)
+_LONGEST_SHOWN_PART = (
+    10_000  # characters. A part that is used twice is shown twice, so text could double too.
+)
+
 
 class Expr:
     """An operator `op` applied to `args`. Only a hand-written QPMC model has values that are not integers."""
@@ -38,13 +45,20 @@ class Expr:
         return isinstance(self.low, int) and isinstance(self.high, int)
 
     def __repr__(self) -> str:
-        if self.op == "const":
-            return str(self.low)
+        texts: dict[Expr, str] = {}
+        for part in subexpressions(self):
+            text = repr(part) if isinstance(part, Variable) else part._spelt([texts[a] for a in part.args])
+            texts[part] = text if part is self or len(text) <= _LONGEST_SHOWN_PART else f"{text[:100]}..."
+        return texts[self]
+
+    def _spelt(self, args: list[str]) -> str:
+        if self.op == "const":  # Python refuses to print some thousands of decimal digits
+            return hex(self.low) if self.is_integer and self.low.bit_length() > 2048 else str(self.low)
         if self.op == "not":
-            return f"not {self.args[0]}"
+            return f"not {args[0]}"
         if self.op in ("+", "*", "=", "<", "and", "or", "div", "mod", "/"):
-            return "(" + f" {self.op} ".join(map(repr, self.args)) + ")"
-        return f"{self.op}({', '.join(map(repr, self.args))})"
+            return "(" + f" {self.op} ".join(args) + ")"
+        return f"{self.op}({', '.join(args)})"
 
 
 class Variable(Expr):
@@ -95,7 +109,9 @@ def lift(value: Operand) -> Expr:
 
 
 def add(*operands: Operand) -> Expr:
-    flat = [part for term in map(lift, operands) for part in (term.args if term.op == "+" else (term,))]
+    flat: list[Expr] = []
+    for term in map(lift, operands):
+        flat += term.args if term.op == "+" and len(term.args) <= _LONGEST_MERGED_SUM else (term,)
     offset = sum(term.low for term in flat if term.op == "const")
     terms = [term for term in flat if term.op != "const"]
     if offset or not terms:

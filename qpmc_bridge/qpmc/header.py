@@ -12,7 +12,8 @@ from qpmc_bridge.qpmc.names import Names
 FORMAT = 1
 _FIELD = re.compile(r"^[ \t]*//\s(qubits|ancillas|alive|results):(.*)$", re.M)
 _OPENING = re.compile(
-    r"//\sWritten\sby\sqpmc-bridge\s\(format\s(\d{1,9})\).*\s+//\sOrder:\s(little|big)-endian"
+    r"//\sWritten\sby\sqpmc-bridge\s\(format\s(\d{1,9})\)(?:(?!//\sWritten\sby).)*+"
+    r"\s++//\sOrder:\s(little|big)-endian"
 )
 
 
@@ -64,7 +65,7 @@ def read(text: str, name: str) -> Header | None:
 
 def renamed(text: str) -> list[tuple[str, str]]:
     """Each name of the source that the model could not keep, and its new one."""
-    return re.findall(r"// Renamed: (.+) is (\w+) here", text)
+    return re.findall(r"^[ \t]*// Renamed: (.+) is (\w+) here", text, re.M)
 
 
 def damaged(place: Place) -> BridgeError:

@@ -25,7 +25,7 @@ def plain(name: str) -> str:
         return name
     if not name.isascii():
         name = "".join(map(_in_ascii, unicodedata.normalize("NFKD", name)))
-    name = re.sub(r"\W+", "_", re.sub(r"\W+$", "", name, flags=re.A), flags=re.A)
+    name = re.sub(r"\W+", "_", re.sub(r"(?<!\W)\W+$", "", name, flags=re.A), flags=re.A)
     return name if name[:1].isalpha() else f"v{name}"
 
 

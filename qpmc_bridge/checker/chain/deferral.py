@@ -5,6 +5,7 @@ wire, a guard becomes controls, and noise becomes a gate with new wires for its 
 and the spare wires traced out, this is exactly the same channel.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -145,25 +146,25 @@ def _dilation(noise: Noise, qubits: Sequence[int], hidden: int) -> Gate:
 
 def _as_parity(condition: Expr) -> tuple[list[Variable], int] | None:
     """The variables and the constant that add up to it, modulo 2."""
-    odd: dict[Variable, None] = {}
-    offset, pending = 0, [condition]
-    while pending:
-        part = pending.pop()
+    odd: list[Variable] = []
+    offset, uses = 0, Counter([condition])
+    for part in reversed(ex.subexpressions(condition)):  # each once, when all of its uses are counted
+        if uses[part] % 2 == 0:
+            continue
         if isinstance(part, Variable):
-            if odd.pop(part, False) is False:
-                odd[part] = None
+            odd.append(part)
         elif part.op == "const":
             offset += part.low
         elif part.op in ("not", "=") and all(map(ex.is_truth_value, part.args)):
             offset += 1
-            pending += part.args
+            uses.update(part.args)
         elif part.op == "+" and part.is_integer:
-            pending += part.args
+            uses.update(part.args)
         elif part.op == "mod" and part.args[1].constant == 2 and part.args[0].is_integer:
-            pending.append(part.args[0])
+            uses[part.args[0]] += 1
         else:
             return None
-    return list(odd), offset % 2
+    return odd, offset % 2
 
 
 def _cases(guard: Expr, place: Place) -> list[Case]:

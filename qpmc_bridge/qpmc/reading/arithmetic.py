@@ -11,9 +11,22 @@ from qpmc_bridge.circuit import integers
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import BridgeError
 
+_SQUARE_BITS_PER_STEP = 100  # so the default limit allows 20,000 bits
+
 
 def width(value: Expr) -> int:
     return int(max(value.high, -value.low)).bit_length()
+
+
+def literal(number: int) -> Expr:
+    _require_width(number.bit_length())
+    return ex.const(number)
+
+
+def bits_of(value: Expr) -> list[Expr]:
+    """For a value that is never negative, the least significant first."""
+    _require_separable([value])
+    return [integers.bit(value, at) for at in range(width(value))]
 
 
 def negative(value: Expr) -> Expr:
@@ -61,7 +74,9 @@ def bitwise(sign: str, operands: Sequence[Expr]) -> Expr:
     if len(operands) == 1:
         return operands[0]
     half = len(operands) // 2
-    return integers.bitwise(sign, bitwise(sign, operands[:half]), bitwise(sign, operands[half:]))
+    sides = bitwise(sign, operands[:half]), bitwise(sign, operands[half:])
+    _require_separable(sides)
+    return integers.bitwise(sign, *sides)
 
 
 def shift(sign: str, value: Expr, count: Expr) -> Expr:
@@ -78,14 +93,18 @@ def power(base: Expr, exponent: Expr, modulus: Expr | None = None) -> Expr:
     if exponent.low < 0:
         raise BridgeError("this exponent can be negative, and then the power is no integer")
 
+    if modulus is None and width(base) < 2:  # powers of -1, 0 and 1 repeat, and so never grow too wide
+        odd, even = base, ex.truth(base)
+        return ex.choose(exponent, ex.choose(integers.bit(exponent, 0), odd, even), 1)
+
     def reduced(value: Expr) -> Expr:
         return value if modulus is None else modulo(value, modulus)
 
     result, square = reduced(ex.TRUE), reduced(base)
-    for at in range(width(exponent)):
+    for at, bit in enumerate(bits_of(exponent)):
         if at:
             square = reduced(multiply(square, square))
-        result = reduced(multiply(result, ex.choose(integers.bit(exponent, at), square, 1)))
+        result = reduced(multiply(result, ex.choose(bit, square, 1)))
     return result
 
 
@@ -101,6 +120,15 @@ def first_decisive(sign: str, operands: Sequence[Expr]) -> Expr:
             chosen = ex.function("max", operand, ex.TRUE) if operand.low == 0 else operand
             result = ex.choose(operand, chosen, result)
     return result
+
+
+def _require_separable(values: Sequence[Expr]) -> None:
+    """A register has its bits at hand. Each bit of another integer takes a division of that whole integer."""
+    at_hand = max((width(value) for value in values if value.op == "bits"), default=0)
+    for value in values:
+        if value.op != "bits" and (value.op != "const" or width(value) > at_hand):
+            cause = f"this takes an integer of {width(value):,} bits apart"
+            limits.require("work", width(value) ** 2 // _SQUARE_BITS_PER_STEP, cause)
 
 
 def _require_width(bits: int) -> None:

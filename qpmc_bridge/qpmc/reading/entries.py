@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source
+from qpmc_bridge.qpmc.reading.syntax import Lines
 
-_PIECE = re.compile(r'"[^"\n]*"|[][(){};\n]')
+_PIECE = re.compile(r'"[^"\n]*"|[][(){};]|\n\s*')
 _GOES_ON = re.compile(r"\s*(&|\|(?![\w+-]+>)|=>|<=>|[+*/%^?:\[]|(and|or)\b)")
+_NOT_BLANK = re.compile(r"\S")
 _OPTIONS = {"input": "LABEL", "for-all": "QUBITS", "measure-all": "", "param": "NAME=VALUE"}
 _UNFINISHED = re.compile(r"(=>|[-&|=+*/%^?:!,]|\b(and|or|not))$")
 
@@ -38,8 +40,8 @@ class Entry(NamedTuple):
 def options(source: Source) -> dict[str, Any]:
     """What lines such as `//@ for-all q[0]` ask for, as keyword arguments of `check`."""
     found: dict[str, Any] = {}
-    for line in re.finditer(r"^[ \t]*//@[ \t]*(?:--)?([\w-]*)[ \t:=]*(.*?)[ \t]*$", source.text, re.M):
-        name, value = line[1].replace("_", "-"), line[2]
+    for line in re.finditer(r"^[ \t]*//@[ \t]*(?:--)?([\w-]*)[ \t:=]*(.*)", source.text, re.M):
+        name, value = line[1].replace("_", "-"), line[2].rstrip(" \t")
         if not _is_option(name, value):
             forms = ", ".join(f"//@ {key} {form}".strip() for key, form in _OPTIONS.items())
             raise BridgeError(f"this is not an option; write one of {forms}", source.place(line.start(1)))
@@ -70,22 +72,21 @@ def entries(source: Source) -> list[Entry]:
     text = re.sub(r'("[^"\n]*")|//[^\n]*', lambda m: m[1] or " " * len(m[0]), source.text)
     found = []
     start = depth = 0
-    for at, piece in [*((m.start(), m[0]) for m in _PIECE.finditer(text)), (len(text), "")]:
+    lines = Lines(source)
+    for at, piece in [*((m.start(), m[0][0]) for m in _PIECE.finditer(text)), (len(text), "")]:
         if piece in ("(", "[", "{"):
             depth += 1
         elif piece in (")", "]", "}"):
             depth -= 1
         if piece and (depth > 0 or piece not in (";", "\n")):
             continue
-        raw = text[start:at]
-        if (
-            piece == "\n"
-            and raw.strip()
-            and (_UNFINISHED.search(raw.rstrip()[-4:]) or _GOES_ON.match(text, at))
-        ):
-            continue
-        if raw.strip():
-            first = at - len(raw.lstrip())
-            found.append(Entry(raw.strip(), source.place(first), first))
+        if word := _NOT_BLANK.search(text, start, at):
+            start, end = word.start(), at
+            while text[end - 1].isspace():
+                end -= 1
+            is_open = _UNFINISHED.search(text[max(start, end - 4) : end]) or _GOES_ON.match(text, at)
+            if piece == "\n" and is_open:
+                continue
+            found.append(Entry(text[start:end], lines.place(start), start))
         start, depth = at + 1, 0
     return found

@@ -42,6 +42,7 @@ _NUMBER = re.compile(
     r"|\d+(?:_\d+)*(?:\.\d+)?(?:[eE][-+]?\d+)?(?:[ij]\b)?|\.\d+"
 )
 _INDEX = r"(?:\[\d+\])?"
+_SLICE = re.compile(r"\[-?\d*[]:]")
 _QUOTED = re.compile(rf"""(?:"[^"\n]*"|'[^'\n]*'){_INDEX}""")
 # Cirq names a measurement after its qubits, as in `q(0),q(1)`, `q(2, 3)` or `alice,bob`.
 _QUBIT = rf"(?:q\(\s*-?\d+\s*(?:,\s*-?\d+\s*)?\)|{NAME.pattern})"
@@ -57,7 +58,7 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}", "<<": ">>"}
 _UNTIL_ADVICE = "a W b is the opposite of !b U (!a & !b), and a R b of !a U !b"
 _QUERY = r"\s*(?:=\s*\?|[<>=]=?\s*[\d.]+)\s*\[(?!\d+\])"
 _PATH = re.compile(r"\(?\s*[XFG]\b\s*(?!(?:and|or|if|in|not\s+in)\b)(?:[\w(\"]|!(?!=))")
-_LOWER_BOUND = re.compile(r">|\[[^][;]*,[^][;]*\]")
+_LOWER_BOUND = re.compile(r">|\[[^][;,]*,[^][;]*\]")
 _ANY_QUANTIFIER = re.compile(f"[PQ]{_QUERY}")
 _UNSUPPORTED_OPERANDS = {
     rf"R(?:min|max)?(?:\s*\{{|{_QUERY})": ("rewards (the operator R)", "count in a variable of the model"),
@@ -194,9 +195,7 @@ class ExpressionParser(Scanner):
         name = self.require(_NAME_IN_LIST if self._in_list else _NAME_ALONE, "name", "an expression")
         if name.text.isidentifier() and self.text.startswith("(", self.position, self.end):
             return self.node("call", start, *self._list("("), text=name.text)
-        if self.text.startswith("[", name.end, self.end) and re.match(
-            r"-?\d*[]:]", self.text[name.end + 1 :]
-        ):
+        if _SLICE.match(self.text, name.end, self.end):
             raise self.error(f"name one bit by its position from 0, as in {name.text}[0]")
         return name
 

@@ -27,12 +27,16 @@ def called(name: str, parts: Sequence[Node]) -> tuple[str, Sequence[Node]]:
     return (parts[0].text, parts[1:]) if name == "func" and parts[0].kind == "name" else (name, parts)
 
 
-def call(scope: Scope, name: str, parts: Sequence[Node]) -> Value:
-    name, parts = called(name, parts)
+def require_known(name: str, count: int) -> None:
     if name not in _ARITY:
         raise BridgeError(f"unknown function '{name}'{suggest(name, _ARITY)}")
-    if len(parts) != (_ARITY[name] or max(len(parts), 2)):
-        raise BridgeError(f"{name} takes {_ARITY[name] or 'at least 2'} arguments, not {len(parts)}")
+    if count != (_ARITY[name] or max(count, 2)):
+        raise BridgeError(f"{name} takes {_ARITY[name] or 'at least 2'} arguments, not {count}")
+
+
+def call(scope: Scope, name: str, parts: Sequence[Node]) -> Value:
+    name, parts = called(name, parts)
+    require_known(name, len(parts))
     if name in ("ID", "Identity"):
         size = scope.integer(parts[0])
         if size < 1:
@@ -40,7 +44,7 @@ def call(scope: Scope, name: str, parts: Sequence[Node]) -> Value:
         return algebra.identity(size)
     if name in _CLASSICAL:
         return classical(name, [scope.classical(part) for part in parts])
-    return _of_values(scope, name, [scope.evaluate(part) for part in parts])
+    return of_values(scope, name, [scope.evaluate(part) for part in parts])
 
 
 def classical(name: str, args: list[Expr]) -> Expr:
@@ -64,7 +68,7 @@ def classical(name: str, args: list[Expr]) -> Expr:
     return result
 
 
-def _of_values(scope: Scope, name: str, args: list[Value]) -> Value:
+def of_values(scope: Scope, name: str, args: list[Value]) -> Value:
     first = args[0]
     match name:
         case "sqrt" if isinstance(first, Expr) and first.variables:

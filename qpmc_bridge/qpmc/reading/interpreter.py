@@ -33,7 +33,7 @@ class Interpreter(Scope):
     def _number(self, node: Node) -> Value:
         text = node.text.lower()
         if text.startswith(("0b", "0o", "0x")):
-            return ex.const(int(text, 0))
+            return arithmetic.literal(int(text, 0))
         if text.endswith(("i", "j")):
             return finite(complex(0, float(text[:-1])))
         if whole := re.fullmatch(r"([\d_]+)(?:\.0+)?", text):  # wide integers are written as doubles
@@ -66,11 +66,12 @@ class Interpreter(Scope):
     def _choice(self, node: Node) -> Value:
         condition, then, otherwise = node.parts
         test = self.condition(condition)
-        if test.op != "const":
-            options = self.evaluate(then), self.evaluate(otherwise)
-            if all(isinstance(option, Expr) for option in options):
-                return ex.choose(test, *options)
-        return self.evaluate(then if self.real(test) else otherwise)
+        if test.op == "const":
+            return self.evaluate(then if test.low else otherwise)
+        first, second = self.evaluate(then), self.evaluate(otherwise)
+        if isinstance(first, Expr) and isinstance(second, Expr):
+            return ex.choose(test, first, second)
+        return first if self.real(test) else second
 
     def _implies(self, node: Node) -> Expr:
         if len(node.operands) > 2:

@@ -10,7 +10,13 @@ from qpmc_bridge.qpmc.reading.overlaps import Labelled
 
 def located(variables: list[Variable], rules: list[Labelled]) -> tuple[Variable, list[Command]]:
     """`s` if it will do, or else another variable. A model in which none will do has a single location."""
-    for location in sorted(variables, key=lambda variable: variable.name != LOCATION):
+    movers: dict[Variable, list[Labelled]] = {variable: [] for variable in variables}
+    for rule in rules:
+        for variable in {variable for _, updates in rule[0].ways for variable, _ in updates}:
+            movers[variable].append(rule)
+    for at, location in enumerate(sorted(variables, key=lambda variable: variable.name != LOCATION)):
+        if at and _commands(location, movers[location]) is None:
+            continue  # found without going through all the rules for each variable
         commands = _commands(location, rules)
         if commands is not None:
             return location, commands
@@ -25,7 +31,7 @@ def _commands(location: Variable, rules: list[Labelled]) -> list[Command] | None
         pinned = _pinned(location, rule.guard)
         if pinned is None and location.high - location.low >= limits.value("cases"):
             return None
-        for here in range(location.low, location.high + 1) if pinned is None else [pinned]:
+        for here in _allowed(location, rule.guard) if pinned is None else [pinned]:
             guard = ex.substitute(rule.guard, {location: here})
             if guard is ex.FALSE:
                 continue
@@ -50,6 +56,21 @@ def _pinned(location: Variable, guard: Expr) -> int | None:
         if test.op == "=" and test.args[0] is location and isinstance(value := test.args[1].constant, int):
             return value
     return None
+
+
+def _allowed(location: Variable, guard: Expr) -> range:
+    """The location's values, less those that the guard plainly excludes by comparing it with a number."""
+    low, high = location.low, location.high
+    for test in guard.args if guard.op == "and" else (guard,):
+        is_strict = test.op != "not"
+        less = test if is_strict else test.args[0]
+        if less.op == "<" and location in less.args and all(side.is_integer for side in less.args):
+            smaller, larger = less.args if is_strict else reversed(less.args)
+            if smaller is location:
+                high = min(high, larger.high - is_strict)
+            else:
+                low = max(low, smaller.low + is_strict)
+    return range(low, high + 1)
 
 
 def with_deadlocks_halting(commands: list[Command], start: int, place: Place) -> list[Command]:

@@ -70,8 +70,11 @@ def _cells(rules: list[Rule]) -> list[tuple[Expr, list[Rule]]] | None:
     """Each set of these rules that some state enables, with the guard of those states. None for too many."""
     guards = list(dict.fromkeys(rule.guard for rule in rules))
     variables = sorted({v for guard in guards for v in guard.variables}, key=lambda variable: variable.name)
-    if math.prod(v.high - v.low + 1 for v in variables) > limits.value("cases"):
+    states = math.prod(v.high - v.low + 1 for v in variables)
+    if states > limits.value("cases"):
         return None
+    cause = f"the guards of {len(rules):,} commands that may overlap are tried in {states:,} states"
+    limits.require("work", states * len(ex.subexpressions(*guards)), cause, rules[0].place)
     found: dict[frozenset[Expr], None] = {}
     for values in itertools.product(*(range(v.low, v.high + 1) for v in variables)):
         state = dict(zip(variables, values, strict=True))

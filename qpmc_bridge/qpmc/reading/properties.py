@@ -8,7 +8,7 @@ from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import BridgeError, Place, warn
 from qpmc_bridge.files import Source
-from qpmc_bridge.qpmc.reading import algebra
+from qpmc_bridge.qpmc.reading import algebra, functions
 from qpmc_bridge.qpmc.reading.algebra import Local, Terms
 from qpmc_bridge.qpmc.reading.conditions import Conditions
 from qpmc_bridge.qpmc.reading.entries import Entry, entries
@@ -114,7 +114,8 @@ class _Formulas(Conditions):
             return super()._call(node)
         query = self.evaluate(parts[0])
         if not isinstance(query, qctl.Superoperator):
-            return super()._call(node)
+            functions.require_known(name, len(parts))
+            return functions.of_values(self, name, [query, self.evaluate(parts[1])])
         if len(parts) > 2:
             raise BridgeError(f"{name} takes Q=? [...] and a state")
         state = algebra.as_dense(self.matrix(self.evaluate(parts[1]))) if len(parts) == 2 else None

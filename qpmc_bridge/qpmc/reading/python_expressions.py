@@ -66,7 +66,7 @@ class PythonReader:
     def _evaluate(self, node: ast.expr) -> Expr:
         match node:
             case ast.Constant(value=int(number)):
-                return ex.const(number)
+                return arithmetic.literal(number)
             case ast.Name(id=name):
                 return self._look_up(name)
             case ast.Subscript(value=whole, slice=ast.Constant(value=int(index))):
@@ -86,8 +86,7 @@ class PythonReader:
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 return self._call(name, [self._value(argument) for argument in node.args])
             case ast.Call(func=ast.Attribute(value=whole, attr="bit_count"), args=[], keywords=[]):
-                size = integers.absolute(self._value(whole))
-                return ex.add(*(integers.bit(size, at) for at in range(arithmetic.width(size))))
+                return ex.add(*arithmetic.bits_of(integers.absolute(self._value(whole))))
         shown = ast.get_source_segment(self._text, node) or ""
         raise BridgeError(
             f"'{shown[:30]}' is not integer arithmetic; use integers, operators and {_FUNCTIONS}"

@@ -26,9 +26,15 @@ class Rule(NamedTuple):
 def of_modules(scope: Scope, modules: list[list[GuardedCommand]]) -> list[Rule]:
     """Commands of different modules that name one action take their step together."""
     rules: list[Rule] = []
+    actions: set[str | None] = set()
     for commands in modules:
         module = [rule for command in commands for rule in _of_command(scope, command)]
-        shared = {rule.action for rule in rules} & {rule.action for rule in module} - {None}
+        own = {rule.action for rule in module} - {None}
+        shared = own & actions
+        actions |= own
+        if not shared:
+            rules += module
+            continue
         pairs = [(a, b) for a in rules if a.action in shared for b in module if a.action == b.action]
         rules = [rule for rule in rules + module if rule.action not in shared]
         for a, b in pairs:
@@ -53,9 +59,9 @@ def _of_command(scope: Scope, command: GuardedCommand, case: Expr = ex.TRUE) -> 
         count = math.prod(v.high - v.low + 1 for v in (*outer, variable))
         limits.require("cases", count, f"this command's weights take {count:,} values", place)
         for value in range(variable.low, variable.high + 1):
-            scope.bindings = outer | {variable: value}
+            scope.bind(outer | {variable: value})
             yield from _of_command(scope, command, ex.all_of(case, ex.equal(variable, value)))
-        scope.bindings = outer
+        scope.bind(outer)
 
 
 def _way(scope: Scope, way: Way) -> tuple[Terms, ex.Updates]:

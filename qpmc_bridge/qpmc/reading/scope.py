@@ -1,6 +1,5 @@
 """The names of a model or a formula, and the kinds of value that they can have."""
 
-import bisect
 import cmath
 import math
 import re
@@ -20,7 +19,7 @@ from qpmc_bridge.qpmc.names import plain
 from qpmc_bridge.qpmc.reading import algebra
 from qpmc_bridge.qpmc.reading.algebra import AnyMatrix, Local, Terms
 from qpmc_bridge.qpmc.reading.model_parser import Definition
-from qpmc_bridge.qpmc.reading.syntax import Node
+from qpmc_bridge.qpmc.reading.syntax import Lines, Node
 
 Value = Any  # an Expr for a real number or a truth value, a complex, an AnyMatrix or Terms
 
@@ -66,14 +65,17 @@ class Scope:
         self.definitions: dict[str, Node] = {}
         self.bindings: dict[Variable, int] = {}
         self._being_evaluated: set[str] = set()
+        self._under_bindings: dict[str, Value | DependsOn] = {}  # what definitions gave under these bindings
+
+    def bind(self, bindings: dict[Variable, int]) -> None:
+        self.bindings, self._under_bindings = bindings, {}
 
     @cached_property
-    def _line_starts(self) -> list[int]:
-        return [0, *(newline.end() for newline in re.finditer("\n", self.source.text))]
+    def _lines(self) -> Lines:
+        return Lines(self.source)
 
     def place(self, node: Node) -> Place:
-        line = bisect.bisect_right(self._line_starts, node.start)
-        return Place(self.source.name, line, node.start - self._line_starts[line - 1] + 1)
+        return self._lines.place(node.start)
 
     @contextmanager
     def at(self, node: Node) -> Iterator[None]:
@@ -134,11 +136,16 @@ class Scope:
     def _defined(self, name: str) -> Value:
         if name in self._being_evaluated:
             raise BridgeError(f"'{name}' is defined in terms of itself")
-        self._being_evaluated.add(name)
-        try:
-            value = self.evaluate(self.definitions[name])
-        finally:
-            self._being_evaluated.remove(name)
+        if name not in self._under_bindings:
+            self._being_evaluated.add(name)
+            try:
+                self._under_bindings[name] = self.evaluate(self.definitions[name])
+            except DependsOn as need:
+                self._under_bindings[name] = need
+            finally:
+                self._being_evaluated.remove(name)
+        if isinstance(value := self._under_bindings[name], DependsOn):
+            raise DependsOn(value.variable)
         if not self.bindings:
             self.values[name] = value
         return value
@@ -173,11 +180,12 @@ class Scope:
 
     def integer(self, node: Node) -> int:
         """The value of a constant."""
-        number = self.classical(node).constant
+        value = self.classical(node)
+        number = value.constant
         if isinstance(number, int):
             return number
         with self.at(node):
-            number = self.real(self.evaluate(node))
+            number = self.real(value)
             if number != int(number):
                 raise BridgeError(f"expected an integer, not {number}")
         return int(number)
@@ -185,7 +193,8 @@ class Scope:
     def real(self, value: Value) -> float:
         if not isinstance(value, Expr):
             raise BridgeError(f"expected a real number, not {_kind(value)}")
-        number = ex.substitute(value, self.bindings) if value.variables else value
+        fixed = {v: v.low for v in value.variables if v.low == v.high}
+        number = ex.substitute(value, fixed | self.bindings) if value.variables else value
         if number.variables:
             raise DependsOn(min(number.variables, key=lambda variable: variable.name))
         if number.op != "const" or (isinstance(number.low, float) and not math.isfinite(number.low)):

@@ -4,11 +4,12 @@ There is no separate lexer: `|`, `<` and `'` mean different things before and af
 asks for the patterns that can stand where it is.
 """
 
+import bisect
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from qpmc_bridge.errors import BridgeError
+from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source
 
 NAME = re.compile(r"[^\W\d]\w*")
@@ -59,9 +60,22 @@ class Node(NamedTuple):
         return self.parts[0].unbracketed if self.kind == "brackets" else self
 
 
+class Lines:
+    """Finds many places in one text, without counting its lines anew for each."""
+
+    def __init__(self, source: Source) -> None:
+        self._name = source.name
+        self._starts = [0, *(newline.end() for newline in re.finditer("\n", source.text))]
+
+    def place(self, offset: int) -> Place:
+        line = bisect.bisect_right(self._starts, offset)
+        return Place(self._name, line, offset - self._starts[line - 1] + 1)
+
+
 def wording(source: Source, start: int, end: int) -> str:
     """That part of the text on one line, with no comments."""
-    return " ".join(re.sub(r'("[^"\n]*")|//[^\n]*(?=\n)', r"\1", source.text[start:end]).split())
+    lines, _, last = source.text[start:end].rpartition("\n")  # in the last line, // can only divide
+    return " ".join([*re.sub(r'("[^"\n]*")|//[^\n]*', r"\1", lines).split(), *last.split()])
 
 
 class Scanner:

@@ -11,6 +11,7 @@ from qpmc_bridge.qpmc.reading.ambiguities import quote
 from qpmc_bridge.qpmc.reading.syntax import Node
 
 _MOST_TRIALS = 256  # beyond this many values, only the ranges of the two sides are compared
+_MOST_STEPS = 10_000  # likewise, for the values times the size of the comparison
 _LONGEST_RANGE = 64  # bits of a range that a message spells out
 
 
@@ -18,10 +19,11 @@ def sole_value(test: Expr) -> bool | None:
     """The one value that the test has, or None if it has both or that is not known."""
     if test.op == "const":
         return bool(test.low)
-    variables = list(test.variables)
+    variables = test.variables
     if len(variables) >= _MOST_TRIALS.bit_length() or not all(v.is_integer for v in variables):
         return None
-    if math.prod(v.high - v.low + 1 for v in variables) > _MOST_TRIALS:
+    trials = math.prod(v.high - v.low + 1 for v in variables)
+    if trials > _MOST_TRIALS or _is_larger(test, _MOST_STEPS // trials):
         return None
     seen = set()
     for values in itertools.product(*(range(v.low, v.high + 1) for v in variables)):
@@ -29,6 +31,19 @@ def sole_value(test: Expr) -> bool | None:
         if None in seen or len(seen) > 1:
             return None
     return bool(seen.pop())
+
+
+def _is_larger(root: Expr, most: int) -> bool:
+    """Whether it has more operands than this. It looks no further, since every comparison of a file is tried."""
+    seen, pending = {root}, [root]
+    while pending:
+        args = pending.pop().args
+        most -= len(args)
+        if most < 0:
+            return True
+        pending += set(args) - seen
+        seen.update(args)
+    return False
 
 
 def as_binary(node: Node) -> int | None:

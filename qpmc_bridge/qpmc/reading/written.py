@@ -26,11 +26,11 @@ from qpmc_bridge.qpmc.reading.written_operators import UnusualText, WrittenOpera
 _END_OF_LINE = r";(?:  //[^\n]*)?"
 _MATRIX = re.compile(rf"const matrix ([A-Za-z]\w*) = (\[[^]\n]*\]|[^;\n]*){_END_OF_LINE}\n")
 _COMMAND = re.compile(
-    r"\[\] \(s = (\d{1,9})\)(?: & ([^;\n]*?))? -> "
+    r"\[\] \(s = (\d{1,9})\)(?>(?: & ([^;\n]*?))? -> )"
     r"(?:<<([^>;\n]*)>> : \(s' = (\d{1,9})\)|([^;\n]*))"  # one gate, or anything else
     rf"{_END_OF_LINE}\n(?:  (?=\[)|(?=endmodule))"
 )
-_WAY = re.compile(r"(?:^| \+ )(?:(<<[^>]*>>|\d\.\d+(?:e-\d+)?) : )?\(s' = (\d{1,9})\)")
+_WAY = re.compile(r"(?:^| \+ )(?:(<<[^<>]*>>|\d\.\d+(?:e-\d+)?) : )?\(s' = (\d{1,9})\)")
 _CONSTANT_UPDATE = re.compile(r" & \((\w+)' = (\d{1,9})\)")
 _COLUMN = len("  [] (")  # of a command's guard
 

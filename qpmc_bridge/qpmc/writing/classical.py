@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import QMC
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr, Variable
@@ -26,7 +27,14 @@ class Printer:
         return _bracketed(self._condition(self._counted(self.limbs.narrow(in_integers(test)))))
 
     def _counted(self, root: Expr) -> Expr:
-        """This and `_named_if_shared` let `Classical` give a name to a part that is used twice."""
+        """This and `_named_if_shared` let `Classical` give a name to a part that is used twice.
+
+        Here no part has a name, so each use is written out.
+        """
+        sizes: dict[Expr, int] = {}
+        for part in ex.subexpressions(root):
+            sizes[part] = 1 + sum(sizes[arg] for arg in part.args)
+        limits.require("operations", sizes[root], "written out for QPMC, this condition is too long")
         return root
 
     def _named_if_shared(self, part: Expr, text: str) -> str:
