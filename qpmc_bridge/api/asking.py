@@ -3,6 +3,7 @@
 from typing import cast
 
 from qpmc_bridge import limits
+from qpmc_bridge.api import progress_bar
 from qpmc_bridge.api.loaded_program import LoadedProgram
 from qpmc_bridge.api.options import Input, Limits, MethodName, Param
 from qpmc_bridge.api.translating import load_for_counting
@@ -35,7 +36,7 @@ def probability(
     >>> round(probability(coins, "c == 0b11", given="c[0] or c[1]"), 6)
     0.333333
     """
-    with limits.applied(limit):
+    with limits.applied(limit), progress_bar.shown("finding the probability"):
         program = LoadedProgram(
             source,
             input=input,
@@ -75,7 +76,7 @@ def expectation(
     >>> round(expectation('include "stdgates.inc"; qubit[2] q; h q[0]; cx q[0], q[1];', "YY"), 9)
     -1.0
     """
-    with limits.applied(limit):
+    with limits.applied(limit), progress_bar.shown("finding the expectation value"):
         program = LoadedProgram(
             source,
             input=input,
@@ -115,7 +116,7 @@ def expected_ops(
     >>> round(expected_ops(retry)["t"], 9)
     2.0
     """
-    with limits.applied(limit):
+    with limits.applied(limit), progress_bar.shown("counting operations"):
         circuit = load_for_counting(source, param=param, measure_all=measure_all, order=order, noise=noise)
         program = LoadedProgram(circuit, input=input, tolerance=tolerance, method=method)
         return {name: cast(float, count.value) for name, count in program.expected_ops().items()}

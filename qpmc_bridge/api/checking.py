@@ -3,6 +3,7 @@
 import os
 
 from qpmc_bridge import limits
+from qpmc_bridge.api import progress_bar
 from qpmc_bridge.api.loaded_program import LoadedProgram
 from qpmc_bridge.api.options import TIMEOUT, Engine, Input, Limits, MethodName, Param
 from qpmc_bridge.checker.chain.inputs import Selection
@@ -45,7 +46,7 @@ def outcomes(
     >>> outcomes('include "stdgates.inc"; qubit[2] q; h q[0]; cx q[0], q[1];', measure_all=True)
     {'00': 0.5, '11': 0.5}
     """
-    with limits.applied(limit):
+    with limits.applied(limit), progress_bar.shown("finding the outcomes"):
         program = LoadedProgram(
             source,
             input=input,
@@ -102,7 +103,7 @@ def check(
     >>> bool(check("qubit q; bit a = measure q; bit b = measure q;", "Q>=1 [F done & a = b]", for_all="q"))
     True
     """
-    with limits.applied(limit):
+    with limits.applied(limit), progress_bar.shown("checking the property"):
         program = LoadedProgram(
             source,
             input=input,

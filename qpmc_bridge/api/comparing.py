@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Literal
 
 from qpmc_bridge import limits
+from qpmc_bridge.api import progress_bar
 from qpmc_bridge.api.loaded_program import LoadedProgram
 from qpmc_bridge.api.options import Limits, MethodName, Param
 from qpmc_bridge.checker.chain.inputs import Selection
@@ -70,7 +71,7 @@ def equivalent(
             *sides, f"{first.qmc.name} is equivalent to {second.qmc.name}", first.requests
         )
 
-    with limits.applied(limit):
+    with limits.applied(limit), progress_bar.shown("comparing the programs"):
         return compared(a, b, param, load, compare)
 
 

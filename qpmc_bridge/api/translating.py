@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from qpmc_bridge import backend, files, limits
+from qpmc_bridge.api import progress_bar
 from qpmc_bridge.api.options import Input, Limits, Param
 from qpmc_bridge.backend.binary_tree import binary_tree
 from qpmc_bridge.circuit.dag import Circuit, Order
@@ -60,7 +61,7 @@ def load(
     >>> [qubit.name for qubit in circuit.qubits], list(qpmc_bridge.outcomes(circuit))
     (['q[0]', 'q[1]'], ['01'])
     """
-    with limits.applied(limit), limits.bulk_allocation():
+    with limits.applied(limit), progress_bar.shown("reading the program"), limits.bulk_allocation():
         circuit = _loaded(source, param, measure_all, order, noise, counting=False)
     return circuit if isinstance(circuit, LoadedCircuit) else LoadedCircuit(**vars(circuit))
 
@@ -147,7 +148,7 @@ def to_qpmc(
     >>> "qmc" in model.splitlines(), round(qpmc_bridge.check(model, "P=? [F c]").value, 9)
     (True, 0.5)
     """
-    with limits.applied(limit), limits.bulk_allocation():
+    with limits.applied(limit), progress_bar.shown("writing the model"), limits.bulk_allocation():
         circuit = load(source, param=param, measure_all=measure_all, order=order, noise=noise)
         model, properties = texts(circuit, style, input, with_properties=props is not None)
         del circuit  # or the collector would scan it once after all

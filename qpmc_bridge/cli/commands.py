@@ -157,6 +157,7 @@ def check(
 ) -> None:
     """Ask questions of a program or a QPMC model, or show its outcomes."""
     with terminal.guarded(limit):
+        from qpmc_bridge.api import progress_bar
         from qpmc_bridge.cli import questions, report
         from qpmc_bridge.qpmc.reading import entries
 
@@ -169,7 +170,7 @@ def check(
         if len(given) > 1:
             raise BridgeError("one --given applies to every --probability; join conditions with 'and'")
         asked = questions.Asked(sources, conditions, given[0] if given else None, observables, expected_ops)
-        with terminal.progress_bar():
+        with progress_bar.shown("checking the program"):
             answers = questions.answered(file, asked, flags)
             text = report.as_json(answers) if as_json else report.as_text(answers)
         terminal.write(text + "\n")
@@ -194,10 +195,7 @@ def check(
 def equiv(a: Path, b: Path, as_json: bool, limit: Any, **flags: Any) -> None:
     """Decide whether two programs do the same for every input."""
     with terminal.guarded(limit):
-        from qpmc_bridge.checker import progress
-
-        with terminal.progress_bar(), progress.part(1, "comparing the programs"):
-            result = qpmc_bridge.equivalent(a, b, **flags)
+        result = qpmc_bridge.equivalent(a, b, **flags)
         terminal.write(f"{json.dumps(result.as_json()) if as_json else result}\n")
     sys.exit(0 if result else terminal.FAILS)
 

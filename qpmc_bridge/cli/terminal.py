@@ -1,20 +1,16 @@
-"""Standard output, messages, progress and the exit status."""
+"""Standard output, messages and the exit status."""
 
 import contextlib
 import os
 import sys
-import time
 import traceback
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 from qpmc_bridge import files, limits
 from qpmc_bridge.errors import BridgeError, BridgeWarning, spelling_flags
 
 FAILS, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
-
-_PATIENCE = 1.0  # seconds before progress shows
 
 
 @contextlib.contextmanager
@@ -58,33 +54,3 @@ def write(content: str | bytes) -> None:
         if isinstance(error, BrokenPipeError):
             raise
         raise BridgeError(f"cannot write to standard output: {files.reason(error)}") from None
-
-
-@contextlib.contextmanager
-def progress_bar() -> Iterator[None]:
-    """Appears on a terminal once the work has gone on for a while, and leaves no trace."""
-    from qpmc_bridge.checker import progress
-
-    start = time.monotonic()
-    bars: list[Any] = []
-
-    def show(activity: str, fraction: float) -> None:
-        if not bars and (time.monotonic() - start > _PATIENCE or "QPMC" in activity):
-            from rich.console import Console
-            from rich.progress import Progress, TimeElapsedColumn
-
-            columns = *Progress.get_default_columns()[:3], TimeElapsedColumn()
-            bars.append(
-                Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-            )
-            bars[0].add_task(activity, total=1)
-            bars[0].start()
-        for bar in bars:
-            bar.update(0, description=activity, completed=fraction)
-
-    try:
-        with progress.followed_by(show if sys.stderr and sys.stderr.isatty() else None):
-            yield
-    finally:
-        for bar in bars:
-            bar.stop()

@@ -3,7 +3,7 @@
 import os
 
 from qpmc_bridge import limits
-from qpmc_bridge.api import checking
+from qpmc_bridge.api import checking, progress_bar
 from qpmc_bridge.api.loaded_program import LoadedProgram
 from qpmc_bridge.api.options import TIMEOUT, Engine, Input, Limits, MethodName, Param
 from qpmc_bridge.checker.chain.inputs import Selection
@@ -84,7 +84,7 @@ def assert_terminates(
 
     >>> assert_terminates('include "stdgates.inc"; qubit q; bit c; while (!c) { h q; c = measure q; }', for_all="q")
     """
-    with limits.applied(limit):
+    with limits.applied(limit), progress_bar.shown("checking termination"):
         program = LoadedProgram(
             source,
             input=input,

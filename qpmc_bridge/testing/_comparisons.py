@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 
 from qpmc_bridge import limits
-from qpmc_bridge.api import comparing
+from qpmc_bridge.api import comparing, progress_bar
 from qpmc_bridge.api.loaded_program import LoadedProgram
 from qpmc_bridge.api.options import Limits, MethodName, Param
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
@@ -119,7 +119,7 @@ def assert_implements(
             own, theirs = lined_up(own, theirs, pair, ((), ()))
         return _compared(program, own, inputs, outputs, pairing.acting(theirs, None, None), other.qmc.order)
 
-    with limits.applied(limit):
+    with limits.applied(limit), progress_bar.shown("comparing with the target"):
         target = _as_circuit_if_it_must(target)
         is_rough = _is_single_precision(target) and allowed < _SINGLE_PRECISION
         has_inputs = inputs is None or bool(items_of(inputs))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from qpmc_bridge import limits
-from qpmc_bridge.api import checking
+from qpmc_bridge.api import checking, progress_bar
 from qpmc_bridge.api.options import Input, Limits, MethodName, Param
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.questions import judging
@@ -132,7 +132,7 @@ def assert_counts(
         raise BridgeError(
             "counts must be whole numbers of shots, with at least one; for probabilities use assert_outcomes"
         )
-    with limits.applied(limit):
+    with limits.applied(limit), progress_bar.shown("testing the counts"):
         fit = goodness_of_fit.fit({key: int(count) for key, count in seen.items()}, found, significance)
     if fit.p_value < significance:
         title = f"the counts fit the outcomes of {listed(found.bits, 24, ' ')}"

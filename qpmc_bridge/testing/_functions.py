@@ -5,6 +5,7 @@ import string
 from collections.abc import Callable, Mapping, Sequence
 
 from qpmc_bridge import limits
+from qpmc_bridge.api import progress_bar
 from qpmc_bridge.api.loaded_program import LoadedProgram
 from qpmc_bridge.api.options import Limits, MethodName, Param
 from qpmc_bridge.checker.chain.inputs import Selection, items_of, select
@@ -53,7 +54,7 @@ def assert_computes(
     >>> half_adder = 'include "stdgates.inc"; qubit a; qubit b; qubit carry; ccx a, b, carry; cx a, b;'
     >>> assert_computes(half_adder, "a + b", inputs=["a", "b"], outputs="b,carry")
     """
-    with limits.applied(limit):
+    with limits.applied(limit), progress_bar.shown("checking the function"):
         program = LoadedProgram(
             source, param=param, noise=noise, order=order, tolerance=or_default(tolerance), method=method
         )
