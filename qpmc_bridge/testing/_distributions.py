@@ -1,5 +1,6 @@
 """Assertions about the distribution of the results."""
 
+import math
 import numbers
 from collections.abc import Mapping
 from typing import Any
@@ -100,7 +101,8 @@ def assert_counts(
 ) -> None:
     """Counts from hardware or a simulator fit the exact distribution. This is a statistical test, and no proof.
 
-    Each outcome gets an exact binomial test, and all together a chi-squared test in which rare ones are pooled.
+    Each outcome gets a binomial test, and all together a form of the chi-squared test. Neither is an approximation, so
+    the significance holds for any number of shots.
 
     Args:
         source: As for `qpmc_bridge.outcomes`, and so are the options. For a device, give its `noise`.
@@ -127,8 +129,8 @@ def assert_counts(
     )
     seen = _by_key(counts, found)
     if not all(
-        isinstance(n, numbers.Real) and float(n) >= 0 and n % 1 == 0 for n in seen.values()
-    ) or not sum(seen.values()):
+        isinstance(n, numbers.Real) and 0 <= float(n) < math.inf and n % 1 == 0 for n in seen.values()
+    ) or not any(seen.values()):
         raise BridgeError(
             "counts must be whole numbers of shots, with at least one; for probabilities use assert_outcomes"
         )
@@ -157,10 +159,28 @@ def _by_key(given: Mapping[Any, Any], found: Outcomes) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, value in given.items():
         spelt = key_of(key, found)
-        if spelt is None or spelt in values:
-            bits = listed(found.bits, 24, " ") or "(there are none)"
-            raise BridgeError(f"{key!r} is not a new outcome of the bits {bits}")
+        if spelt is None:
+            raise BridgeError(_no_outcome(key, found))
+        if spelt in values:
+            raise BridgeError(f"the outcome {spelt} is given twice, the second time as {key!r}")
         if not hasattr(value, "__float__"):
             raise BridgeError(f"{key!r} is given {value!r}, which is no number")
+        if (
+            isinstance(value, numbers.Rational)
+            and abs(int(value.numerator)) > int(value.denominator) * 10**300
+        ):
+            raise BridgeError(f"the number for {key!r} is too large")
         values[spelt] = value
     return values
+
+
+def _no_outcome(key: object, found: Outcomes) -> str:
+    bits = listed(found.bits, 24, " ") or "(there are none)"
+    digits = key.replace(" ", "") if isinstance(key, str) else "?"
+    if digits.strip("01"):
+        return f"{key!r} is not an outcome of the bits {bits}"
+    cause = f"the key {key!r} is too {'short' if len(digits) < len(found.bits) else 'long'}"
+    cause += f": an outcome has a digit for each of the bits {bits}"
+    if len(digits) < len(found.bits):
+        cause += "; if each register was counted apart, join them first, as SamplerV2's join_data does"
+    return cause
