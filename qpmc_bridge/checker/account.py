@@ -29,9 +29,18 @@ class Account:
     # For a run that counts operations, by their names:
     tallies: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     endless: set[str] = field(default_factory=set)  # those that a run may repeat for ever
+    uncounted: dict[str, float] = field(
+        default_factory=lambda: defaultdict(float)
+    )  # at most, in endless runs
     rounds: dict[int, float] = field(
         default_factory=dict
     )  # the most that a loop takes on average, by location
+
+    def include(self, other: "Account") -> None:
+        self.rounded += other.rounded
+        self.moved += other.moved
+        self.blurred += other.blurred
+        self.dropped += other.dropped
 
     def blame(self, error: float, cause: str, place: Place) -> None:
         if self.cause is None or error > self.cause[0]:

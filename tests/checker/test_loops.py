@@ -1,9 +1,11 @@
+import itertools
 import math
 
 import numpy as np
 import pytest
+import scipy.linalg
 
-from qpmc_bridge import BridgeError, BridgeWarning, check, outcomes
+from qpmc_bridge import BridgeError, BridgeWarning, LimitError, check, expected_ops, outcomes, probability
 from tests.support import assert_same_distribution, qasm
 
 
@@ -129,3 +131,83 @@ def test_an_endless_branch_that_stirs_many_qubits():
         while (c) { for int i in [0:5] { crx(1 + i) f, q[i]; ccx f, q[i], q[i + 1]; } c = measure f; }
         r = measure q;""")
     assert outcomes(program) == {"0000000 0": pytest.approx(0.5)}
+
+
+def stirring_loop(width, layers, chance):
+    """The data is stirred until a coin of its own ends the loop."""
+    from qiskit import QuantumCircuit, qasm3
+
+    body = QuantumCircuit(width)
+    for layer, qubit in itertools.product(range(layers), range(width)):
+        body.ry(0.4 + 0.3 * qubit + layer, qubit), body.t(qubit), body.cx(qubit, (qubit + 1) % width)
+    gates = "".join(qasm3.dumps(body).splitlines()[3:])
+    coin = f"reset a; ry({2 * math.asin(math.sqrt(chance))}) a; f = measure a;"
+    return (
+        body,
+        f"qubit a; qubit[{width}] q; bit f; bit[{width}] c; while (!f) {{ {gates} {coin} }} c = measure q;",
+    )
+
+
+@pytest.mark.frameworks
+@pytest.mark.parametrize(
+    ("width", "layers", "chance"), [(6, 1, 0.03), (6, 1, 1e-4), (4, 16, 1e-4), (8, 2, 1e-3)]
+)
+def test_a_retry_loop_that_stirs_many_qubits_is_the_geometric_sum(width, layers, chance):
+    from qiskit.quantum_info import Operator
+
+    body, text = stirring_loop(width, layers, chance)
+    triangle, vectors = scipy.linalg.schur(Operator(body).data, output="complex")
+    turns = np.outer(triangle.diagonal(), triangle.diagonal().conj())
+    visits = np.outer(vectors[0].conj(), vectors[0]) * chance * turns / (1 - (1 - chance) * turns)
+    wanted = np.einsum("ki,ij,kj->k", vectors, visits, vectors.conj()).real
+    assert_same_distribution(outcomes(qasm(text)), {f"{key:0{width}b}1": p for key, p in enumerate(wanted)})
+
+
+@pytest.mark.frameworks
+def test_a_loop_that_the_solver_cannot_finish_is_iterated():
+    """A reset makes the round no single matrix, and the data's part of it is the same."""
+    _, text = stirring_loop(6, 1, 0.03)
+    mixed = "qubit n;" + text.replace(
+        "reset a;", "reset a; h n; cx n, a; reset n; cz a, q[0]; cz a, q[0]; reset a;"
+    )
+    assert_same_distribution(outcomes(qasm(mixed), limit={"work": 200_000}), outcomes(qasm(text)))
+    with pytest.raises(LimitError, match="is still in this loop.*work limit") as refusal:
+        outcomes(qasm(mixed), limit={"work": 1000})
+    assert "too many to solve" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("bits", [3, 5, 7])
+def test_an_absorbing_walk_follows_its_recurrence(bits):
+    steps = [
+        f"{kind}({n + 1}) @ x coin, {''.join(f'p[{m}], ' for m in range(n))}p[{n}];"
+        for kind in ("ctrl", "negctrl")
+        for n in reversed(range(bits))
+    ]
+    look = f"negctrl({bits}) @ x {''.join(f'p[{n}], ' for n in range(bits))}a; stop = measure a;"
+    declared = f"qubit coin; qubit[{bits}] p; qubit a; bit stop; bit side; x p[0];"
+    program = qasm(f"{declared} while (!stop) {{ h coin; {' '.join(steps)} {look} }} side = measure coin;")
+    left = 0
+    for _ in range(2**bits - 1):
+        left = (1 + 2 * left) / (2 + 2 * left)
+    assert probability(program, "side == 0") == pytest.approx(left, abs=1e-10)
+
+
+def test_a_counter_that_must_pass_the_limit_on_states_is_refused():
+    program = qasm("qubit q; bit c; uint[64] n; while (n < 10**11) { h q; c = measure q; if (c) n += 1; }")
+    with pytest.raises(LimitError, match="'n' a counter"):
+        outcomes(program)
+
+
+@pytest.mark.parametrize(
+    ("body", "count"),
+    [
+        ("if (!c) { h q; t q; c = measure q; } z q;", 2),
+        ("if (!c) { ry(0.4) q; t q; c = measure q; } z q;", 1 / math.sin(0.2) ** 2),
+        ("c = measure q; if (!c) { t q; h q; } z q;", 2),
+        ("c = measure q; if (c) t q; h q; z q;", math.inf),
+        ("c = measure q; if (c) t q; z q;", 0),
+    ],
+)
+def test_an_endless_loop_may_stop_running_an_operation(body, count):
+    counts = expected_ops(qasm(f"qubit q; bit c; while (true) {{ {body} }}"))
+    assert (counts["t"], counts["z"]) == (pytest.approx(count, abs=1e-9), math.inf)

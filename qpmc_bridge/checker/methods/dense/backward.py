@@ -47,6 +47,8 @@ class Effect(NamedTuple):
         return tensor.arrange(_labels(qubits)).reshape(wide.shape)
 
 
+_UNSOLVED = "this loop moves through too many states to be solved for all inputs"
+
 NEVER, SURELY = (Effect((), np.full((1, 1), value, complex)) for value in (0, 1))
 
 
@@ -92,11 +94,11 @@ def _solve(
     outer = max(loop.outside.values(), key=lambda effect: effect.error, default=NEVER)
     error, reason = outer.error + min((rounds + 1) * residual, 1), outer.reason
     if error > 2 * outer.error:
-        reason = f"{place.describe()}: {too_slow(rounds)}"
+        reason = f"{place.describe()}: {too_slow(rounds) if loop.is_solved else _UNSOLVED}"
     known |= {state: found[state]._replace(error=error, reason=reason) for state in component}
 
 
-def most_rounds(edges: dict[State, Edges], place: Place) -> float:
+def most_rounds(edges: dict[State, Edges], place: Place, traps: Traps | None = None) -> float:
     """A bound on how many of these states a run from any of them visits on average, before it leaves or is trapped."""
 
     def inside(state: State) -> Iterator[State]:
@@ -107,7 +109,7 @@ def most_rounds(edges: dict[State, Edges], place: Place) -> float:
         total += 1
         if len(component) > 1 or component[0] in inside(component[0]):
             outside = {after: NEVER for state in component for _, _, after in edges[state]}
-            total += len(component) * _Equations(component, edges, outside, place).most_rounds()
+            total += len(component) * _Equations(component, edges, outside, place, traps).most_rounds()
     return total
 
 
@@ -118,9 +120,15 @@ class _Equations:
     """
 
     def __init__(
-        self, component: list[State], edges: dict[State, Edges], known: dict[State, Effect], place: Place
+        self,
+        component: list[State],
+        edges: dict[State, Edges],
+        known: dict[State, Effect],
+        place: Place,
+        traps: Traps | None = None,
     ) -> None:
         self._component, self._edges, self._place = component, edges, place
+        self.is_solved = True
         position = {state: at for at, state in enumerate(component)}
         out = [(state, move, after) for state in component for move, _, after in edges[state]]
         self._heads = list(
@@ -132,12 +140,13 @@ class _Equations:
         self.rounding = GATE_ROUNDING * (inexact_gates(channels) + 1)
         touched = {reading.qubit for move in moves for reading in move.readings}
         touched.update(*map(qubits_of, channels), *(effect.qubits for effect in self.outside.values()))
+        touched.update(traps.qubits if traps else ())
         self._qubits = tuple(sorted(touched))
         self._size = 1 << len(touched)
         needed = 16 * (len(component) + 8 * len(self._heads)) * self._size**2
         limits.reserve(needed, "solving this loop for all inputs", place)
         self.zero = np.zeros(len(self._heads) * self._size**2, complex)
-        traps = Traps({state: edges[state] for state in component})
+        traps = traps or Traps({state: edges[state] for state in component})
         self._leaky = {
             head: Effect(tuple(traps.qubits), traps.leaky[head].conj().T @ traps.leaky[head]).on(self._qubits)
             for head in self._heads
@@ -162,6 +171,7 @@ class _Equations:
         if not start.any():
             return start
         krylov = Krylov(self._once_round, start, self._place, accuracy)
+        self.is_solved &= krylov.is_complete
         matrices = (krylov.total @ krylov.basis).reshape(-1, self._size, self._size)
         return (matrices + matrices.conj().swapaxes(1, 2)).ravel() / 2
 

@@ -18,9 +18,9 @@ def expected_counts(program: Program, arrivals: Arrivals) -> dict[str, Interval]
         for rule in (rule for location in component for rule in program.rules[location]):
             for name, count in rule.tallies.items():
                 reach[name] += rounds * count
-    return {
-        name: Interval.around(math.inf)
-        if name in account.endless
-        else Interval.around(account.tallies[name], reach[name] * account.any_probability).within(0, math.inf)
-        for name in reach
-    }
+    counts = {}
+    for name in reach:
+        mean = Interval.around(account.tallies[name], reach[name] * account.any_probability)
+        mean = mean.plus(Interval(0, 0, account.uncounted[name])).within(0, math.inf)
+        counts[name] = Interval.around(math.inf) if name in account.endless else mean
+    return counts

@@ -5,6 +5,7 @@ part of x that T seems to keep for ever is set aside. Nothing here is trusted: t
 """
 
 import itertools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -15,18 +16,25 @@ from qpmc_bridge.checker.thresholds import NEARLY_ZERO, STUCK, UNIT
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.errors import Place
 
-_ALWAYS_WHOLE = 2000  # dimensions. In a larger space, the limit on work bounds the search.
+_MOST_VECTORS = 2000
 _PRODUCTS_PER_STEP = 150
 
 
 class Krylov:
     """`total` and `stuck` are coordinates in the rows of `basis`: x = (I - T) total + stuck.
 
-    `apply` is called once for each row, in order, and may return a longer vector than it was given.
+    `apply` is called once for each row, in order, and may return a longer vector than it was given. Each call
+    takes `cost` steps of the `budget`. If that runs out, the proposal is poor and `is_complete` is false.
     """
 
     def __init__(
-        self, apply: Callable[[Matrix], Matrix], start: Matrix, place: Place, accuracy: float = 8 * UNIT
+        self,
+        apply: Callable[[Matrix], Matrix],
+        start: Matrix,
+        place: Place,
+        accuracy: float = 8 * UNIT,
+        budget: float = math.inf,
+        cost: float = 0,
     ) -> None:
         length = float(np.linalg.norm(start))
         basis = np.zeros((8, len(start)), complex)
@@ -45,17 +53,16 @@ class Krylov:
                 image = image - overlaps @ basis[:size]
                 hessenberg[:size, size - 1] += overlaps
             residual = hessenberg[size, size - 1] = float(np.linalg.norm(image))
-            work = (
-                size**2 * len(image) / _PRODUCTS_PER_STEP if len(image) > _ALWAYS_WHOLE and size > 100 else 0
-            )
-            is_last = size == len(image) or work > limits.value("work")
+            work = size * (cost + size * len(image) / _PRODUCTS_PER_STEP)
+            is_last = size in (len(image), _MOST_VECTORS) or work > budget
             if size >= next_look or residual < NEARLY_ZERO or is_last:
                 next_look = size + 1 + size // 3
                 self._prepare(hessenberg[:size, :size])
                 total, stuck = self.solve(np.eye(size, 1, dtype=complex)[:, 0])
                 # How much the answer leans on the newest direction.
                 leaning = abs(total[-1]) / max(np.linalg.norm(total), 1) + np.linalg.norm(self._null[-1])
-                if is_last or residual * min(leaning, 1) <= accuracy:
+                self.is_complete = size == len(image) or residual * min(leaning, 1) <= accuracy
+                if is_last or self.is_complete:
                     break
             basis[size] = image / residual
             progress.report(size / (size + 50))
@@ -77,9 +84,7 @@ class Krylov:
 
 
 def too_slow(rounds: float) -> str:
-    if rounds < 1e13:
+    """For the average number of rounds, which is infinite where it is not known."""
+    if rounds < math.inf:
         return f"this loop takes about {rounds:.0e} rounds, too many to solve within the tolerance"
-    return (
-        "this loop takes over 1e+13 rounds, too many to solve within the tolerance, "
-        "or its way out is closed to within rounding"
-    )
+    return "some state leaves this loop so rarely, if ever, that its rounds are too many to solve within the tolerance"

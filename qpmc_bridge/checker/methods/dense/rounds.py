@@ -5,9 +5,11 @@ import heapq
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from qpmc_bridge.checker.account import Account
 from qpmc_bridge.checker.chain.operators import Kraus, inexact_gates, qubits_of
 from qpmc_bridge.checker.chain.program import Node, Program
 from qpmc_bridge.checker.methods.dense import steps
@@ -19,6 +21,17 @@ from qpmc_bridge.errors import Place
 Heads = dict[int, Ensemble]  # what is about to start a round, by location
 Deposit = Callable[[Node, Ensemble], None]  # takes what leaves the loop
 Key = frozenset[tuple[Wire, int]]  # a row's classical state: the columns that are not 0
+
+
+class Solution(NamedTuple):
+    """All further rounds of a loop at once."""
+
+    leaving: list[tuple[Node, Ensemble]]
+    error: float  # a probability
+    reason: str | None  # for the error, unless the solver ran out of work
+    tallies: dict[str, float]
+    staying: Heads  # the residual, which holds what never leaves
+    preparing: Account | None = None  # what was rounded or moved before and after
 
 
 class Round:
@@ -61,6 +74,11 @@ class Round:
                     heapq.heappush(queue, onward)
         staying = {at: self._past_the_test(at, join(parts), deposit) for at, parts in again.items()}
         return {location: head for location, head in staying.items() if len(head)}
+
+    def cost(self, entries: int) -> float:
+        """In steps of the work limit, for states with so many entries."""
+        operations = sum(len(rule.places) for rule in self.rules)
+        return 100 * len(self.rules) + operations * (20 + entries / 1000)
 
     def without_cancellation(self) -> "Round":
         """The round with each gate's entries replaced by their sizes. Rounding is relative to what this gives."""

@@ -8,62 +8,77 @@ rounding of a round counts that many times.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from qpmc_bridge.checker import thresholds
 from qpmc_bridge.checker.account import Account
 from qpmc_bridge.checker.chain.program import Node
+from qpmc_bridge.checker.methods.dense import doubling
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble, align
-from qpmc_bridge.checker.methods.dense.krylov import Krylov
-from qpmc_bridge.checker.methods.dense.rounds import Heads, Round, total_mass
+from qpmc_bridge.checker.methods.dense.krylov import Krylov, too_slow
+from qpmc_bridge.checker.methods.dense.rounds import Heads, Round, Solution, total_mass
 from qpmc_bridge.checker.methods.dense.space import NewAxisError, Space
 from qpmc_bridge.checker.methods.dense.spectators import Spectators
 from qpmc_bridge.checker.thresholds import UNIT
 from qpmc_bridge.circuit.gates import Matrix
 
+CHEAP_AXES = 3  # on which a density matrix costs no more than a vector
+_MOST_CONSERVED = 4  # axes
 _LARGEST_WHOLE = 256  # dimensions in which the whole matrix of a round is built
 
 
-class Solution(NamedTuple):
-    leaving: list[tuple[Node, Ensemble]]
-    error: float  # a probability
-    rounds: float  # on average
-    tallies: dict[str, float]
-    staying: Heads  # the residual, which holds what never leaves
+def solve(
+    one_round: Round, heads: Heads, leaky_mass: Callable[[Heads], float], enough: float, budget: float | None
+) -> Solution | None:
+    """The heads stay as they are. `leaky_mass` bounds how much of a state can ever leave.
 
-
-def solve(one_round: Round, heads: Heads, leaky_mass: Callable[[Heads], float], enough: float) -> Solution:
-    """`leaky_mass` bounds how much of a state can ever leave. An error below `enough` is not worth improving."""
-    account = next(iter(heads.values())).account
+    An error below `enough` is not worth improving. With no `budget` for a Krylov space, only doubling is tried.
+    """
+    heads = {location: head.copy() for location, head in heads.items()}
+    books = Account(rounded=0)
     for head in heads.values():
+        head.account = books
         head.activate([qubit for qubit in head.idle if qubit in one_round.touched])
     align(list(heads.values()))
     spectators = Spectators(list(heads.values()), one_round.touched)
     while True:
         try:
-            solver = _Solver(one_round, heads)
-            best = solver.by_residual(leaky_mass)
-            if best.error > enough and (other := solver.by_conservation()) and other.error < best.error:
-                best = other
+            best = _best(one_round, heads, leaky_mass, enough, budget)
             break
         except NewAxisError as error:
             for head in heads.values():
                 head.activate(error.qubits)
-    if not best.error < solver.mass:
+    if best is None:
+        return None
+    if not best.error < total_mass(heads):
         return best._replace(leaving=[])
     for _, part in best.leaving:
-        part.signed, part.account = False, account  # the sum over all rounds is a state again
+        part.signed, part.account = False, books  # the sum over all rounds is a state again
         part.factor()
-    return best._replace(
-        leaving=[(node, spectators.restore(part)) for node, part in best.leaving if len(part)]
-    )
+    leaving = [(node, spectators.restore(part)) for node, part in best.leaving if len(part)]
+    return best._replace(leaving=leaving, preparing=books)
+
+
+def _best(
+    one_round: Round, heads: Heads, leaky_mass: Callable[[Heads], float], enough: float, budget: float | None
+) -> Solution | None:
+    is_small = all(len(head.axes) <= CHEAP_AXES for head in heads.values())
+    best = None if is_small else doubling.solve(one_round, heads, leaky_mass)
+    if best and (best.error <= 100 * enough or len(next(iter(heads.values())).axes) > _MOST_CONSERVED):
+        return best
+    if budget is None:
+        return None
+    solver = _Solver(one_round, heads, budget)
+    found = [solver.by_residual(leaky_mass), best]
+    if found[0] and found[0].error > enough:
+        found.append(solver.by_conservation())
+    return min(filter(None, found), key=lambda solution: solution.error)
 
 
 class _Solver:
-    def __init__(self, one_round: Round, heads: Heads) -> None:
-        self._round = one_round
+    def __init__(self, one_round: Round, heads: Heads, budget: float) -> None:
+        self._round, self._budget = one_round, budget
         self._space = Space(next(iter(heads.values())))
         self.mass = total_mass(heads)
         self._start = self._space.vector({location: head.copy() for location, head in heads.items()})
@@ -75,7 +90,7 @@ class _Solver:
 
     def by_residual(self, leaky_mass: Callable[[Heads], float]) -> Solution:
         space = self._space
-        total, uneven_drift = self._proposal()
+        total, uneven_drift, is_complete = self._proposal()
         books = Account()
         after, leaving = self._step(total, books)
         size, left = space.trace_norm(total), _trace(leaving).real
@@ -95,10 +110,10 @@ class _Solver:
         dropped = books.dropped + 2 * books.moved * size
         error = (unexplained - noise) + rounding * self._share_of_one_input(total) + dropped
         rounds = size / self.mass if unexplained < self.mass / 1000 else math.inf
-        return Solution(leaving, error, rounds, books.tallies, staying)
+        return Solution(leaving, error, too_slow(rounds) if is_complete else None, books.tallies, staying)
 
-    def _proposal(self) -> tuple[Matrix, float]:
-        """y, and by how much the drift of the trace differs from one state to another."""
+    def _proposal(self) -> tuple[Matrix, float, bool]:
+        """y, by how much the drift of the trace differs from one state to another, and if the search finished."""
         space = self._space
         traces, leaks, drifts = [], [], []
 
@@ -109,7 +124,9 @@ class _Solver:
             drifts.append(space.trace(after) + leaks[-1] - traces[-1])
             return after
 
-        krylov = Krylov(apply, self._start, self._round.place)
+        krylov = Krylov(
+            apply, self._start, self._round.place, budget=self._budget, cost=self._round.cost(len(space))
+        )
         trace, leak, drift = np.array(traces), np.array(leaks), np.array(drifts)
         total = krylov.total
         # Scaling the round moves y along this direction. It goes as far as makes all the mass come out.
@@ -118,7 +135,11 @@ class _Solver:
         if abs(missing) * np.linalg.norm(direction) < np.linalg.norm(total) * abs(leak @ direction) / 100:
             total = total + direction * missing / (leak @ direction)
         even = np.vdot(trace, drift) / np.vdot(trace, trace)
-        return space.hermitian(total @ krylov.basis), float(np.abs(drift - even * trace).max()) / 2
+        return (
+            space.hermitian(total @ krylov.basis),
+            float(np.abs(drift - even * trace).max()) / 2,
+            krylov.is_complete,
+        )
 
     def _share_of_one_input(self, total: Matrix) -> float:
         """With free qubits y sums over a basis of inputs, but an answer speaks of one input at a time."""
@@ -171,7 +192,7 @@ class _Solver:
         shape_error = rounding * math.sqrt(size) / least
         relative = (leak_error * (1 + fastest / least) + (fastest + rounding) * shape_error) / leak
         tallies = {name: count * self.mass / leak for name, count in books.tallies.items()}
-        return Solution(leaving, 2 * relative * self.mass, 1 / leak, tallies, {})
+        return Solution(leaving, 2 * relative * self.mass, too_slow(1 / leak), tallies, {})
 
     def _accurate_exit(
         self, state: Matrix, books: Account

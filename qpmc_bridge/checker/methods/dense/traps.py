@@ -5,8 +5,9 @@ state it finds the subspace that can still leak: the row space of the Kraus oper
 is orthogonal to that is trapped. A subspace that is found too large is harmless, as the loop is then not solved.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,27 +17,42 @@ from qpmc_bridge.checker import thresholds
 from qpmc_bridge.checker.chain.operators import Kraus, qubits_of
 from qpmc_bridge.checker.chain.program import Move
 from qpmc_bridge.checker.chain.states import Edges, State
+from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit import dense
 from qpmc_bridge.circuit.gates import PROJECTORS, Gate, Matrix
 
 _MOST_ENTRIES = 2**22  # in the subspaces of all classical states; beyond it only classical traps are found
+_TOO_MANY = "too many states may be trapped in this loop"
 
 
 class Traps:
-    """`leaky[state]` has orthonormal rows over `qubits`. A state that is not a key of `edges` is outside the loop."""
+    """`leaky[state]` has orthonormal rows over `qubits`. A state that is not a key of `edges` is outside the loop.
 
-    def __init__(self, edges: dict[State, Edges]) -> None:
+    `also` gives further rows that count as a way out, from a state and the rows of its whole space. Unless `is_exact`,
+    some of what is found leaky may be trapped.
+    """
+
+    def __init__(
+        self,
+        edges: dict[State, Edges],
+        also: Callable[[State, Matrix], Matrix] | None = None,
+        budget: float = math.inf,
+    ) -> None:
+        self._work = Work(budget)
         self._edges = edges
         moves = {id(move): move for out in edges.values() for move, _, _ in out}.values()
         self.qubits = _steering_qubits(edges.values(), moves)
         channels = [k for move in moves for k in move.channels if set(qubits_of(k)) & set(self.qubits)]
         gates = {factor.gate for kraus in channels for operator in kraus for factor in operator}
-        if len(edges) << 2 * len(self.qubits) > _MOST_ENTRIES:
-            self.qubits = []
+        fits = len(edges) << 2 * len(self.qubits) <= _MOST_ENTRIES
+        self.qubits = self.qubits if fits else []
         # Where a tiny number is meant, it cannot be told from rounding, so only exact zeros close a way out.
         self._trusts_cancelling = not (_has_fine_angles(gates) or any(map(_has_a_fine_entry, gates)))
         self._everything = np.eye(1 << len(self.qubits), dtype=complex)
-        self.leaky = dict.fromkeys(edges, self._everything[:0])
+        self.is_exact = fits and self._trusts_cancelling
+        self.leaky = {
+            state: also(state, self._everything) if also else self._everything[:0] for state in edges
+        }
         self._grow()
 
     def rows(self, state: State) -> Matrix:
@@ -52,13 +68,18 @@ class Traps:
             for _, _, after in out:
                 before[after].append(state)
         pending = dict.fromkeys(
-            s for after, states in before.items() if after not in self._edges for s in states
+            s for after, states in before.items() if len(self.rows(after)) for s in states
         )
         while pending:
             state = next(iter(pending))
             del pending[state]
             if self.is_free(state):
                 continue
+            gates = sum(len(move.channels) for move, _, _ in self._edges[state])
+            entries = sum(self.rows(after).size for _, _, after in self._edges[state])
+            self._work.spend(
+                50 * (1 + gates) + entries * (gates + len(self._everything) / 20) / 40, _TOO_MANY
+            )
             rows = [
                 self._leaking_by(self.rows(after), move, seen) for move, seen, after in self._edges[state]
             ]
