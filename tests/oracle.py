@@ -16,6 +16,7 @@ OPERATORS = {
     "bits": lambda *bits: sum(bit << at for at, bit in enumerate(bits)),
     "=": lambda a, b: int(a == b),
     "<": lambda a, b: int(a < b),
+    "member": lambda value, mask: int(value >= 0 and mask >> value & 1),
     "not": lambda a: 1 - a,
     "and": lambda *tests: int(all(tests)),
     "or": lambda *tests: int(any(tests)),

@@ -1,6 +1,7 @@
 """Numbers that are known to lie in an interval, and expressions over them."""
 
 import math
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -72,13 +73,19 @@ def evaluate(expression: Expr, values: Mapping[Variable, Interval]) -> Interval:
         elif part.op == "const":
             known[part] = Interval.around(part.low)
         else:
-            known[part] = _applied(part.op, [known[arg] for arg in part.args])
+            try:
+                known[part] = _applied(part.op, [known[arg] for arg in part.args])
+            except OverflowError:
+                raise BridgeError(_TOO_LARGE) from None
     result = known[expression]
+    if math.inf > abs(result.value) > sys.float_info.max:
+        raise BridgeError(_TOO_LARGE)
     if math.isnan(result.value):
         raise BridgeError("an expression has no value: it divides by zero or leaves a function's domain")
     return result
 
 
+_TOO_LARGE = "outside its paths a formula computes with doubles, and an integer here is too large for one"
 _UNDEFINED = Interval(math.nan, math.nan, math.nan)
 
 # Each of these is monotonic in every argument, where it is defined, so its extremes lie at the corners.
@@ -99,6 +106,8 @@ def _applied(op: str, args: list[Interval]) -> Interval:
     """An undefined argument spreads, unless a condition keeps it from counting."""
     if op == "if":
         return _chosen(*args)
+    if op == "member":
+        return _member(args[0], int(args[1].value))
     decisive = {"and": Interval.around(0), "or": Interval.around(1)}.get(op)
     if decisive in args:
         return decisive
@@ -119,6 +128,15 @@ def _applied(op: str, args: list[Interval]) -> Interval:
             result = _applied(op, [result, arg])
         return result
     return _by_corners(op, args)
+
+
+def _member(number: Interval, mask: int) -> Interval:
+    if math.isnan(number.value):
+        return _UNDEFINED
+    low, value, high = (min(max(end, -1), mask.bit_length()) for end in number)  # no member lies further out
+    possible = Variable("", math.floor(low), math.ceil(high)) if low < high else ex.const(int(low))
+    known = ex.member(possible, ex.const(mask))
+    return Interval(known.low, ex.member(ex.const(round(value)), ex.const(mask)).low, known.high)
 
 
 def _chosen(test: Interval, then: Interval, otherwise: Interval) -> Interval:

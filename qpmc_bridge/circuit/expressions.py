@@ -8,12 +8,13 @@ Overflow is not built in: `integers.wrap` states it.
 import contextlib
 import math
 import operator
+import re
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 from weakref import WeakValueDictionary
 
-CONDITIONS = frozenset({"not", "and", "or", "=", "<"})
+CONDITIONS = frozenset({"not", "and", "or", "=", "<", "member"})
 
 _LONGEST_MERGED_SUM = (
     256  # terms. A longer sum stays whole inside another, or f = f + f would double each time.
@@ -56,6 +57,8 @@ class Expr:
             return hex(self.low) if self.is_integer and self.low.bit_length() > 2048 else str(self.low)
         if self.op == "not":
             return f"not {args[0]}"
+        if self.op == "member":
+            return f"({args[0]} in {tuple(members(self.args[1].low))})"
         if self.op in ("+", "*", "=", "<", "and", "or", "div", "mod", "/"):
             return "(" + f" {self.op} ".join(args) + ")"
         return f"{self.op}({', '.join(args)})"
@@ -222,6 +225,17 @@ def compare(relation: str, left: Operand, right: Operand) -> Expr:
     return negate(test) if relation in ("!=", "<=", ">=") else test
 
 
+def member(value: Expr, mask: Expr) -> Expr:
+    """Whether the integer is in a set, which is given as a constant with a bit for each member from 0 up."""
+    low, high = max(value.low, 0), min(value.high, mask.low.bit_length())
+    reached = mask.low >> low & (2 << high - low) - 1 if low <= high else 0
+    return make("member", (value, mask), int(reached.bit_count() > value.high - value.low), int(reached > 0))
+
+
+def members(mask: int) -> list[int]:
+    return [one.start() for one in re.finditer("1", f"{mask:b}"[::-1])]
+
+
 def is_truth_value(value: Expr) -> bool:
     return value.is_integer and value.low >= 0 and value.high <= 1
 
@@ -297,6 +311,7 @@ _CONSTRUCTORS: dict[str, Callable[..., Expr]] = {
     "bits": lambda *bits: from_bits(bits),
     "=": equal,
     "<": less,
+    "member": member,
     "not": negate,
     "and": all_of,
     "or": any_of,

@@ -85,6 +85,12 @@ def test_huge_integers_meet_a_named_limit(text, limit):
         probability(UNIFORM, text)
 
 
+@pytest.mark.parametrize("formula", ["2 ** 2000", "P=? [F done] * 2 ** 2000 > 1"])
+def test_an_integer_beyond_the_doubles_is_refused_outside_a_path(formula):
+    with pytest.raises(BridgeError, match="too large"):
+        check(UNIFORM, formula)
+
+
 def test_an_expression_that_is_huge_as_text_is_cut_short_or_refused():
     x = value = ex.Variable("x", 0, 9)
     for _ in range(60):

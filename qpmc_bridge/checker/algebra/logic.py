@@ -1,6 +1,7 @@
 """Classical expressions as Boolean functions, in whichever form a method holds such functions."""
 
 import abc
+import functools
 from collections.abc import Callable, Iterable, Mapping
 
 from qpmc_bridge.circuit import expressions as ex
@@ -94,6 +95,8 @@ class Encoder:
                 return [algebra.all_of(self._same_bits(*args))]
             case "<":
                 return [self._less(*args)]
+            case "member":
+                return [self._member(args[0], args[1].low)]
             case "if":
                 return self._chosen(
                     self.word(args[0], 1)[0], self.word(args[1], width), self.word(args[2], width)
@@ -123,6 +126,23 @@ class Encoder:
     def _less(self, a: Expr, b: Expr) -> Function:
         width = max(_width(a), _width(b)) + 1
         return self._difference(self.word(a, width), self.word(b, width))[-1]
+
+    def _member(self, value: Expr, mask: int) -> Function:
+        """A tree of choices by the value's bits, from the highest down. Equal parts of the mask share a branch."""
+        algebra, bits = self._algebra, self.word(value, _width(value))
+        depth = min((mask.bit_length() - 1).bit_length(), len(bits) - 1)
+
+        @functools.cache
+        def branch(level: int, part: int) -> Function:
+            if not part or not level:
+                return algebra.true if part else 0
+            half = 1 << level - 1
+            upper = part >> half
+            then, otherwise = branch(level - 1, upper), branch(level - 1, part ^ upper << half)
+            return then if then == otherwise else self._chosen(bits[level - 1], [then], [otherwise])[0]
+
+        inside = branch(depth, mask & (1 << (1 << depth)) - 1)
+        return algebra.both(inside, algebra.negate(algebra.any_of(bits[depth:])))  # the sign is among these
 
     def _chosen(self, test: Function, then: Word, otherwise: Word) -> Word:
         differ, both = self._algebra.differ, self._algebra.both

@@ -41,6 +41,13 @@ def _partial(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
     return guarded
 
 
+def _members(values: Column, mask: int) -> Column:
+    size = mask.bit_length()
+    table = np.frombuffer(mask.to_bytes(size // 8 + 1, "little"), np.uint8)
+    at = np.where((values >= 0) & (values < size), values, size)  # the bit after the last is 0
+    return table[at >> 3].astype(np.int64) >> (at & 7) & 1
+
+
 _SCALAR: dict[str, Callable[..., Any]] = {
     "+": _fold(operator.add),
     "*": operator.mul,
@@ -49,6 +56,7 @@ _SCALAR: dict[str, Callable[..., Any]] = {
     "bits": lambda *bits: sum(bit << at for at, bit in enumerate(bits)),
     "=": lambda a, b: (a == b) * 1,
     "<": lambda a, b: (a < b) * 1,
+    "member": lambda value, mask: mask >> value & 1 if value >= 0 else 0,
     "not": lambda a: 1 - a,
     "and": _fold(operator.and_),
     "or": _fold(operator.or_),
@@ -59,6 +67,7 @@ _REAL = {name: _partial(name, function) for name, function in _SCALAR.items()}
 _ARRAY: dict[str, Callable[..., Any]] = {
     **_SCALAR,
     "if": np.where,
+    "member": _members,
     "min": _fold(np.minimum),
     "max": _fold(np.maximum),
 }
@@ -67,7 +76,11 @@ _ARRAY: dict[str, Callable[..., Any]] = {
 @functools.lru_cache(maxsize=2**14)
 def _plan(expression: Expr) -> tuple[list[Expr], bool]:
     parts = ex.subexpressions(expression)
-    return parts, all(part.is_integer and max(part.high, -part.low) < 2**62 for part in parts)
+    numbers = [
+        expression,
+        *(arg for part in parts for arg in part.args[: 1 if part.op == "member" else None]),
+    ]
+    return parts, all(part.is_integer and max(part.high, -part.low) < 2**62 for part in numbers)
 
 
 def evaluate(expression: Expr, columns: Mapping[Wire, Column]) -> Column:

@@ -33,7 +33,8 @@ def ahead(rules: list[Rule], so_far: Values, now: Values) -> Ranges:
     parts = *(rule.guard for rule in rules), *(new for _, new in updates)
     tests = ex.subexpressions(*(ex.substitute(part, ranges) for part in parts))
     is_noticed = any(
-        test.op in ("=", "<", "mod") and _is_a_milestone(test, set(ranges.values())) for test in tests
+        test.op in ("=", "<", "mod", "member") and _is_a_milestone(test, set(ranges.values()))
+        for test in tests
     )
     return {} if is_noticed else ranges
 

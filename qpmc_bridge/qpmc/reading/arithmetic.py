@@ -11,6 +11,9 @@ from qpmc_bridge.circuit import integers
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import BridgeError
 
+LONG_LIST = 64  # members. A shorter list is compared member by member.
+_LARGEST_TABLE = 2**24  # bits
+_SPARSEST_TABLE = 2**12  # bits for each member
 _SQUARE_BITS_PER_STEP = 100  # so the default limit allows 20,000 bits
 
 
@@ -106,6 +109,24 @@ def power(base: Expr, exponent: Expr, modulus: Expr | None = None) -> Expr:
             square = reduced(multiply(square, square))
         result = reduced(multiply(result, ex.choose(bit, square, 1)))
     return result
+
+
+def among(value: Expr, numbers: Sequence[int]) -> Expr:
+    """`value in numbers`. A long list, such as a decoder's table, becomes one node with a bit for each number."""
+    if len(numbers) >= LONG_LIST and value.is_integer and min(numbers) >= 0:
+        size = max(numbers) + 1
+        if size <= min(_LARGEST_TABLE, _SPARSEST_TABLE * len(numbers)):
+            table = bytearray(size // 8 + 1)
+            for number in numbers:
+                table[number >> 3] |= 1 << (number & 7)
+            return ex.member(value, ex.const(int.from_bytes(table, "little")))
+    return ex.any_of(*(ex.equal(value, number) for number in numbers))
+
+
+def one_of(value: Expr, options: Sequence[Expr]) -> Expr:
+    if all(isinstance(option.constant, int) for option in options):
+        return among(value, [option.low for option in options])
+    return ex.any_of(*(ex.equal(value, option) for option in options))
 
 
 def first_decisive(sign: str, operands: Sequence[Expr]) -> Expr:

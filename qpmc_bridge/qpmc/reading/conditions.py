@@ -15,6 +15,7 @@ from qpmc_bridge.qpmc.reading.syntax import Node
 from qpmc_bridge.qpmc.reading.vocabulary import Vocabulary
 
 _LOGICAL_KINDS = ("comparison", "negation", "not", "and", "or", "implies", "iff", "bound")
+_LISTS = ("members", "table")
 _LOGICAL_NAMES = (DONE, FAILED, *TRUTH_VALUES)
 
 
@@ -136,7 +137,7 @@ class Conditions(Interpreter):
     def _is_python_chain(self, node: Node) -> bool:
         relations = [sign.text for sign in node.signs]
         equalities = [relation for relation in relations if relation in EQUALITIES]
-        if len(relations) == 1 or not equalities or any(part.kind == "members" for part in node.operands):
+        if len(relations) == 1 or not equalities or any(part.kind in _LISTS for part in node.operands):
             return False
         if any(part.kind == "xor" for part in node.operands[1:-1]):
             raise BridgeError("'^' binds more tightly than a comparison; put brackets round each comparison")
@@ -153,11 +154,14 @@ class Conditions(Interpreter):
 
     def _warn_if_vacuous(self, node: Node, test: Expr) -> None:
         last = node.parts[-1]
-        operands = [*node.operands[:-1], *(last.parts if last.kind == "members" else [last])]
+        operands = [*node.operands[:-1], *(last.parts if last.kind in _LISTS else [last])]
         sides = [(part, self._sides[part.span]) for part in operands]
         if (value := vacuity.sole_value(test)) is not None:
             always = f"{quote(self.source, node)} is {'always' if value else 'never'} true"
             self.warn(always + vacuity.mend(self.source, sides), node)
+            return
+        if last.kind == "table":
+            self._warn_if_out_of_reach(last, *sides[0])
             return
         # One member of a list, or one end of a chain, may be out of range while the whole still varies.
         pairs = (
@@ -169,6 +173,11 @@ class Conditions(Interpreter):
             for (literal, number), (other, varying) in itertools.permutations(pair):
                 if literal.kind == "number" and varying.variables:
                     self._warn_if_misspelt(literal, number, other, varying, is_member=last.kind == "members")
+
+    def _warn_if_out_of_reach(self, table: Node, operand: Node, value: Expr) -> None:
+        beyond = next((n for n in table.numbers if not value.low <= n <= value.high), None)
+        if beyond is not None:
+            self.warn(f"{beyond} is out of reach{vacuity.mend(self.source, [(operand, value)])}", table)
 
     def _warn_if_misspelt(
         self, literal: Node, number: Expr, other: Node, varying: Expr, *, is_member: bool

@@ -8,6 +8,7 @@ import re
 
 from qpmc_bridge import limits
 from qpmc_bridge.files import Source
+from qpmc_bridge.qpmc.reading.arithmetic import LONG_LIST
 from qpmc_bridge.qpmc.reading.syntax import NAME, Node, Scanner
 
 # The kind of node that each level makes, and its signs, from the loosest to the tightest.
@@ -41,6 +42,9 @@ _NUMBER = re.compile(
     r"0[bB](?:_?[01])+|0[oO](?:_?[0-7])+|0[xX](?:_?[0-9a-fA-F])+"
     r"|\d+(?:_\d+)*(?:\.\d+)?(?:[eE][-+]?\d+)?(?:[ij]\b)?|\.\d+"
 )
+# A long list of plain numbers is one token, which is many times quicker to read.
+_PLAIN = r"\s*+(?:0|[1-9][0-9]{0,17}+)\s*+"
+_TABLE = re.compile(rf"[(\[{{](?:{_PLAIN},){{{LONG_LIST},}}+(?:{_PLAIN}|\s*+)[)\]}}]")
 _INDEX = r"(?:\[\d+\])?"
 _SLICE = re.compile(r"\[-?\d*[]:]")
 _QUOTED = re.compile(rf"""(?:"[^"\n]*"|'[^'\n]*'){_INDEX}""")
@@ -138,6 +142,8 @@ class ExpressionParser(Scanner):
         opener = self.text[start : start + 1]
         if self.at_end or opener not in _CLOSERS:
             raise self.unexpected("a list of values, such as (0, 3)")
+        if (table := self.peek(_TABLE)) and table[0][-1] == _CLOSERS[opener]:
+            return self.taken(table, "table")
         return self.node("members", start, *self._list(opener))
 
     def _operand(self, loosest: int) -> Node:

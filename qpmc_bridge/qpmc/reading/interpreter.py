@@ -131,8 +131,18 @@ class Interpreter(Scope):
             raise BridgeError("'in' cannot be chained with another comparison; add brackets")
         operand, sign, members = node.parts
         value = self.classical(operand)
-        found = ex.any_of(*(self.compare("==", value, self.classical(member)) for member in members.parts))
+        if members.kind == "table" and value.is_integer:
+            found = arithmetic.among(value, members.numbers)
+        elif members.kind == "table":
+            found = self._one_of(value, list(map(ex.const, members.numbers)))
+        else:
+            found = self._one_of(value, list(map(self.classical, members.parts)))
         return found if sign.text == "in" else ex.negate(found)
+
+    def _one_of(self, value: Expr, options: list[Expr]) -> Expr:
+        if all(side.is_integer for side in (value, *options)):
+            return arithmetic.one_of(value, options)
+        return ex.any_of(*(self.compare("==", value, option) for option in options))
 
     # Arithmetic
 

@@ -163,8 +163,7 @@ class PythonReader:
                 ops=[ast.In() | ast.NotIn() as operator],
                 comparators=[ast.Tuple(elts=members) | ast.List(elts=members) | ast.Set(elts=members)],
             ):
-                value = self._value(node.left)
-                found = ex.any_of(*(ex.equal(value, self._value(member)) for member in members))
+                found = arithmetic.one_of(self._value(node.left), list(map(self._value, members)))
                 return found if isinstance(operator, ast.In) else ex.negate(found)
         if not all(type(operator) in _RELATIONS for operator in node.ops):
             raise BridgeError("compare with == != < <= > >=, or with one list as in a in (0, 3)")

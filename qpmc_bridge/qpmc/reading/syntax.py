@@ -48,6 +48,11 @@ class Node(NamedTuple):
     def signs(self) -> tuple["Node", ...]:
         return self.parts[1::2]
 
+    @property
+    def numbers(self) -> list[int]:
+        """Those of a "table", which is a long list with no parts."""
+        return list(map(int, self.text[1:-1].replace(",", " ").split()))
+
     def descendants(self) -> Iterator["Node"]:
         """Itself first, and then in the order of the text."""
         stack = [self]

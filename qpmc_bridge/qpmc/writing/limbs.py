@@ -12,6 +12,7 @@ from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import integers
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.errors import BridgeError
+from qpmc_bridge.qpmc.writing.tabulation import within
 
 WIDTH = 15
 BASE = 1 << WIDTH
@@ -57,6 +58,8 @@ class Limbs:
         return ex.add(*reversed(terms))
 
     def _narrow(self, value: Expr) -> Expr:
+        if value.op == "member":  # QPMC has no sets
+            return self.narrow(within(value.args[0], ex.members(value.args[1].low)))
         if all(map(fits, value.args)):
             return ex.rebuild(value.op, map(self.narrow, value.args)) if value.args else value
         if value.op == "<":

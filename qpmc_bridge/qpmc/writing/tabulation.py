@@ -27,6 +27,18 @@ def in_integers(test: Expr) -> Expr:
     return _by_cases(test, variables)
 
 
+def within(value: Expr, numbers: list[int]) -> Expr:
+    """Whether the value is one of these ascending numbers, with a test for each run of them."""
+    tests = []
+    for _, run in itertools.groupby(enumerate(numbers), key=lambda pair: pair[1] - pair[0]):
+        first, *rest = (number for _, number in run)
+        if rest:
+            tests.append(ex.all_of(ex.compare(">=", value, first), ex.compare("<=", value, rest[-1])))
+        else:
+            tests.append(ex.equal(value, first))
+    return ex.any_of(*tests)
+
+
 def _by_cases(test: Expr, variables: list[Variable]) -> Expr:
     if not ex.inexact_parts(test):
         return test
