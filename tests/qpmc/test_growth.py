@@ -81,7 +81,7 @@ def test_huge_powers_of_bits_and_signs():
     ids=["product", "constant", "literal"],
 )
 def test_huge_integers_meet_a_named_limit(text, limit):
-    with pytest.raises(LimitError, match=f"<where>:1:.*--limit {limit}=N"):
+    with pytest.raises(LimitError, match=f"<where>:1:.*the {limit} limit"):
         probability(UNIFORM, text)
 
 
@@ -96,7 +96,7 @@ def test_an_expression_that_is_huge_as_text_is_cut_short_or_refused():
     for _ in range(60):
         value = ex.function("min", value, ex.add(value, 1))
     assert len(repr(value)) < 30_000
-    with pytest.raises(LimitError, match="--limit operations=N"):
+    with pytest.raises(LimitError, match="the operations limit"):
         Printer({x: "x"}).guard(ex.equal(value, 3))
 
 
@@ -107,7 +107,7 @@ def test_guards_that_bound_the_location_from_both_sides():
 
 def test_very_many_overlapping_commands_meet_a_named_limit():
     parts = "".join(f"[] s >= {n} -> 0.001 : (s' = 1);" for n in range(1000))
-    with pytest.raises(LimitError, match="--limit work=N"):
+    with pytest.raises(LimitError, match="the work limit"):
         reached(f"qmc module m s: [0..4000]; {parts} endmodule")
 
 
