@@ -58,6 +58,11 @@ class Interval(NamedTuple):
 
 
 UNKNOWN = Interval(0, 0, 1)  # of a probability, a distance or a truth value
+ONE = Interval(1, 1, 1)
+
+
+def product(a: Interval, b: Interval) -> Interval:
+    return _by_corners("*", [a, b])
 
 
 def ratio(a: Interval, b: Interval) -> Interval:

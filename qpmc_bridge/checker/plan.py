@@ -106,6 +106,14 @@ NUMBER = (
     _DENSE,
 )
 
+# The same, at some point of the unrolled line, which the dense method does not read.
+PART_OF_A_LINE = (
+    Attempt("stabilizer", "it declines at once unless all gates are Clifford gates"),
+    Attempt("mps", "a glance, for hardly any entanglement", share=1 / 8),
+    Attempt("network", "any noise"),
+    Attempt("mps", "a deep circuit may still entangle little"),
+)
+
 DISTRIBUTION = (
     _STABILIZER,
     Attempt(

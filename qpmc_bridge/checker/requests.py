@@ -21,6 +21,7 @@ from qpmc_bridge.checker.methods.dense.method import Dense
 from qpmc_bridge.checker.methods.seam import Deviation, Distribution, Extremes, Method, Number
 from qpmc_bridge.checker.plan import Attempt, Shape
 from qpmc_bridge.checker.results.outcomes import LookUp, Unlisted, has_its_digits
+from qpmc_bridge.checker.summarising import OnSummaries, Summaries
 from qpmc_bridge.circuit.gates import TOLERANCE
 from qpmc_bridge.errors import BridgeError, LimitError, Place, suggest
 
@@ -57,9 +58,16 @@ class Requests:
         self.tolerance = tolerance
         self.forced = forced
 
-    def probability(self, goal: Goal, inputs: Inputs, magnified: float = 1) -> Answered[Number]:
+    @functools.cached_property
+    def summaries(self) -> Summaries:
+        requests = Requests(TOLERANCE)
+        return Summaries(lambda goal, inputs: requests.probability(goal, inputs).answer.interval)
+
+    def probability(
+        self, goal: Goal, inputs: Inputs, magnified: float = 1, table: Sequence[Attempt] = plan.NUMBER
+    ) -> Answered[Number]:
         """Arithmetic may magnify the error, so a loose tolerance is no reason to settle for a rough answer."""
-        methods, enough = self.methods(plan.NUMBER, Shape(inputs)), min(self.tolerance, TOLERANCE) / magnified
+        methods, enough = self.methods(table, Shape(inputs)), min(self.tolerance, TOLERANCE) / magnified
         return first_good(methods, lambda method: method.probability(goal, inputs), _error, enough)
 
     def extremes(
@@ -126,7 +134,8 @@ class Requests:
             return Dense(self.tolerance, math.inf)
         module, _, kind = f"qpmc_bridge.checker.methods.{_CLASSES[name]}".rpartition(".")
         method: type[Method] = getattr(importlib.import_module(module), kind)
-        return method(self.tolerance, limits.value("work") if budget is None else budget)
+        made = method(self.tolerance, limits.value("work") if budget is None else budget)
+        return made if name == Dense.name else OnSummaries(made.tolerance, made.budget, made, self.summaries)
 
     def dense(self, what: str) -> Dense:
         """For what only the general method can do."""

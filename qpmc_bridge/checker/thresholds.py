@@ -41,6 +41,7 @@ VECTOR_NOISE = 1e-26  # a branch this much lighter than its parent. Rounding in 
 MATRIX_NOISE = 1e-15  # the same in a density matrix, where it does not
 SNAP = 1e-15  # an amplitude this small does not keep a qubit from being classical or unentangled
 SINGULAR_NOISE = 1e-14  # a singular value this much below the largest
+FAINT_OPERATOR = 1e-14  # the weight of a Kraus operator in a loop's summary
 LOOP_TAIL = 1e-19  # of what entered a loop. Below rounding, so that a rare event can still be a condition.
 SAME_MATRIX = 1e-11  # a gate or state this close to a Clifford, a product or an earlier one is replaced by it
 SCHMIDT_NOISE = 1e-13  # a Schmidt coefficient of a matrix product state. Rounding reaches a tenth of it.

@@ -160,17 +160,24 @@ def test_a_retry_loop_that_stirs_many_qubits_is_the_geometric_sum(width, layers,
     turns = np.outer(triangle.diagonal(), triangle.diagonal().conj())
     visits = np.outer(vectors[0].conj(), vectors[0]) * chance * turns / (1 - (1 - chance) * turns)
     wanted = np.einsum("ki,ij,kj->k", vectors, visits, vectors.conj()).real
-    assert_same_distribution(outcomes(qasm(text)), {f"{key:0{width}b}1": p for key, p in enumerate(wanted)})
+    assert_same_distribution(outcomes(qasm(text)), {f"{key:0{width}b} 1": p for key, p in enumerate(wanted)})
 
 
 @pytest.mark.frameworks
 def test_a_loop_that_the_solver_cannot_finish_is_iterated():
-    """A reset makes the round no single matrix, and the data's part of it is the same."""
-    _, text = stirring_loop(6, 1, 0.03)
-    mixed = "qubit n;" + text.replace(
-        "reset a;", "reset a; h n; cx n, a; reset n; cz a, q[0]; cz a, q[0]; reset a;"
-    )
-    assert_same_distribution(outcomes(qasm(mixed), limit={"work": 200_000}), outcomes(qasm(text)))
+    """A weak measurement of the data makes the round no single matrix."""
+    from qiskit.quantum_info import Operator
+
+    body, text = stirring_loop(5, 1, 0.03)
+    mixed = text.replace("reset a;", "reset a; ry(0.1) a; cz a, q[0]; reset a;")
+    unitary, signs, flip = Operator(body).data, np.tile([1, -1], 16), math.sin(0.05) ** 2
+    rho, wanted = np.diag(np.eye(32)[0]), np.zeros(32)
+    for _ in range(1200):
+        rho = unitary @ rho @ unitary.conj().T
+        rho = (1 - flip) * rho + flip * rho * np.outer(signs, signs)
+        rho, wanted = 0.97 * rho, wanted + 0.03 * rho.diagonal().real
+    found = outcomes(qasm(mixed), limit={"work": 100_000})
+    assert_same_distribution(found, {f"{key:05b} 1": p for key, p in enumerate(wanted)})
     with pytest.raises(LimitError, match="is still in this loop.*work limit") as refusal:
         outcomes(qasm(mixed), limit={"work": 1000})
     assert "too many to solve" not in str(refusal.value)

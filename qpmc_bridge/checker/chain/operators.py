@@ -1,13 +1,13 @@
 """What a step's operators do, told from their matrices and never from their names."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from qpmc_bridge import limits
-from qpmc_bridge.backend.qmc import Command, Operator
+from qpmc_bridge.backend.qmc import Command, Factor, Operator
 from qpmc_bridge.circuit import dense, gates
 from qpmc_bridge.circuit.gates import Gate, Matrix
 
@@ -83,3 +83,8 @@ def matrices_of(ways: Ways) -> Matrices:
 
     kraus = [weight**0.5 * matrix(operator) for each, weight in ways for operator in each]
     return Matrices(qubits, np.array(kraus), [way for way, (each, _) in enumerate(ways) for _ in each])
+
+
+def renamed(factor: Factor, names: Mapping[int, int] | Sequence[int]) -> Factor:
+    controls = tuple((names[qubit], value) for qubit, value in factor.controls)
+    return Factor(factor.gate, tuple(names[qubit] for qubit in factor.targets), controls)

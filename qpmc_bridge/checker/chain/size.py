@@ -91,7 +91,9 @@ def dense_cost(inputs: Inputs) -> float:
     qubits, commands = width(inputs), inputs.qmc.commands
     channels = (way.kraus for command in commands for way in command.transitions if len(way.kraus) > 1)
     mixing = sum(math.log2(len(kraus)) for kraus in channels if reset_qubit(kraus) is None)
-    return len(commands) * (_STEPS_PER_COMMAND + 2.0 ** (qubits + min(mixing, qubits)) / _AMPLITUDES_PER_STEP)
+    guards = {variable for command in commands for variable in command.guard.variables}
+    branches = min(mixing, qubits + len(guards) / 2, _BEYOND_ANY_MEMORY)
+    return len(commands) * (_STEPS_PER_COMMAND + 2.0 ** (qubits + branches) / _AMPLITUDES_PER_STEP)
 
 
 def has_noise(qmc: QMC) -> bool:

@@ -8,18 +8,24 @@ import heapq
 import weakref
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import IDENTITY, QMC, Command, Factor, Failure, Transition
+from qpmc_bridge.checker import intervals
 from qpmc_bridge.checker.chain.goal import Goal
 from qpmc_bridge.checker.chain.operators import Ways, measured_qubit, qubits_of, reset_qubit
+from qpmc_bridge.checker.chain.summaries.chain import TRIES_AGAIN, Count, Note, SummarisedChain
+from qpmc_bridge.checker.intervals import ONE, Interval
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import gates
 from qpmc_bridge.circuit.dag import Unitary
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.errors import LimitError, Place
+
+BEFORE_THE_END = "the formula speaks of steps before the end; ask for F done & (...)"
+UNBOUNDED = "this loop has no fixed number of rounds"
 
 _STEP_COST = 10  # of one command, in units of the work limit
 _MOST_UNCERTAIN_ROUNDS = 64  # of a counted loop that a result may end early
@@ -90,17 +96,35 @@ class Stop(NamedTuple):
     values: dict[Variable, Expr]
 
 
-@dataclass
-class Unrolled:
-    """Past a failed assertion the operations go on unguarded. That is harmless, as such a run has no final state."""
+class Tally(NamedTuple):
+    """The operations of the source at some point of the line."""
 
+    counted: Count
+    condition: Expr  # under which a run gets there
+    position: int  # the number of operations before it
+    scale: Interval  # of the line up to there
+
+
+@dataclass
+class Line:
+    """Past a failed assertion the operations go on unguarded. That is harmless, as such a run has no final state.
+
+    Where loops are summarised, a probability of the program is `scale` times that of the line, to within `error`.
+    `kept` then says which runs of the line stand for a run of the program.
+    """
+
+    operations: list[Operation] = field(default_factory=list)
+    stops: list[Stop] = field(default_factory=list)
+    passed: set[int] = field(default_factory=set)  # the locations that are visited and do not halt
+    tallies: list[Tally] = field(default_factory=list)
+    scale: Interval = ONE
+    error: float = 0.0
+    kept: Expr = ex.TRUE
+
+
+@dataclass(kw_only=True)
+class Unrolled(Line):
     qmc: QMC
-    operations: list[Operation]
-    stops: list[Stop]
-    passed: set[int]  # the locations that are visited and do not halt
-    tallies: list[
-        tuple[str, Expr]
-    ]  # each operation of the source by its name, and in which runs it is reached
 
     def accepted(self, goal: Goal) -> Expr:
         """The condition on the results under which the goal accepts."""
@@ -127,7 +151,7 @@ class Unrolled:
     def _accepting(self, goal: Goal) -> list[tuple[Expr, Stop]]:
         tests = goal.stops(self.qmc)
         if goal.clock or goal.inner or set(map(tests, self.passed)) - {(ex.FALSE, ex.FALSE)}:
-            raise LimitError("the formula speaks of steps before the end; ask for F done & (...)")
+            raise LimitError(BEFORE_THE_END)
         found = []
         for stop in self.stops:
             accept, reject = tests(stop.location)
@@ -146,7 +170,7 @@ def substituted(expression: Expr, values: dict[Variable, Expr]) -> Expr:
     )
 
 
-_known: weakref.WeakKeyDictionary[QMC, "_SymbolicRun | LimitError"] = weakref.WeakKeyDictionary()
+_known: weakref.WeakKeyDictionary[QMC, Line | LimitError] = weakref.WeakKeyDictionary()
 
 
 def unrolled(qmc: QMC) -> Unrolled:
@@ -156,12 +180,24 @@ def unrolled(qmc: QMC) -> Unrolled:
     if qmc not in _known:
         try:
             with limits.bulk_allocation():
-                _known[qmc] = _SymbolicRun(qmc)
+                _known[qmc] = unrolled_from(qmc, {})
         except LimitError as refusal:
             _known[qmc] = LimitError(refusal.cause, refusal.place)
-    if isinstance(run := _known[qmc], LimitError):
-        raise LimitError(run.cause, run.place)
-    return Unrolled(qmc, run.operations, run.stops, run.passed, run.tallies)
+    if isinstance(line := _known[qmc], LimitError):
+        raise LimitError(line.cause, line.place)
+    return Unrolled(**vars(line), qmc=qmc)
+
+
+def unrolled_from(qmc: QMC, values: dict[Variable, Expr]) -> Line:
+    """With these values at the start, which may be symbols."""
+    return _SymbolicRun(qmc, values).line
+
+
+def up_to(qmc: QMC, position: int, condition: Expr) -> QMC:
+    """For the methods that read lines: a chain that ends after so many operations, if the condition then holds."""
+    cut = replace(qmc, formulas={}, failures={})
+    _known[cut] = Line(unrolled(qmc).operations[:position], [Stop(qmc.first_halt, condition, {})])
+    return cut
 
 
 @dataclass
@@ -194,12 +230,10 @@ class _Path:
 
 
 class _SymbolicRun:
-    def __init__(self, qmc: QMC) -> None:
-        self.operations: list[Operation] = []
-        self.stops: list[Stop] = []
-        self.passed: set[int] = set()
-        self.tallies: list[tuple[str, Expr]] = []
-        self._failures = qmc.failures
+    def __init__(self, qmc: QMC, values: dict[Variable, Expr]) -> None:
+        self.line = Line()
+        self._notes = qmc.notes if isinstance(qmc, SummarisedChain) else {}
+        self._failures, self._lowest = qmc.failures, qmc.location.low
         self._commands: dict[int, list[Command]] = defaultdict(list)
         self._loop_ends: dict[int, int] = {}  # the last location that jumps back to each
         for command in qmc.commands:
@@ -208,12 +242,14 @@ class _SymbolicRun:
                 if way.target <= command.location and not command.halts:
                     self._loop_ends[way.target] = max(self._loop_ends.get(way.target, 0), command.location)
         self._unbroken = ex.TRUE  # that no assertion has failed so far
-        self._rounds: dict[int, tuple[Expr, list[object], int]] = {}
+        self._rounds: dict[int, tuple[Expr, list[object] | None, int, int]] = {}
         # The earliest location goes first, so that branches wait for each other. A jump back waits at the loop's end.
         self._waiting: dict[tuple[float, int], list[_Path]] = {}
         self._queue: list[tuple[float, int]] = []
-        start = _Path((), ex.TRUE, {variable: ex.const(variable.initial) for variable in qmc.variables})
-        self._send(start, -1, qmc.location.initial)
+        start = _Path(
+            (), ex.TRUE, {variable: ex.const(variable.initial) for variable in qmc.variables} | values
+        )
+        self._send(start, qmc.location.initial - 1, qmc.location.initial)
         self._run(len(qmc.commands) + limits.value("work") // _STEP_COST)
 
     def _run(self, steps: int) -> None:
@@ -229,10 +265,11 @@ class _SymbolicRun:
                 steps -= location - int(turn)
                 turn = location
             commands = self._commands[location]
-            steps -= 1
+            steps -= 1 + len(commands[0].transitions[0].updates) // 4
             if steps < 0:
                 raise limits.exceeded("work", "unrolling this loop takes too many steps", commands[0].place)
             if turn != location:
+                steps -= len(paths[0].values) // 100
                 self._require_progress(location, paths[0], commands[0].place)
             if len(commands) == 1 and commands[0].guard is ex.TRUE:
                 self._take(commands[0], paths[0])
@@ -250,16 +287,20 @@ class _SymbolicRun:
                 or target != location + 1
                 or updates
                 or place.tally
+                or location in self._notes
             ):
                 break
-            self.passed.add(location)
+            self.line.passed.add(location)
             for factor in kraus[0]:
-                self.operations.append(Apply(Unitary(*factor, place), guard))
+                self.line.operations.append(Apply(Unitary(*factor, place), guard))
             location = target
         return location
 
     def _send(self, path: _Path, source: int, target: int) -> None:
-        key = (target if target > source else self._loop_ends[target] + 1 / (2 + target), target)
+        key = (
+            target if target > source else self._loop_ends[target] + 1 / (2 + target - self._lowest),
+            target,
+        )
         if key not in self._waiting:
             self._waiting[key] = []
             heapq.heappush(self._queue, key)
@@ -267,11 +308,12 @@ class _SymbolicRun:
 
     def _require_progress(self, head: int, path: _Path, place: Place) -> None:
         constants = [value.constant for value in path.values.values()]
-        guard, before, uncertain = self._rounds.get(head, (path.guard, None, 0))
+        guard, before, uncertain, count = self._rounds.get(head, (path.guard, None, 0, 0))
         uncertain += guard is not path.guard
         if constants == before or uncertain > _MOST_UNCERTAIN_ROUNDS:
-            raise LimitError("this loop has no fixed number of rounds", place)
-        self._rounds[head] = path.guard, constants, uncertain
+            raise LimitError(UNBOUNDED, place)
+        # Comparing with the round of the last power of 2 finds a cycle of any length.
+        self._rounds[head] = path.guard, constants if count.bit_count() < 2 else before, uncertain, count + 1
 
     def _branch(self, commands: list[Command], path: _Path) -> None:
         is_test = len(commands) == 2 and commands[1].guard is ex.negate(commands[0].guard)
@@ -285,7 +327,14 @@ class _SymbolicRun:
             for c, test in zip(commands, tests, strict=True)
             if ex.all_of(path.guard, test) is not ex.FALSE
         ]
-        if len(live) == 1 and (is_test or live[0][1] is ex.TRUE):
+        if is_test and self._failures.get(commands[1].transitions[0].target) is TRIES_AGAIN:
+            leaves = ex.any_of(tests[0], ex.negate(path.guard))
+            self._unbroken, self.line.kept = (
+                ex.all_of(self._unbroken, leaves),
+                ex.all_of(self.line.kept, leaves),
+            )
+            self._take(commands[0], path)
+        elif len(live) == 1 and (is_test or live[0][1] is ex.TRUE):
             self._take(live[0][0], path)
         elif not is_test and not (len(live) == 2 and live[0][1] is ex.negate(live[1][1])):
             raise LimitError(
@@ -293,7 +342,7 @@ class _SymbolicRun:
             )
         elif live and self._is_failure(live[1][0]):
             (passing, holds), (failing, fails) = live
-            self.passed.add(failing.location)
+            self.line.passed.add(failing.location)
             self._halt(failing.transitions[0].target, path.narrowed(fails))
             self._unbroken = ex.all_of(self._unbroken, ex.any_of(holds, ex.negate(path.guard)))
             self._take(passing, path)
@@ -306,28 +355,30 @@ class _SymbolicRun:
         return target in self._failures and command.transitions == (Transition(target),)
 
     def _halt(self, location: int, path: _Path) -> None:
-        self.stops.append(Stop(location, ex.all_of(path.guard, self._unbroken), path.values))
+        self.line.stops.append(Stop(location, ex.all_of(path.guard, self._unbroken), path.values))
 
     def _take(self, command: Command, path: _Path) -> None:
         ways, place, here = command.transitions, command.place, command.location
         if ways[0].target == here and command.halts:
             self._halt(here, path)
             return
-        self.passed.add(here)
+        self.line.passed.add(here)
         if place.tally:
-            self.tallies.append((place.tally, ex.all_of(path.guard, self._unbroken)))
+            self._count(Count(place.tally, ONE), path)
+        if here in self._notes:
+            self._heed(self._notes[here], path, place)
         if len(ways) == 1:
             self._add(ways[0], path.guard, place)
             self._go(ways[0], path, command)
             return
         if (qubit := measured_qubit(command)) is not None:
             results: tuple[Variable, ...] = (Variable(f"the result of {place.describe()}"),)
-            self.operations.append(Measure(qubit, results[0], path.guard, place))
+            self.line.operations.append(Measure(qubit, results[0], path.guard, place))
         else:
             results = tuple(
                 Variable(f"a choice at {place.describe()}") for _ in range((len(ways) - 1).bit_length())
             )
-            self.operations.append(
+            self.line.operations.append(
                 Noise(tuple((w.kraus, w.weight) for w in ways), results, path.guard, place)
             )
         number = ex.from_bits(results)
@@ -345,13 +396,37 @@ class _SymbolicRun:
                 )
         self._go(Transition(ways[0].target, updates=tuple(new.items())), path, command)
 
+    def _count(self, count: Count, path: _Path) -> None:
+        line = self.line
+        line.tallies.append(
+            Tally(count, ex.all_of(path.guard, self._unbroken), len(line.operations), line.scale)
+        )
+
+    def _heed(self, note: Note, path: _Path, place: Place) -> None:
+        line = self.line
+        line.error += note.error
+        for count in note.counts:
+            self._count(count, path)
+        if note.rounds is None:
+            return
+        line.scale = intervals.product(line.scale, note.rounds)
+        if path.guard is not ex.TRUE or line.stops:
+            # The scale is for all runs. Those that miss this loop make up for it by a toss that they may lose.
+            won, chance = Variable(f"a toss at {place.describe()}"), 1 / max(note.rounds.value, 1)
+            line.operations.append(
+                Noise(((IDENTITY, 1 - chance), (IDENTITY, chance)), (won,), ex.TRUE, place)
+            )
+            line.stops[:] = [stop._replace(condition=ex.all_of(stop.condition, won)) for stop in line.stops]
+            self._unbroken = ex.all_of(self._unbroken, ex.any_of(path.guard, won))
+            line.kept = ex.all_of(line.kept, ex.any_of(path.guard, won))
+
     def _add(self, way: Transition, guard: Expr, place: Place) -> None:
         if len(way.kraus) == 1:
-            self.operations += [Apply(Unitary(*factor, place), guard) for factor in way.kraus[0]]
+            self.line.operations += [Apply(Unitary(*factor, place), guard) for factor in way.kraus[0]]
         elif (qubit := reset_qubit(way.kraus)) is not None:
-            self.operations.append(Reset(qubit, guard, place))
+            self.line.operations.append(Reset(qubit, guard, place))
         elif way.kraus != IDENTITY:
-            self.operations.append(Noise(((way.kraus, way.weight),), (), guard, place))
+            self.line.operations.append(Noise(((way.kraus, way.weight),), (), guard, place))
 
     def _go(self, way: Transition, path: _Path, command: Command) -> None:
         if way.updates:

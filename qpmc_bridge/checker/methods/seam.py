@@ -110,6 +110,9 @@ class Method:
     """
 
     name: ClassVar[str]
+    # Whether it does better with one round of a loop than with its channel, and can compare programs given that
+    # the round leaves.
+    prefers_rounds: ClassVar[bool] = False
     tolerance: float
     budget: float
 

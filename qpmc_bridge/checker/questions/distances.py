@@ -81,8 +81,8 @@ class Comparison:
         if remainder is None or remainder.error > 0.1:
             return
         with contextlib.suppress(LimitError):
-            method = self._requests.make(name, budget)
-            found = replace(method, tolerance=method.tolerance + remainder.error).distance(*remainder.sides())
+            method = Requests(self._requests.tolerance + remainder.error).make(name, budget)
+            found = method.distance(*remainder.sides())
             lower = max(found.interval.low - remainder.error, 0)
             self._learn(f"miter, {name}", Distance(Interval(lower, lower, 1)))
 

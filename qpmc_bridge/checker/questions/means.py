@@ -1,22 +1,25 @@
 """Mean values: of an observable in the final state, and of how often each operation runs."""
 
+import functools
 import math
-from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
-from qpmc_bridge.checker import progress
+from qpmc_bridge.backend.qmc import Factor
+from qpmc_bridge.checker import intervals, plan, progress
 from qpmc_bridge.checker.chain import size
-from qpmc_bridge.checker.chain.goal import Goal
+from qpmc_bridge.checker.chain.goal import the_end
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.observable import Term
-from qpmc_bridge.checker.chain.unrolling import unrolled
-from qpmc_bridge.checker.intervals import Interval
+from qpmc_bridge.checker.chain.unrolling import unrolled, up_to
+from qpmc_bridge.checker.intervals import ONE, Interval
 from qpmc_bridge.checker.methods.seam import Number
 from qpmc_bridge.checker.questions import judging
-from qpmc_bridge.checker.requests import Answered, Requests, all_reasons, first_good
+from qpmc_bridge.checker.requests import Answered, Requests, all_reasons
 from qpmc_bridge.checker.results.result import Result
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
+from qpmc_bridge.circuit.gates import TOLERANCE
 from qpmc_bridge.errors import LimitError, Place, located, warn
 
 
@@ -58,7 +61,7 @@ def expected_counts(inputs: Inputs, requests: Requests) -> dict[str, Result]:
         counts, refusal = None, None
         if requests.forced != "dense" and (requests.forced or not size.is_narrow(inputs)):
             try:
-                counts, method, reasons = _by_guards(inputs, requests)
+                counts, method, reasons = _along_the_line(inputs, requests)
             except LimitError as declined:
                 refusal = declined
         if counts is None:
@@ -78,34 +81,37 @@ def expected_counts(inputs: Inputs, requests: Requests) -> dict[str, Result]:
     return results
 
 
-def _by_guards(inputs: Inputs, requests: Requests) -> tuple[dict[str, Interval], str, list[str]]:
-    """In a straight line, an operation runs as often as its guard holds."""
-    by_guard: dict[Expr, Counter[str]] = defaultdict(Counter)
-    for name, guard in unrolled(inputs.qmc).tallies:
-        by_guard[guard][name] += 1
+def _along_the_line(inputs: Inputs, requests: Requests) -> tuple[dict[str, Interval], str, list[str]]:
+    """In a straight line, an operation runs as often as a run gets to it."""
     names = dict.fromkeys(command.place.tally for command in inputs.qmc.commands if command.place.tally)
-    parts: dict[str, list[Interval]] = {name: [] for name in names}
+    try:
+        line = unrolled(inputs.qmc)
+    except LimitError:
+        if not requests.summaries.can_help(inputs.qmc):
+            raise
+        line = unrolled(requests.summaries.of(inputs.qmc, [], prefers_rounds=False).chain)
     used: dict[str, None] = {}
-    for done, (guard, counts) in enumerate(by_guard.items(), 1):
-        chance = Interval.around(1.0)
-        if guard is not ex.TRUE:
-            with progress.part(done / len(by_guard)):
-                found = _probability(guard, inputs, requests)
-            chance, used[found.method] = found.answer.interval, None
-        for name, count in counts.items():
-            parts[name].append(chance.times(count))
-    return {name: _sum(each) for name, each in parts.items()}, ", ".join(used) or "unrolling", []
 
+    @functools.cache
+    def mean(condition: Expr, observable: tuple[Factor, ...], position: int) -> Interval:
+        if condition is ex.TRUE and not observable:
+            return ONE
+        start = replace(inputs, qmc=up_to(line.qmc, position, condition))
+        if observable:
+            found = requests.mean([Term(1, observable)], start, TOLERANCE / 100, plan.PART_OF_A_LINE)
+        else:
+            found = requests.probability(the_end(start.qmc, frozenset()), start, table=plan.PART_OF_A_LINE)
+        used[found.method] = None
+        return found.answer.interval
 
-def _probability(guard: Expr, inputs: Inputs, requests: Requests) -> Answered[Number]:
-    """The guard speaks of single measurements, which only the methods for straight lines can name."""
-    names = [requests.forced] if requests.forced else ["stabilizer", "mps"]
-    return first_good(
-        map(requests.make, names),
-        lambda method: method.probability(Goal(ex.FALSE, accept_if_halted=guard), inputs),
-        lambda found: found.interval.error,
-        requests.tolerance,
-    )
+    parts: dict[str, list[Interval]] = {name: [] for name in names}
+    for done, (count, condition, position, scale) in enumerate(line.tallies, 1):
+        with progress.part(done / len(line.tallies)):
+            found = mean(condition, count.observable, position if count.observable else len(line.operations))
+        found = intervals.product(found, scale).plus(Interval.around(0, 2 * line.error * (found is not ONE)))
+        parts[count.name].append(intervals.product(found, count.weight))
+    counts = {name: _sum(each).within(0, math.inf) for name, each in parts.items()}
+    return counts, ", ".join(used) or "unrolling", []
 
 
 def _sum(parts: Sequence[Interval]) -> Interval:

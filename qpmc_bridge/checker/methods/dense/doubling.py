@@ -16,7 +16,7 @@ from qpmc_bridge import limits
 from qpmc_bridge.checker import progress, thresholds
 from qpmc_bridge.checker.account import Account
 from qpmc_bridge.checker.chain.program import Node
-from qpmc_bridge.checker.methods.dense.ensemble import Ensemble, squared_norms
+from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
 from qpmc_bridge.checker.methods.dense.krylov import too_slow
 from qpmc_bridge.checker.methods.dense.rounds import Heads, Round, Solution, keys
 from qpmc_bridge.checker.methods.dense.space import NewAxisError
@@ -45,20 +45,24 @@ def solve(one_round: Round, heads: Heads, leaky_mass: Callable[[Heads], float]) 
     # States are rows here, so a round multiplies from the right.
     step, start = _real_if_it_is(images @ basis.conj().T), _real_if_it_is(head.state @ basis.conj().T)
     rounding = thresholds.round_rounding(max(one_round.gates, 1)) + 2 * books.moved + books.dropped
-    visits, rest = _summed(step, start, rounding)
-    size, after = float(squared_norms(visits.astype(complex)).sum()), visits @ step
-    residual = _density(start) - _density(visits) + _density(after) - _density(rest)
-    astray = np.linalg.norm(visits @ images - after @ basis)
-    error = float(np.abs(np.linalg.eigvalsh(residual)).sum() + astray * (2 * math.sqrt(size) + astray))
-    error += 2 * float(np.linalg.norm(head.state - start @ basis)) + head.account.any_probability
+    misplaced = 2 * float(np.linalg.norm(head.state - start @ basis)) + head.account.any_probability
+    for is_last_try in (False, True):
+        visits, rest = _summed(step, start, rounding)
+        size, last = float(np.vdot(visits, visits).real), Account(rounded=0)
+        leaving = loop.leaving(visits @ basis, last)
+        staying = {location: loop.ensemble(rest @ basis, Account())}
+        drift = head.mass() - sum(part.mass() for _, part in leaving) - staying[location].mass()
+        if is_last_try or abs(drift) < max(size * rounding, thresholds.NEARLY_ZERO):
+            break
+        # Rounded gates do not quite keep the trace. The true ones do, so the round is scaled until it does too.
+        scale = 1 + min(max(drift / size, -thresholds.NEARLY_ZERO), thresholds.NEARLY_ZERO) / 2
+        step, images = scale * step, scale * images
 
-    last = Account(rounded=0)
-    leaving: list[tuple[Node, Ensemble]] = []
-    one_round({location: loop.ensemble(visits @ basis, last)}, lambda *left: leaving.append(left))
-    staying = {location: loop.ensemble(rest @ basis, Account())}
-    left = sum(part.mass() for _, part in leaving)
-    drift = abs(head.mass() - left - staying[location].mass())  # rounded gates do not quite keep the trace
-    error += size * rounding + drift + last.dropped + 2 * size * last.moved
+    after = visits @ step
+    residual = _density(start) - _density(visits) + _density(after) - _density(rest)
+    astray = float(np.linalg.norm(visits @ images - after @ basis))  # what the basis does not hold
+    error = float(np.abs(np.linalg.eigvalsh(residual)).sum()) + astray * (2 * math.sqrt(size) + astray)
+    error += misplaced + abs(drift) + size * (rounding + 2 * last.moved) + last.dropped
     if (unfinished := staying[location].mass()) > error:
         unfinished = leaky_mass(staying)
     reason = too_slow(size / head.mass() if unfinished <= error else math.inf)
@@ -72,6 +76,11 @@ class _PureLoop:
 
     def ensemble(self, rows: Matrix, account: Account) -> Ensemble:
         return replace(self._pattern.copy(), state=rows.astype(complex), account=account)
+
+    def leaving(self, rows: Matrix, account: Account) -> list[tuple[Node, Ensemble]]:
+        found: list[tuple[Node, Ensemble]] = []
+        self._round({self._location: self.ensemble(rows, account)}, lambda *left: found.append(left))
+        return found
 
     def images(self, vectors: Matrix, account: Account) -> Matrix | None:
         """What stays of each, with one phase for all. None if a round can go on in more than one way."""

@@ -165,7 +165,7 @@ class Loop:
             warn(cause, self._round.place)
             return True
         is_time_to_guess = count % max(most // _LOOK_AT_COUNTERS, 2) == 0
-        if has_new_states and (is_time_to_guess or (count > 256 and count.bit_count() == 1)):
+        if has_new_states and (is_time_to_guess or (count >= 256 and count.bit_count() == 1)):
             now = [dict(key) for head in heads.values() for key in keys(head)]
             ahead = counters.ahead(self._round.rules, [dict(key) for _, key in self._seen], now)
             is_too_slow = (

@@ -18,6 +18,7 @@ from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.observable import Term, qubits_in
 from qpmc_bridge.checker.chain.program import Program
 from qpmc_bridge.checker.chain.states import States
+from qpmc_bridge.checker.chain.summaries.channels import Outcome
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods import effects
 from qpmc_bridge.checker.methods.dense import (
@@ -28,6 +29,7 @@ from qpmc_bridge.checker.methods.dense import (
     distribution,
     final_state,
     forward,
+    instruments,
     runs,
 )
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
@@ -35,6 +37,7 @@ from qpmc_bridge.checker.methods.dense.preparation import from_density, prepared
 from qpmc_bridge.checker.methods.seam import Deviation, Distance, Distribution, Extremes, Method, Number
 from qpmc_bridge.checker.results.result import Run
 from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit.expressions import Variable
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.errors import BridgeError, LimitError, Place, option
 
@@ -94,6 +97,12 @@ class Dense(Method):
         goal = the_end(side.qmc, frozenset(end.qubit for end in side.outputs))
         arrivals = self.run(Program(side.qmc, goal), side.inputs)
         return deviation.deviation(arrivals, side, ideal, self.tolerance)
+
+    def outcomes(self, inputs: Inputs, kept: Sequence[Variable]) -> tuple[list[Outcome], float]:
+        """For each location where it halts and each value of these variables. Also a bound on their error."""
+        wires = frozenset([*range(len(inputs.qmc.qubits)), *kept])
+        arrivals = self.run(Program(inputs.qmc, Goal(ex.FALSE, accept_if_halted=ex.TRUE, keep=wires)), inputs)
+        return instruments.outcomes(arrivals, inputs, kept), arrivals.account.any_probability
 
     def expected_counts(self, inputs: Inputs) -> tuple[dict[str, Interval], list[str]]:
         """Also the reasons for wide intervals."""

@@ -33,32 +33,53 @@ class _Final:
         line, end = unrolled(side.qmc), goal.the_end(side.qmc, frozenset())
         ends, bits = line.accepted(end), line.at_the_end(end, [bit for _, bit in side.bits])
         outputs = [output.qubit for output in side.outputs]
-        operations, _ = light_cone(side.inputs, [ends, *bits], outputs)
+        operations, _ = light_cone(side.inputs, [ends, line.kept, *bits], outputs)
         self.tableau = tableau = Tableau(side.inputs, operations, work, spare=len(bits))
-        if any(form != 1 for form in tableau.encoder.conjuncts(ends)):
+        kept = tableau.encoder.conjuncts(line.kept)
+        if not set(tableau.encoder.conjuncts(ends)) <= {1, *kept}:
             raise LimitError("an assertion may fail")
+        self._given = [
+            form ^ 1 for form in kept if form != 1
+        ]  # are 0 where each summarised round leaves its loop
+        self._pivots = _by_last_coin(self._given, tableau.forms.coins)
         records = range(tableau.width - len(bits), tableau.width)
         for wire, bit in zip(records, bits, strict=True):
             tableau.flip(pauli.X, [wire], tableau.encoder.truth(bit))
         self.wires = [*outputs, *records, *side.inputs.references]
-        stabilizers = tableau.stabilizers(self.wires)
+        stabilizers = [(operator, self._reduced(sign)) for operator, sign in tableau.stabilizers(self.wires)]
         read = 0
-        for tie in tableau.forms.ties([sign for _, sign in stabilizers]):
+        for tie in tableau.forms.ties([*self._given, *(sign for _, sign in stabilizers)]):
             read |= tie
         self.has_products = bool(read)
         self._averaged = tableau.forms.coins & ~read
         self.generators = _without(stabilizers, self._averaged)
 
     def sign(self, operator: Pauli) -> Form | None:
-        return self.tableau.sign(operator, self.wires)
+        sign = self.tableau.sign(operator, self.wires)
+        return None if sign is None else self._reduced(sign)
+
+    def _reduced(self, form: Form) -> Form:
+        """The same in every run that counts, without the coins that those runs fix."""
+        for coin, given in self._pivots:
+            form ^= given if form & coin else 0
+        return form
+
+    def _probability(self, form: Form) -> tuple[float, float]:
+        """That the form is 1 in a run that counts, and the relative rounding of that."""
+        forms, work = self.tableau.forms, self.tableau.work
+        both, rounding = parities.probability(forms, [*self._given, form ^ 1], work)
+        given, more = parities.probability(forms, self._given, work)
+        return both / given, rounding + more
+
+    @property
+    def error(self) -> float:
+        """Runs that do not count take none of it away."""
+        given = parities.probability(self.tableau.forms, self._given, self.tableau.work)[0]
+        return self.tableau.account.distance * (2 / given if self._given else 1)
 
     def mean(self, operator: Pauli) -> float:
         sign = self.sign(operator)
-        return (
-            0.0
-            if sign is None
-            else 1 - 2 * parities.probability(self.tableau.forms, [sign ^ 1], self.tableau.work)[0]
-        )
+        return 0.0 if sign is None else 1 - 2 * self._probability(sign)[0]
 
     def missing(self, ideal: list[tuple[Pauli, int]]) -> float:
         """The probability that some of these stabilizers have another sign, or 1 if one is not among its own."""
@@ -67,8 +88,19 @@ class _Final:
         wrong = forms.any_of(
             1 if sign is None or sign & self._averaged else sign ^ value for sign, value in signs
         )
-        probability, rounding = parities.probability(forms, [wrong ^ 1], self.tableau.work)
+        probability, rounding = self._probability(wrong)
         return probability * (1 + rounding)
+
+
+def _by_last_coin(forms: list[Form], coins: int) -> list[tuple[int, Form]]:
+    """Sums of the forms that each fix one coin, with its mask, the last coin first."""
+    pivots: dict[int, Form] = {}
+    for form in forms:
+        while (top := (form & coins).bit_length()) in pivots:
+            form ^= pivots[top]
+        if top:
+            pivots[top] = form
+    return [(1 << top - 1, form) for top, form in sorted(pivots.items(), reverse=True)]
 
 
 def _without(stabilizers: list[tuple[Pauli, Form]], coins: int) -> list[tuple[Pauli, Form]]:
@@ -86,7 +118,7 @@ def _without(stabilizers: list[tuple[Pauli, Form]], coins: int) -> list[tuple[Pa
 
 def distance(a: ComparedProgram, b: ComparedProgram, tolerance: float, work: Work) -> Distance:
     first, second = _Final(a, work), _Final(b, work)
-    error = first.tableau.account.distance + second.tableau.account.distance
+    error = first.error + second.error
     upper = min(_upper_bound(first, second, len(a.inputs.free)) + error, 1.0)
     if upper <= tolerance:
         return Distance(Interval(0, upper - error, upper))

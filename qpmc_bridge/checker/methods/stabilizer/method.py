@@ -38,6 +38,7 @@ _MOST_LISTED = 2**27  # digits in all keys together
 
 class Stabilizer(Method):
     name = "stabilizer"
+    prefers_rounds = True
 
     def extremes(self, goal: Goal, inputs: Inputs, threshold: float) -> Extremes:
         """All that a run learns of its input is the values of some commuting Pauli operators, those that end up

@@ -8,7 +8,7 @@ import numpy as np
 from qpmc_bridge.backend.qmc import Factor
 from qpmc_bridge.checker.algebra import pauli
 from qpmc_bridge.checker.algebra.pauli import Pauli
-from qpmc_bridge.checker.chain.operators import Kraus, qubits_of
+from qpmc_bridge.checker.chain.operators import Kraus, qubits_of, renamed
 from qpmc_bridge.checker.thresholds import ROUNDED_GATE, SAME_MATRIX, UNIT
 from qpmc_bridge.circuit import dense
 from qpmc_bridge.circuit.gates import Gate
@@ -65,17 +65,12 @@ def pauli_channel(ways: tuple[tuple[Kraus, float], ...]) -> PauliChannel | None:
     if len(qubits) > _WIDEST - 2:
         return None
     local = {qubit: at for at, qubit in enumerate(qubits)}
-    renamed = tuple(
-        (tuple(tuple(_renamed(factor, local) for factor in operator) for operator in kraus), weight)
+    on_its_own = tuple(
+        (tuple(tuple(renamed(factor, local) for factor in operator) for operator in kraus), weight)
         for kraus, weight in ways
     )
-    found = _pauli_weights(renamed, len(qubits))
+    found = _pauli_weights(on_its_own, len(qubits))
     return PauliChannel(qubits[::-1], *found) if found else None
-
-
-def _renamed(factor: Factor, names: dict[int, int]) -> Factor:
-    controls = tuple((names[qubit], value) for qubit, value in factor.controls)
-    return Factor(factor.gate, tuple(names[qubit] for qubit in factor.targets), controls)
 
 
 @functools.lru_cache(maxsize=2**10)
