@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from qpmc_bridge.api.asking import expectation, expected_ops, probability
     from qpmc_bridge.api.checking import check, outcomes
     from qpmc_bridge.api.comparing import equivalent
+    from qpmc_bridge.api.passes import check_passes
     from qpmc_bridge.api.stages import show
     from qpmc_bridge.api.translating import load, to_qpmc
     from qpmc_bridge.checker.results.outcomes import Outcomes
@@ -27,6 +28,7 @@ __all__ = [
     "Outcomes",
     "Result",
     "check",
+    "check_passes",
     "equivalent",
     "expectation",
     "expected_ops",
@@ -41,6 +43,7 @@ _HOMES = {
     "api.asking": ("expectation", "expected_ops", "probability"),
     "api.checking": ("check", "outcomes"),
     "api.comparing": ("equivalent",),
+    "api.passes": ("check_passes",),
     "api.stages": ("show",),
     "api.translating": ("load", "to_qpmc"),
     "checker.results.outcomes": ("Outcomes",),

@@ -87,9 +87,10 @@ def compared(
     param: object,
     load: Loader,
     compare: Comparer,
+    has_every_layout: bool = False,
 ) -> Result:
     documents = [source if isinstance(source, Circuit) else formats.open_source(source) for source in (a, b)]
-    compare = _minding_layouts(documents, compare)
+    compare = compare if has_every_layout else _minding_layouts(documents, compare)
     if not (isinstance(param, str) and param == "random"):
         return compare(*_both(documents, param, load))
     results = []

@@ -112,6 +112,7 @@ class Result:
         is_proof: False only for `param="random"`, which tries some values of the parameters.
         param: With `param="random"`, the values for which it fails.
         notes: Further lines of its text.
+        culprit: Where `check_passes` fails, the name of the pass that broke the circuit or rounded it.
 
     >>> import qpmc_bridge
     >>> result = qpmc_bridge.check('include "stdgates.inc"; qubit q; h q; bit c = measure q;', "P=? [F c]")
@@ -131,6 +132,7 @@ class Result:
     is_proof: bool = True
     param: Mapping[str, float] | None = None
     notes: Sequence[str] = ()
+    culprit: str | None = None
 
     def __bool__(self) -> bool:
         if self.holds is None:
@@ -141,6 +143,8 @@ class Result:
         if self.holds is not None:
             verdict = f"{'holds' if self.holds else 'FAILS'}: {self.formula}"
             lines = [f"for {self.inputs}"]
+            if self.culprit:
+                lines.append(f"the pass at fault is {self.culprit}")
             if self.counterexample:
                 lines.append(f"counterexample: {self.counterexample}")
             details = "\n".join([*lines, *self.notes])
@@ -171,6 +175,8 @@ class Result:
             found["interval"] = list(self.interval)
         if not self.is_proof:
             found |= {"is_proof": False, "param": self.param}
+        if self.culprit:
+            found["culprit"] = self.culprit
         if self.parting:
             found["parting"] = [
                 [{place.unit: place.line, "operation": place.operation} for place in places]

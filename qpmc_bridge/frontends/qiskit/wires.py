@@ -86,6 +86,11 @@ def declare_qubits(builder: Builder, circuit: QuantumCircuit, place: Place) -> Q
     )
 
 
+def qubit_names(circuit: QuantumCircuit) -> list[str]:
+    """Those of its own qubits, whatever its layout says."""
+    return list(_names(circuit.qubits, circuit.qregs, "qubit").values())
+
+
 def restore_order(nodes: tuple[Node, ...], moved: Sequence[int], source: str) -> tuple[Node, ...]:
     """Swaps each qubit back to the wire where it began, ahead of the final measurements."""
     swaps = sorting_swaps(moved)
