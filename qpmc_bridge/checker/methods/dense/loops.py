@@ -59,7 +59,7 @@ class Loop:
             if has_failed_to_solve:
                 if self._gives_up(heads):
                     return None
-            elif unchanged >= (2 if is_cheap else _PATIENCE):
+            elif unchanged >= (2 if is_cheap else _PATIENCE) or self._is_slow(unchanged):
                 if self._solves(heads, deposit):
                     return None
                 has_failed_to_solve = True
@@ -101,6 +101,9 @@ class Loop:
             if budget is not None and self._cost_of_going_on(heads) > _LONGEST * limits.value("work"):
                 raise
             return None
+
+    def _is_slow(self, unchanged: int) -> bool:
+        return unchanged == _PATIENCE // 4 and 4 * _PATIENCE < self._rounds_to_go() < math.inf
 
     def _doubles(self, heads: Heads, deposit: Deposit) -> bool:
         """A quick loop is left to run, which keeps the digits of its rare events."""

@@ -67,11 +67,11 @@ def _best(
     best = None if is_small else doubling.solve(one_round, heads, leaky_mass)
     if best and (best.error <= 100 * enough or len(next(iter(heads.values())).axes) > _MOST_CONSERVED):
         return best
-    if budget is None:
-        return None
+    if budget is None or one_round.cost(next(iter(heads.values())).size ** 2) > budget:
+        return best if budget else None
     solver = _Solver(one_round, heads, budget)
     found = [solver.by_residual(leaky_mass), best]
-    if found[0] and found[0].error > enough:
+    if found[0] and found[0].error > enough * (1 if solver.is_tiny else 50):
         found.append(solver.by_conservation())
     return min(filter(None, found), key=lambda solution: solution.error)
 
@@ -82,6 +82,10 @@ class _Solver:
         self._space = Space(next(iter(heads.values())))
         self.mass = total_mass(heads)
         self._start = self._space.vector({location: head.copy() for location, head in heads.items()})
+
+    @property
+    def is_tiny(self) -> bool:
+        return len(self._space) <= 64
 
     def _step(self, vector: Matrix, account: Account) -> tuple[Matrix, list[tuple[Node, Ensemble]]]:
         leaving: list[tuple[Node, Ensemble]] = []
