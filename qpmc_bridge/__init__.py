@@ -10,7 +10,7 @@ from qpmc_bridge import _framework_hooks
 from qpmc_bridge.errors import BridgeError, BridgeWarning, LimitError
 
 if TYPE_CHECKING:
-    from qpmc_bridge.api.asking import expectation, expected_ops, probability
+    from qpmc_bridge.api.asking import expectation, expected_ops, fewest_faults, probability
     from qpmc_bridge.api.checking import check, outcomes
     from qpmc_bridge.api.comparing import equivalent
     from qpmc_bridge.api.passes import check_passes
@@ -32,6 +32,7 @@ __all__ = [
     "equivalent",
     "expectation",
     "expected_ops",
+    "fewest_faults",
     "load",
     "outcomes",
     "probability",
@@ -40,7 +41,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api.asking": ("expectation", "expected_ops", "probability"),
+    "api.asking": ("expectation", "expected_ops", "fewest_faults", "probability"),
     "api.checking": ("check", "outcomes"),
     "api.comparing": ("equivalent",),
     "api.passes": ("check_passes",),

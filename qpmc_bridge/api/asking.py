@@ -7,6 +7,7 @@ from qpmc_bridge.api import progress_bar
 from qpmc_bridge.api.loaded_program import LoadedProgram
 from qpmc_bridge.api.options import Input, Limits, MethodName, Param
 from qpmc_bridge.api.translating import load_for_counting
+from qpmc_bridge.checker.results.faults import FewestFaults
 from qpmc_bridge.circuit.dag import Order
 from qpmc_bridge.circuit.gates import TOLERANCE
 
@@ -120,3 +121,40 @@ def expected_ops(
         circuit = load_for_counting(source, param=param, measure_all=measure_all, order=order, noise=noise)
         program = LoadedProgram(circuit, input=input, tolerance=tolerance, method=method)
         return {name: cast(float, count.value) for name, count in program.expected_ops().items()}
+
+
+def fewest_faults(
+    source: object,
+    where: str,
+    given: str | None = None,
+    *,
+    input: Input = None,
+    measure_all: bool = False,
+    param: Param = None,
+    noise: object = None,
+    order: Order | None = None,
+    limit: Limits = None,
+    method: MethodName = None,
+) -> FewestFaults:
+    """The fewest faults after which the program can end with results that meet a condition.
+
+    A fault is one noisy operation going wrong in any way that its channel allows, however unlikely that is. A readout
+    error is one too. The noise must be a mixture of Pauli gates.
+
+    Args:
+        source: As for `outcomes`, and so are the options.
+        where: A condition on the final bits, registers and variables, such as "D == 0 and L != 0".
+        given: A second condition. Only the runs that end with it true count, as in post-selection.
+
+    Returns:
+        The `count`, which is proved least and may be `math.inf`, and so many `faults` with their places. If only a
+        lower bound is proved, a LimitError has it in its `interval`.
+
+    >>> fewest_faults("X_ERROR(0.01) 0 1 2\\nM 0 1 2", "rec[0] + rec[1] + rec[2] >= 2").count
+    2
+    """
+    with limits.applied(limit), progress_bar.shown("counting faults"):
+        program = LoadedProgram(
+            source, input=input, measure_all=measure_all, param=param, noise=noise, order=order, method=method
+        )
+        return program.fewest_faults(where, given)

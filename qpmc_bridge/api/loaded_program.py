@@ -2,6 +2,7 @@
 
 import os
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 from qpmc_bridge import backend, limits
@@ -9,11 +10,13 @@ from qpmc_bridge.api.options import TIMEOUT, Input
 from qpmc_bridge.api.translating import load, require_choice
 from qpmc_bridge.backend import qctl
 from qpmc_bridge.backend.qmc import DONE, FAILED, Factor
+from qpmc_bridge.checker.chain import size
 from qpmc_bridge.checker.chain.inputs import Inputs, Selection
 from qpmc_bridge.checker.chain.observable import Term
-from qpmc_bridge.checker.questions import conditions, formulas, means, triviality
+from qpmc_bridge.checker.questions import conditions, fault_tolerance, formulas, means, triviality
 from qpmc_bridge.checker.questions.path_formulas import PathChecker
 from qpmc_bridge.checker.requests import Requests
+from qpmc_bridge.checker.results.faults import FewestFaults
 from qpmc_bridge.checker.results.outcomes import Ending
 from qpmc_bridge.checker.results.result import Result
 from qpmc_bridge.circuit import expressions as ex
@@ -110,22 +113,48 @@ class LoadedProgram:
             )
         return self.qmc.formulas[DONE]
 
-    def probability(self, where: str, given: str | None) -> Result:
+    def condition(self, text: object, name: str) -> ex.Expr:
         from qpmc_bridge.qpmc.reading import properties
 
-        def read(text: object, name: str) -> ex.Expr:
-            if not isinstance(text, str):
-                raise BridgeError(
-                    f"`{name}` is a condition as text, such as 'c == 3', not a {type(text).__name__}"
-                )
-            return properties.condition(
-                Source.of(text, f"<{name}>"), properties.vocabulary(self.qmc, self.model)
+        if not isinstance(text, str):
+            raise BridgeError(
+                f"`{name}` is a condition as text, such as 'c == 3', not a {type(text).__name__}"
             )
+        return properties.condition(Source.of(text, f"<{name}>"), properties.vocabulary(self.qmc, self.model))
 
-        wanted, known = read(where, "where"), None if given is None else read(given, "given")
+    def probability(self, where: str, given: str | None) -> Result:
+        wanted, known = (
+            self.condition(where, "where"),
+            None if given is None else self.condition(given, "given"),
+        )
         text = f"probability of {where}" if given is None else f"probability of {where}, given {given}"
         with located(Place(self.qmc.name)):
             return conditions.probability(text, self.done, wanted, known, self._one_input_only(), self.paths)
+
+    def fewest_faults(self, where: str, given: str | None) -> FewestFaults:
+        with located(Place(self.qmc.name)):
+            return fault_tolerance.fewest(
+                *self._to_break(where, given), self._one_input_only(), self.requests
+            )
+
+    def tolerates(self, count: int, where: str, given: str | None) -> Result:
+        if isinstance(count, bool) or not isinstance(count, Integral) or count < 0:
+            raise BridgeError(f"the number of faults must be a whole number, and not {count!r}")
+        with located(Place(self.qmc.name)):
+            return fault_tolerance.tolerates(
+                count, *self._to_break(where, given), self._one_input_only(), self.requests
+            )
+
+    def _to_break(self, where: str, given: str | None) -> tuple[str, ex.Expr]:
+        goal = ex.all_of(self.done, self.condition(where, "where"))
+        if not size.has_noise(self.qmc) and not size.has_choices(self.qmc):
+            warn(
+                "the program has no noise, so it has no faults to count; give it a noise model",
+                Place(self.qmc.name),
+            )
+        if given is None:
+            return where, goal
+        return f"{where}, given {given}", ex.all_of(goal, self.condition(given, "given"))
 
     def expectation(self, observable: object) -> Result:
         ends = self.qmc.terminations

@@ -172,6 +172,11 @@ SAMPLE = (
     Attempt("mps", "a fault entangles only its neighbours", lambda s: not s.is_narrow, share=1 / 12),
 )
 
+FAULTS = (
+    Attempt("stabilizer", "in a Clifford circuit a fault flips a fixed set of parities", share=2),
+    Attempt("dense", "any gates, on few qubits", share=2),
+)
+
 MOST_TELLING = ("network", "dense")  # whose reason leads a refusal
 
 LOOKING_UP = 1  # of the work limit, for the digits of a tiny probability

@@ -18,7 +18,7 @@ from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.dense.method import Dense
-from qpmc_bridge.checker.methods.seam import Deviation, Distribution, Extremes, Method, Number
+from qpmc_bridge.checker.methods.seam import Deviation, Distribution, Extremes, FaultCount, Method, Number
 from qpmc_bridge.checker.plan import Attempt, Shape
 from qpmc_bridge.checker.results.outcomes import LookUp, Unlisted, has_its_digits
 from qpmc_bridge.checker.summarising import OnSummaries, Summaries
@@ -122,6 +122,15 @@ class Requests:
 
         methods = self.methods(plan.DEVIATION, Shape(side))
         return first_good(methods, lambda method: method.deviation(side, ideal), doubt, 0)
+
+    def fewest_faults(self, goal: Goal, inputs: Inputs, enough: float) -> Answered[FaultCount]:
+        """It is enough to prove that more faults than so many are needed."""
+
+        def doubt(found: FaultCount) -> float:
+            return 0 if found.is_exact or found.least > enough else 1 / (1 + found.least)
+
+        methods = self.methods(plan.FAULTS, Shape(inputs))
+        return first_good(methods, lambda method: method.fewest_faults(goal, inputs, enough), doubt, 0)
 
     def attempts(self, table: Sequence[Attempt], shape: Shape) -> Iterable[Attempt]:
         return plan.forcing(self.forced, table) if self.forced else plan.attempts(table, shape)

@@ -32,6 +32,7 @@ from qpmc_bridge.checker.methods.seam import (
     Distribution,
     Extreme,
     Extremes,
+    FaultCount,
     Method,
     Number,
     Witness,
@@ -82,6 +83,8 @@ class Summary:
 
 class Summaries:
     """Makes each summary once. It solves a loop alone by the dense method, and asks `probability` about one round."""
+
+    allows_caps = True
 
     def __init__(self, probability: Callable[[Goal, Inputs], Interval]) -> None:
         self.probability = probability
@@ -138,6 +141,21 @@ class Summaries:
                 )
             counts.append(Count(name, Interval.around(constant, error if size > error else error + size)))
         return tuple(counts)
+
+
+class _RoundsOnly:
+    """For counting faults, which a channel would hide, and for which no probability matters."""
+
+    allows_caps = False  # faults could use up the rounds
+
+    def outcomes(self, inputs: Inputs, kept: Sequence[Variable]) -> tuple[list[Outcome], float]:
+        raise LimitError("a channel has no faults")
+
+    def counts(self, inputs: Inputs) -> tuple[Count, ...]:
+        return ()
+
+    def probability(self, goal: Goal, inputs: Inputs) -> Interval:
+        return Interval.around(1 / 2)
 
 
 @dataclass
@@ -211,6 +229,19 @@ class OnSummaries(Method):
             return _restored(self.method.looking_up(summary.inputs(inputs)), summary)
 
         return self._either([inputs.qmc], lambda: self.method.looking_up(inputs), summarised)
+
+    def fewest_faults(self, goal: Goal, inputs: Inputs, enough: float) -> FaultCount:
+        """A fault in a round that is tried again leaves no trace, so only the round that leaves counts."""
+
+        def summarised() -> FaultCount:
+            wanted = goal.accept.variables
+            chain, location = Rewriting(
+                Loops(inputs.qmc), wanted, _RoundsOnly(), prefers_rounds=True
+            ).finished()
+            summary = Summary(inputs.qmc, chain, location)
+            return self.method.fewest_faults(summary.goal(goal), summary.inputs(inputs), enough)
+
+        return self._either([inputs.qmc], lambda: self.method.fewest_faults(goal, inputs, enough), summarised)
 
     def distance(self, a: ComparedProgram, b: ComparedProgram) -> Distance:
         def summarised() -> Distance:

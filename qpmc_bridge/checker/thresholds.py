@@ -32,6 +32,9 @@ CLOSED_WAY_OUT = 5e-16
 ROUNDED_ZERO = (1e-17, 2.5e-16)
 NEARLY_ZERO = 1e-12
 
+# In the search for faults, a smaller amplitude than NEARLY_ZERO is rounding. One up to this is refused as doubtful.
+SURE_AMPLITUDE = 1e-9
+
 # A loop that is left less often than this a round is never solved: sin(20 pi) squared, 6e-30, is no way out.
 FAINTEST_EXIT = 1e-24
 

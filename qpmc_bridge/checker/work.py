@@ -18,4 +18,4 @@ class Work:
         if self.spent > self.budget:
             if self.budget < limits.value("work"):
                 raise LimitError(what, self.place)
-            raise limits.exceeded("work", what, self.place)
+            raise limits.exceeded("work", what, self.place, self.spent)

@@ -354,3 +354,18 @@ def substitute(expression: Expr, values: Mapping[Variable, Operand]) -> Expr:
             args = tuple(new[arg] for arg in part.args)
             new[part] = part if args == part.args else rebuild(part.op, args)
     return new[expression]
+
+
+def coarsened(expression: Expr, is_whole: Callable[[Expr], bool], stand_in: Callable[[Expr], Expr]) -> Expr:
+    """With a stand-in for each largest part that is to be taken whole."""
+    parts, needed = subexpressions(expression), {expression}
+    for part in reversed(parts):
+        if part in needed and not is_whole(part):
+            needed.update(part.args)
+    new: dict[Expr, Expr] = {}
+    for part in (part for part in parts if part in needed):
+        if part.op != "const" and is_whole(part):
+            new[part] = stand_in(part)
+        else:
+            new[part] = rebuild(part.op, [new[arg] for arg in part.args]) if part.args else part
+    return new[expression]

@@ -1,6 +1,6 @@
 """Exact assertions about quantum programs, for any source that `qpmc_bridge.load` takes."""
 
-from qpmc_bridge.testing._claims import assert_holds, assert_terminates
+from qpmc_bridge.testing._claims import assert_holds, assert_terminates, assert_tolerates
 from qpmc_bridge.testing._comparisons import assert_equivalent, assert_implements
 from qpmc_bridge.testing._distributions import assert_counts, assert_outcomes
 from qpmc_bridge.testing._functions import assert_computes
@@ -13,4 +13,5 @@ __all__ = [
     "assert_implements",
     "assert_outcomes",
     "assert_terminates",
+    "assert_tolerates",
 ]

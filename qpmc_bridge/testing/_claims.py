@@ -100,3 +100,33 @@ def assert_terminates(
             timeout=timeout,
         )
         require(program.claim("Q>=1 [F done]", ">=", 1, program.done))
+
+
+def assert_tolerates(
+    source: object,
+    faults: int,
+    where: str,
+    given: str | None = None,
+    *,
+    input: Input = None,
+    measure_all: bool = False,
+    param: Param = None,
+    noise: object = None,
+    order: Order | None = None,
+    limit: Limits = None,
+    method: MethodName = None,
+) -> None:
+    """No set of so many faults, or fewer, lets the program end with results that meet a condition.
+
+    Args:
+        source: As for `qpmc_bridge.fewest_faults`, and so are the other arguments.
+        faults: How many faults it must withstand.
+
+    >>> assert_tolerates("X_ERROR(0.01) 0 1 2\\nM 0 1 2", 1, "rec[0] + rec[1] + rec[2] >= 2")
+    """
+    with limits.applied(limit), progress_bar.shown("counting faults"):
+        program = LoadedProgram(
+            source, input=input, measure_all=measure_all, param=param, noise=noise, order=order, method=method
+        )
+        result = program.tolerates(faults, where, given)
+    require(result)

@@ -6,7 +6,7 @@ import numpy as np
 
 from qpmc_bridge.backend.qmc import QMC
 from qpmc_bridge.checker.chain.inputs import Inputs
-from qpmc_bridge.checker.chain.operators import qubits_of, reset_qubit
+from qpmc_bridge.checker.chain.operators import measured_qubit, qubits_of, reset_qubit
 from qpmc_bridge.checker.chain.program import Program
 from qpmc_bridge.circuit.gates import Matrix
 
@@ -99,6 +99,11 @@ def dense_cost(inputs: Inputs) -> float:
 def has_noise(qmc: QMC) -> bool:
     channels = (way.kraus for command in qmc.commands for way in command.transitions if len(way.kraus) > 1)
     return any(reset_qubit(kraus) is None for kraus in channels)
+
+
+def has_choices(qmc: QMC) -> bool:
+    """Random steps that are no measurement, such as readout errors."""
+    return any(len(command.transitions) > 1 and measured_qubit(command) is None for command in qmc.commands)
 
 
 def widest_matrix(qmc: QMC) -> int:

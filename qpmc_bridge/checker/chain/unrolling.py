@@ -60,6 +60,7 @@ class Noise(NamedTuple):
     results: tuple[Variable, ...]
     guard: Expr
     place: Place
+    is_noise: bool = True  # and not a toss that a summary needs
 
 
 Operation = Apply | Measure | Reset | Noise
@@ -195,7 +196,9 @@ def unrolled_from(qmc: QMC, values: dict[Variable, Expr]) -> Line:
 
 def up_to(qmc: QMC, position: int, condition: Expr) -> QMC:
     """For the methods that read lines: a chain that ends after so many operations, if the condition then holds."""
-    cut = replace(qmc, formulas={}, failures={})
+    cut = replace(
+        qmc, commands=tuple(command for command in qmc.commands if command.halts), formulas={}, failures={}
+    )
     _known[cut] = Line(unrolled(qmc).operations[:position], [Stop(qmc.first_halt, condition, {})])
     return cut
 
@@ -414,7 +417,7 @@ class _SymbolicRun:
             # The scale is for all runs. Those that miss this loop make up for it by a toss that they may lose.
             won, chance = Variable(f"a toss at {place.describe()}"), 1 / max(note.rounds.value, 1)
             line.operations.append(
-                Noise(((IDENTITY, 1 - chance), (IDENTITY, chance)), (won,), ex.TRUE, place)
+                Noise(((IDENTITY, 1 - chance), (IDENTITY, chance)), (won,), ex.TRUE, place, is_noise=False)
             )
             line.stops[:] = [stop._replace(condition=ex.all_of(stop.condition, won)) for stop in line.stops]
             self._unbroken = ex.all_of(self._unbroken, ex.any_of(path.guard, won))

@@ -4,6 +4,7 @@ A method answers with an interval that covers all it dropped, cut off or could n
 a LimitError with the reason. It never gives a verdict.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -15,6 +16,7 @@ from qpmc_bridge.checker.chain.ideal_map import IdealMap
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.intervals import Interval
+from qpmc_bridge.checker.results.faults import Fault
 from qpmc_bridge.checker.results.outcomes import LookUp, Table, Unlisted
 from qpmc_bridge.circuit.labels import Ket
 from qpmc_bridge.errors import LimitError, Place
@@ -102,6 +104,18 @@ class Deviation(NamedTuple):
     reasons: Sequence[str] = ()
 
 
+class FaultCount(NamedTuple):
+    """No fewer than `least` faults make the goal accept a run. `faults` are so many that do, if they were found."""
+
+    least: float
+    faults: list[Fault] | None = None
+    reasons: Sequence[str] = ()
+
+    @property
+    def is_exact(self) -> bool:
+        return self.faults is not None or self.least == math.inf
+
+
 @dataclass
 class Method:
     """Each method overrides the questions that it can answer.
@@ -133,6 +147,10 @@ class Method:
     def expectation(self, terms: Sequence[Term], inputs: Inputs) -> Number:
         """In the unnormalised state of the runs that end."""
         raise LimitError("it does not compute expectation values")
+
+    def fewest_faults(self, goal: Goal, inputs: Inputs, enough: float) -> FaultCount:
+        """It may stop once it has proved that more than `enough` are needed."""
+        raise LimitError("it does not count faults")
 
     def distance(self, a: ComparedProgram, b: ComparedProgram) -> Distance:
         raise LimitError("it does not compare programs")

@@ -11,7 +11,7 @@ from qpmc_bridge.checker.chain import size
 from qpmc_bridge.checker.chain.goal import the_end
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.observable import Term
-from qpmc_bridge.checker.chain.unrolling import unrolled, up_to
+from qpmc_bridge.checker.chain.unrolling import Unrolled, unrolled, up_to
 from qpmc_bridge.checker.intervals import ONE, Interval
 from qpmc_bridge.checker.methods.seam import Number
 from qpmc_bridge.checker.questions import judging
@@ -83,13 +83,20 @@ def expected_counts(inputs: Inputs, requests: Requests) -> dict[str, Result]:
 
 def _along_the_line(inputs: Inputs, requests: Requests) -> tuple[dict[str, Interval], str, list[str]]:
     """In a straight line, an operation runs as often as a run gets to it."""
-    names = dict.fromkeys(command.place.tally for command in inputs.qmc.commands if command.place.tally)
     try:
-        line = unrolled(inputs.qmc)
+        return _counted(unrolled(inputs.qmc), inputs, requests)
     except LimitError:
         if not requests.summaries.can_help(inputs.qmc):
             raise
-        line = unrolled(requests.summaries.of(inputs.qmc, [], prefers_rounds=False).chain)
+    return _counted(
+        unrolled(requests.summaries.of(inputs.qmc, [], prefers_rounds=False).chain), inputs, requests
+    )
+
+
+def _counted(
+    line: Unrolled, inputs: Inputs, requests: Requests
+) -> tuple[dict[str, Interval], str, list[str]]:
+    names = dict.fromkeys(command.place.tally for command in inputs.qmc.commands if command.place.tally)
     used: dict[str, None] = {}
 
     @functools.cache

@@ -38,13 +38,17 @@ def measure(
         builder.extend(_confusion(builder, matrix[np.ix_(order, order)], [bits[at] for at in indices], place))
 
 
-def _confusion(builder: Builder, rows: NDArray[np.float64], bits: list[Variable], place: Place) -> list[Node]:
+def _confusion(
+    builder: Builder, rows: NDArray[np.float64], bits: list[Variable], place: Place, true: int = 0
+) -> list[Node]:
     """Halves the rows on one bit after another, until the row of the true result is left."""
     if len(rows) == 1:
-        (values,) = rows[0].nonzero()
+        values = sorted(np.flatnonzero(rows[0]), key=lambda value: value != true)  # the first way is no fault
         kraus = weights(rows[0, values].tolist() or [0], "the rows of a confusion matrix", place)
         return [Channel(kraus, (), place, tuple(written(bits, int(value)) for value in values))]
-    zero, one = (_confusion(builder, half, bits, place) for half in np.split(rows, 2))
+    zero, one = (
+        _confusion(builder, half, bits, place, 2 * true + bit) for bit, half in enumerate(np.split(rows, 2))
+    )
     with builder.capture(place) as nodes:
         builder.branch(bits[1 - len(rows).bit_length()], one, zero, place)
     return nodes

@@ -90,4 +90,9 @@ def _squared(kraus: Matrix, qubits: list[int], read: list[int], is_a_gate: bool)
     wide = completed(kraus[0])[None] if is_a_gate else np.einsum("koi,fg->kfogi", kraus, ignoring)
     order = [2 + (spare + read).index(qubit) for qubit in qubits]
     size = 1 << len(qubits)
-    return wide.reshape(-1, size, *[2] * len(qubits)).transpose(0, 1, *order).reshape(-1, size, size)
+    return (
+        wide.astype(complex)
+        .reshape(-1, size, *[2] * len(qubits))
+        .transpose(0, 1, *order)
+        .reshape(-1, size, size)
+    )

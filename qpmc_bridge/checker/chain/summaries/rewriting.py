@@ -37,6 +37,8 @@ _LOST, _AGAIN = 2**80, 2**80 + 1
 class Solver(Protocol):
     """The requests that a summary needs, each about one loop alone."""
 
+    allows_caps: bool
+
     def outcomes(self, inputs: Inputs, kept: Sequence[Variable]) -> tuple[list[Outcome], float]: ...
 
     def counts(self, inputs: Inputs) -> tuple[Count, ...]: ...
@@ -243,7 +245,7 @@ class Rewriting:
         read, variables = excerpt.needs(kept)
         values = {v: value for v in variables if (value := loops.value_on_entry(loop, v)) is not None}
         carried = [variable for variable in loops.written(loop) if variable in variables]
-        if read or len(values) < len(variables) or len(carried) > 1:
+        if read or len(values) < len(variables) or len(carried) > self._solver.allows_caps:
             raise LimitError("a round does not start afresh")
         cap = fresh_starts.cap_of(excerpt, values, carried[0], kept) if carried else None
         chain = excerpt.chain(values)

@@ -27,6 +27,7 @@ from qpmc_bridge.checker.methods.dense import (
     counting,
     deviation,
     distribution,
+    faults,
     final_state,
     forward,
     instruments,
@@ -34,8 +35,17 @@ from qpmc_bridge.checker.methods.dense import (
 )
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
 from qpmc_bridge.checker.methods.dense.preparation import from_density, prepared
-from qpmc_bridge.checker.methods.seam import Deviation, Distance, Distribution, Extremes, Method, Number
+from qpmc_bridge.checker.methods.seam import (
+    Deviation,
+    Distance,
+    Distribution,
+    Extremes,
+    FaultCount,
+    Method,
+    Number,
+)
 from qpmc_bridge.checker.results.result import Run
+from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Variable
 from qpmc_bridge.circuit.gates import Matrix
@@ -97,6 +107,9 @@ class Dense(Method):
         goal = the_end(side.qmc, frozenset(end.qubit for end in side.outputs))
         arrivals = self.run(Program(side.qmc, goal), side.inputs)
         return deviation.deviation(arrivals, side, ideal, self.tolerance)
+
+    def fewest_faults(self, goal: Goal, inputs: Inputs, enough: float) -> FaultCount:
+        return faults.fewest(Program(inputs.qmc, goal, "nothing"), inputs, enough, Work(self.budget))
 
     def outcomes(self, inputs: Inputs, kept: Sequence[Variable]) -> tuple[list[Outcome], float]:
         """For each location where it halts and each value of these variables. Also a bound on their error."""

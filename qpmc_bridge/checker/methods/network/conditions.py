@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from qpmc_bridge import limits
-from qpmc_bridge.checker.algebra import automata
+from qpmc_bridge.checker.chain import automata
 from qpmc_bridge.checker.chain import columns as cols
 from qpmc_bridge.checker.methods.network.tensors import Network
 from qpmc_bridge.checker.work import Work
@@ -62,7 +62,7 @@ class Conditions:
 
     def _chained(self, condition: Expr) -> int:
         """One tensor for each level of its decision diagram, joined by the state of the automaton."""
-        coarse = self._over_small_parts(condition)
+        coarse = ex.coarsened(condition, _is_small, self._stand_in)
         if not coarse.args:
             return self.index_of(coarse)
         bits = sorted(coarse.variables, key=self._time.__getitem__)
@@ -80,21 +80,6 @@ class Conditions:
             )
             state = following
         return state
-
-    def _over_small_parts(self, condition: Expr) -> Expr:
-        """With a new result in the place of each largest part that can be one tensor."""
-        parts = ex.subexpressions(condition)
-        needed = {condition}
-        for part in reversed(parts):
-            if part in needed and not _is_small(part):
-                needed.update(part.args)
-        new: dict[Expr, Expr] = {}
-        for part in (part for part in parts if part in needed):
-            if _is_small(part):
-                new[part] = self._stand_in(part)
-            else:
-                new[part] = ex.rebuild(part.op, [new[arg] for arg in part.args]) if part.args else part
-        return new[condition]
 
     def _stand_in(self, part: Expr) -> Variable:
         if part not in self._stand_ins:

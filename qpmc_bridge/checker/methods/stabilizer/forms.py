@@ -41,6 +41,14 @@ class Forms(Algebra):
         """`count` bits, the lowest first."""
         return self._added(Source(self.count, count, weights, self.count))
 
+    def copy_of(self, form: Form) -> Form:
+        """A variable with weight 1 for each value. The caller ties it to the form."""
+        return self._added(Source(self.count, 1, {0: 1, 1: 1}, self._position(form)))[0]
+
+    def _position(self, form: Form) -> float:
+        earlier = [self.source_of[variable].position for variable in ones(form & self.derived)]
+        return max([(form & ~self.derived).bit_length() - 1, *earlier])
+
     def differ(self, a: Form, b: Form) -> Form:
         return a ^ b
 
@@ -51,9 +59,7 @@ class Forms(Algebra):
         if a ^ b <= 1:
             return 0 if a ^ b else a
         if (a, b) not in self._products:
-            first, read = self.count, a | b
-            earlier = [self.source_of[variable].position for variable in ones(read & self.derived)]
-            position = max([(read & ~self.derived).bit_length() - 1, *earlier])
+            first, position = self.count, self._position(a | b)
             tied = a ^ 1 << first, b ^ 2 << first
             source = Source(first, 3, {0b000: 1, 0b001: 1, 0b010: 1, 0b111: 1}, position, tied)
             self._products[a, b] = self._added(source)[2]

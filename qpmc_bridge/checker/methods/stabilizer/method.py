@@ -1,5 +1,6 @@
 """The stabilizer method's answers."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,30 +9,37 @@ import numpy as np
 
 from qpmc_bridge.checker.account import Account
 from qpmc_bridge.checker.algebra import pauli
+from qpmc_bridge.checker.algebra.pauli import Pauli
+from qpmc_bridge.checker.chain import recognition
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.ends import Ends
 from qpmc_bridge.checker.chain.goal import Goal
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.light_cone import light_cone
 from qpmc_bridge.checker.chain.observable import Term, pauli_products, qubits_in
-from qpmc_bridge.checker.chain.unrolling import unrolled
+from qpmc_bridge.checker.chain.unrolling import Noise, Unrolled, unrolled
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.seam import (
     Distance,
     Distribution,
     Extreme,
     Extremes,
+    FaultCount,
     Method,
     Number,
     Witness,
 )
-from qpmc_bridge.checker.methods.stabilizer import comparison, eigenstates, parities
+from qpmc_bridge.checker.methods.stabilizer import comparison, conditions, eigenstates, ordering, parities
+from qpmc_bridge.checker.methods.stabilizer.conditions import Condition
+from qpmc_bridge.checker.methods.stabilizer.faults import Search
 from qpmc_bridge.checker.methods.stabilizer.forms import Form
 from qpmc_bridge.checker.methods.stabilizer.tableau import Tableau
+from qpmc_bridge.checker.results.faults import Fault
 from qpmc_bridge.checker.results.outcomes import Table, Unlisted
 from qpmc_bridge.checker.thresholds import SMALLEST, UNIT
 from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit.expressions import Expr
+from qpmc_bridge.errors import LimitError
 
 _MOST_LISTED = 2**27  # digits in all keys together
 
@@ -47,9 +55,7 @@ class Stabilizer(Method):
         operations, inputs = light_cone(inputs, [condition])
         tableau = Tableau(inputs, operations, Work(self.budget))
         learnt = tableau.stabilizers(inputs.references)
-        found = parities.weights(
-            tableau.forms, _zeros(tableau, condition), [sign for _, sign in learnt], tableau.work
-        )
+        found = _weights(tableau, condition, [sign for _, sign in learnt])
 
         def at(entry: int, broken: bool = False) -> Extreme:
             value = 0.0 if broken else min(math.ldexp(found.table[entry], found.exponent + len(learnt)), 1.0)
@@ -75,8 +81,8 @@ class Stabilizer(Method):
 
         def look_up(key: list[int]) -> Interval:
             zeros = [*done, *(bit ^ digit for bit, digit in zip(bits, key, strict=True))]
-            found = parities.weights(tableau.forms, zeros, (), Work(self.budget))
-            value = math.ldexp(found.table[0], found.exponent)
+            found = parities.weights(tableau.forms, Condition(zeros), (), Work(self.budget))
+            value = found.probability
             exact = _bounded(replace(tableau.account, rounded=0), value, found.rounding)
             return (
                 Interval(0, value, max(exact.high, SMALLEST))
@@ -87,7 +93,9 @@ class Stabilizer(Method):
         basis, coordinates = _basis(bits)
         table: Table | Unlisted = Unlisted(look_up, f"up to 2^{len(basis)}")
         if max(len(bits), 64) << len(basis) <= _MOST_LISTED:
-            probabilities = parities.weights(tableau.forms, done, basis, tableau.work).for_all(len(basis))
+            probabilities = parities.weights(tableau.forms, Condition(done), basis, tableau.work).for_all(
+                len(basis)
+            )
             occur = np.flatnonzero(probabilities)
             digits = {form: parities.values_of(form, len(basis))[occur] for form in set(coordinates)}
             table = Table.of(
@@ -117,12 +125,68 @@ class Stabilizer(Method):
             total = total.plus(Interval.around(0, 2 * abs(term.weight) * tableau.account.distance))
         return Number(total)
 
+    def fewest_faults(self, goal: Goal, inputs: Inputs, enough: float) -> FaultCount:
+        line = unrolled(inputs.qmc)
+        accepted = line.accepted(goal)
+        tableau = Tableau(inputs, light_cone(inputs, [accepted])[0], Work(self.budget))
+        if tableau.account.moved or tableau.account.blurred:
+            raise LimitError(
+                "its gates are only nearly Clifford gates, or its noise is only nearly Pauli noise"
+            )
+        noisy = {first for first, (noise, _) in tableau.noises.items() if noise.is_noise}
+        condition = conditions.with_a_test(tableau, accepted)
+        _, rows = parities.equations(tableau.forms, condition, (), tableau.work)
+        search = None
+        try:
+            search = Search(tableau.forms, rows, condition, noisy, Work(self.budget), enough)
+            found = search.faults()
+        except LimitError as refusal:
+            least = search.least if search else 0
+            if least > enough:
+                return FaultCount(least)
+            try:
+                sweep = ordering.best_sweep(tableau.forms, rows, condition, Work(self.budget))
+                found = sweep.fewest(noisy) if sweep else None
+            except LimitError as other:
+                return FaultCount(least, None, [refusal.cause if search else other.cause])
+        if found is None:
+            return FaultCount(math.inf)
+        in_order = sorted(found, key=lambda choice: choice[0].first)
+        return FaultCount(
+            len(found), [_fault(line, *tableau.noises[source.first], value) for source, value in in_order]
+        )
+
     def distance(self, a: ComparedProgram, b: ComparedProgram) -> Distance:
         return comparison.distance(a, b, self.tolerance, Work(self.budget))
 
 
 def _zeros(tableau: Tableau, condition: Expr) -> list[Form]:
-    return [form ^ 1 for form in tableau.encoder.conjuncts(condition)]
+    return conditions.with_products(tableau, condition).zeros
+
+
+def _weights(tableau: Tableau, condition: Expr, observed: list[Form]) -> parities.Weights:
+    """A test whose automaton is too large in the order of the sum may still be few products."""
+    tested = conditions.with_a_test(tableau, condition)
+    try:
+        return parities.weights(tableau.forms, tested, observed, Work(tableau.work.budget))
+    except LimitError:
+        if not tested.bits:
+            raise
+    return parities.weights(
+        tableau.forms, conditions.with_products(tableau, condition), observed, tableau.work
+    )
+
+
+def _fault(line: Unrolled, noise: Noise, qubits: list[int], value: int) -> Fault:
+    """A value has the bits of the way, then the X errors, and then the Z errors."""
+    errors, width = value >> len(noise.results), len(qubits)
+    before = itertools.takewhile(lambda operation: operation is not noise, line.operations)
+    earlier = sum(
+        isinstance(each, Noise) and each.place == noise.place and each.guard is noise.guard for each in before
+    )
+    return recognition.fault(
+        line.qmc, noise.place, qubits, Pauli(errors & (1 << width) - 1, errors >> width), earlier
+    )
 
 
 def _bounded(account: Account, value: float, rounding: float) -> Interval:

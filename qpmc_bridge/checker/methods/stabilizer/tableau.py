@@ -7,9 +7,9 @@ from qpmc_bridge.checker.account import Account
 from qpmc_bridge.checker.algebra import pauli
 from qpmc_bridge.checker.algebra.logic import Encoder
 from qpmc_bridge.checker.algebra.pauli import Frame, Pauli, ones, times
+from qpmc_bridge.checker.chain import recognition
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.unrolling import Apply, Measure, Noise, Operation, Reset
-from qpmc_bridge.checker.methods.stabilizer import recognition
 from qpmc_bridge.checker.methods.stabilizer.forms import Form, Forms
 from qpmc_bridge.checker.thresholds import ROUNDED_GATE
 from qpmc_bridge.checker.work import Work
@@ -35,6 +35,7 @@ class Tableau:
         self.account = Account(rounded=0)
         self.work = work
         self.width = len(inputs.qmc.qubits) + len(inputs.free) + spare
+        self.noises: dict[int, tuple[Noise, list[int]]] = {}  # with their qubits, by their first variables
         self._results: dict[Variable, Form] = {}
         self.encoder = Encoder(self.forms, self._results)
         self._require_clifford(operations)
@@ -149,6 +150,8 @@ class Tableau:
         occurring = 0
         for value in weights:
             occurring |= value
+        if start + width:
+            self.noises[self.forms.count] = noise, channel.qubits
         bits = self.forms.random(start + 2 * width, weights)
         bits = [bit if occurring >> at & 1 else 0 for at, bit in enumerate(bits)]
         self._results.update(zip(noise.results, bits, strict=False))

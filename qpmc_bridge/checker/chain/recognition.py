@@ -1,17 +1,20 @@
 """Tells Clifford gates, Pauli gates and Pauli channels from their matrices, and says how close they are."""
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from qpmc_bridge.backend.qmc import Factor
+from qpmc_bridge.backend.qmc import QMC, Factor
 from qpmc_bridge.checker.algebra import pauli
 from qpmc_bridge.checker.algebra.pauli import Pauli
 from qpmc_bridge.checker.chain.operators import Kraus, qubits_of, renamed
+from qpmc_bridge.checker.results.faults import Fault
 from qpmc_bridge.checker.thresholds import ROUNDED_GATE, SAME_MATRIX, UNIT
 from qpmc_bridge.circuit import dense
 from qpmc_bridge.circuit.gates import Gate
+from qpmc_bridge.errors import Place
 
 _WIDEST = 6  # qubits
 
@@ -93,3 +96,10 @@ def _pauli_weights(
             weights[way, *divmod(index, 1 << width)] = float(process[index, index].real)
     error += max(abs(sum(weights.values()) - 1) - 4 * UNIT * len(weights), 0)
     return (weights, error) if error <= SAME_MATRIX else None
+
+
+def fault(qmc: QMC, place: Place, qubits: Sequence[int], error: Pauli, earlier: int) -> Fault:
+    """Bit n of the error is on `qubits[n]`."""
+    struck = sorted(pauli.ones(error.support), key=qubits.__getitem__)
+    letters = "".join("IXZY"[(error.xs >> at & 1) + 2 * (error.zs >> at & 1)] for at in struck)
+    return Fault(place, letters, tuple(qmc.qubits[qubits[at]].name for at in struck), earlier)
