@@ -171,9 +171,9 @@ def retried_cat(width, rounds_of_checks, turn=""):
         for n, (i, j) in enumerate(pairs)
     )
     declared = (
-        f'include "stdgates.inc"; qubit[{width}] q; qubit a; bit[{len(pairs)}] m = 1; bit[{width}] c;\n'
+        f'include "stdgates.inc"; qubit[{width}] q; qubit a; bit[2] m; m[0] = 1; bit[{width}] c;\n'
     )
-    return declared + f"while (m != 0) {{ reset q; h q[0]; {turn}\n{chain}{checks}}}\nc = measure q;"
+    return declared + f"while (m[0] || m[{len(pairs) - 1}]) {{ reset q; h q[0]; {turn}\n{chain}{checks}}}\nc = measure q;"
 
 
 @pytest.mark.parametrize(("width", "turn"), [(4, "t q[0];"), (4, ""), (40, "")])
