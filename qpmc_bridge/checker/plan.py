@@ -73,7 +73,7 @@ def _always(_: Shape) -> bool:
 
 
 class Attempt(NamedTuple):
-    """`share` is of the work limit. A `rival` gets no more than the dense method, which comes later, would take."""
+    """`share` is of the work limit. A `rival` gets at most half of what the dense method would take."""
 
     method: str
     why: str
@@ -84,7 +84,7 @@ class Attempt(NamedTuple):
 
     def budget(self, shape: Shape) -> float:
         allowed = self.share * limits.value("work")
-        return min(allowed, shape.dense_cost) if self.is_rival else allowed
+        return min(allowed, shape.dense_cost / 2) if self.is_rival else allowed
 
 
 def _is_wide(shape: Shape) -> bool:

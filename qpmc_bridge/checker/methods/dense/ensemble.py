@@ -122,12 +122,12 @@ class Ensemble:
     def _labels(self, axes: list[int]) -> list[int]:
         return axes + [~qubit for qubit in axes] if self.mixed else axes
 
-    def activate(self, qubits: Iterable[int]) -> None:
+    def activate(self, qubits: Iterable[int], may_factor: bool = True) -> None:
         """Gives each qubit an axis."""
         new = [qubit for qubit in qubits if qubit not in self.axes]
         if not new:
             return
-        if self.mixed and not self.signed and len(self.axes) + len(new) > _ALWAYS_CHEAP:
+        if may_factor and self.mixed and not self.signed and len(self.axes) + len(new) > _ALWAYS_CHEAP:
             self.factor(if_below=(self.size << len(new)) // 8)
         self.reserve(len(self), len(self.axes) + len(new))
         for qubit in new:

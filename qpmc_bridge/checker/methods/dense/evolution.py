@@ -1,16 +1,17 @@
 """Takes an ensemble through gates and channels, giving a qubit an axis only when it must."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import Factor
 from qpmc_bridge.checker.chain import columns as cols
 from qpmc_bridge.checker.chain.operators import SWAP, Kraus, is_diagonal, is_exact, qubits_of, reset_qubit
-from qpmc_bridge.checker.methods.dense import measurement
+from qpmc_bridge.checker.methods.dense import measurement, pauli_basis
 from qpmc_bridge.checker.methods.dense.ensemble import BASIS, Ensemble, join
 from qpmc_bridge.checker.methods.dense.tensor import Tensor, doubled
 from qpmc_bridge.checker.thresholds import GATE_ROUNDING, SNAP, VECTOR_NOISE
@@ -19,24 +20,33 @@ from qpmc_bridge.circuit.gates import Gate, Matrix
 
 _WIDEST_PRODUCT = 3  # qubits
 _WIDEST_SUPEROPERATOR = 3
+_MUCH_NOISE = 24  # channels ahead, after which a density matrix will have its full rank
+_MOST_MIXED = 13  # axes
 
 
-def evolve(ensemble: Ensemble, channels: Iterable[Kraus]) -> Ensemble:
+def evolve(ensemble: Ensemble, channels: Sequence[Kraus]) -> Ensemble:
     run = _Run(ensemble)
+    noise_ahead = sum(len(kraus) > 1 and reset_qubit(kraus) is None for kraus in channels)
     for kraus in channels:
+        run.is_noisy = noise_ahead > _MUCH_NOISE
         if len(kraus) == 1:
             for factor in kraus[0]:
                 run.apply(factor)
         elif (qubit := reset_qubit(kraus)) is not None:
             measurement.discard(run.finish(), [qubit])
-        elif not run.apply_to_matrix(kraus):
-            whole = run.finish()
-            whole.reserve(len(whole) * len(kraus), len(whole.axes))
-            parts = [part for operator in kraus if len(part := evolve(whole.copy(), [(operator,)]))]
-            run = _Run(join(parts) if parts else whole.take(np.arange(0)))
+        else:
+            noise_ahead -= 1
+            if not run.apply_to_matrix(kraus):
+                run = _Run(_split_by(kraus, run.finish()))
         if not len(run.ensemble):
             break
     return run.finish()
+
+
+def _split_by(kraus: Kraus, whole: Ensemble) -> Ensemble:
+    whole.reserve(len(whole) * len(kraus), len(whole.axes))
+    parts = [part for operator in kraus if len(part := evolve(whole.copy(), [(operator,)]))]
+    return join(parts) if parts else whole.take(np.arange(0))
 
 
 class _Function(NamedTuple):
@@ -62,7 +72,8 @@ class _Run:
 
     def __init__(self, ensemble: Ensemble) -> None:
         self.ensemble = ensemble
-        self._pending: list[Factor] = []
+        self.is_noisy = False  # so that a density matrix is not worth factoring
+        self._pending: list[Kraus] = []
         self._fresh: dict[int, Matrix] = {}
         self._held_as: dict[int, int] = {}
         self._rounded = self._moved = 0.0  # errors that are yet to be booked
@@ -84,13 +95,14 @@ class _Run:
         """A channel on axes of a density matrix is one more gate."""
         renamed = [tuple(map(self._renamed, operator)) for operator in kraus]
         qubits = qubits_of(renamed)
-        if (
-            not self.ensemble.mixed
-            or len(qubits) > _WIDEST_SUPEROPERATOR
-            or not all(map(self._has_axis, qubits))
-        ):
+        if not self.ensemble.mixed or len(qubits) > _WIDEST_SUPEROPERATOR:
             return False
-        self._pending += doubled(renamed)
+        if new := [qubit for qubit in qubits if not self._has_axis(qubit)]:
+            if any(map(self._is_column, new)) or not self._stays_mixed(new):
+                return False
+            self._flush()
+            self.ensemble.activate(new, may_factor=False)
+        self._pending.append(tuple(renamed))
         self._rounded += GATE_ROUNDING
         return True
 
@@ -144,16 +156,15 @@ class _Run:
             self._flush()
             if firing is not True:  # activating may change the rows, so the mask travels as a column
                 e.columns[_MASK] = firing.astype(np.int8)
-            e.activate(new)
+            e.activate(new, may_factor=not self._stays_mixed(new))
             firing = True if firing is True else cols.spread(0, e.columns.pop(_MASK), len(e)) == 1
-        factors = doubled([[factor]]) if e.mixed else [factor]
         if firing is True:
-            self._pending += factors
+            self._pending.append(((factor,),))
             return
         self._flush()
         tensor = e.release()
         part = Tensor(tensor.array[firing], tensor.labels)
-        part.apply(factors)
+        part.apply(doubled([[factor]]) if e.mixed else [factor])
         tensor.array[firing] = part.arrange(tensor.labels)
         e.adopt(tensor)
 
@@ -230,7 +241,12 @@ class _Run:
         if (self._pending or self._fresh) and len(e):
             e.reserve(len(e), len(e.axes) + len(self._fresh))
             tensor = e.release()
-            tensor.apply(self._pending, self._fresh)
+            if not e.mixed:
+                tensor.apply([kraus[0][0] for kraus in self._pending], self._fresh)
+            elif not e.signed and pauli_basis.is_worth_it(self._pending, tensor):
+                tensor = pauli_basis.apply(self._pending, tensor)
+            else:
+                tensor.apply([factor for kraus in self._pending for factor in doubled(kraus)])
             e.adopt(tensor)
         self._pending, self._fresh = [], {}
 
@@ -242,6 +258,14 @@ class _Run:
             factor.gate,
             tuple(held(q, q) for q in factor.targets),
             tuple((held(q, q), v) for q, v in factor.controls),
+        )
+
+    def _stays_mixed(self, new: list[int]) -> bool:
+        axes = len(self.ensemble.axes) + len(new)
+        return (
+            self.is_noisy
+            and axes <= _MOST_MIXED
+            and len(self.ensemble) * (48 << 2 * axes) < limits.value("memory")
         )
 
     def _has_axis(self, qubit: int) -> bool:

@@ -7,7 +7,7 @@ two buffers. Diagonal gates commute, so those that fit no block wait, and then g
 import functools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,7 +49,7 @@ class Tensor:
         self.array = np.ascontiguousarray(array)
         self.labels = labels
         # Two flat buffers take turns to hold the array. Each is made once, at the size that the array will reach.
-        self._buffers = self.array.reshape(-1), np.empty(0, complex)
+        self._buffers = self.array.reshape(-1), np.empty(0, array.dtype)
         self._final_size = self.array.size
 
     def apply(self, factors: list[Factor], fresh: dict[int, Matrix] | None = None) -> None:
@@ -71,7 +71,7 @@ class Tensor:
                 self._in_place(group[0])
             else:
                 qubits.sort(key=self.labels.index)
-                self._multiply(dense.product(group, qubits), qubits)
+                self._multiply(self._alike(dense.product(group, qubits)), qubits)
             done += len(group)
             progress.report(done / len(factors))
         self._grow(fresh, list(fresh))
@@ -88,6 +88,16 @@ class Tensor:
             self.labels = labels
         return self.array
 
+    def as_type(self, kind: type) -> "Tensor":
+        """The real parts, or the same as complex numbers. This tensor lets go of its arrays."""
+        array, self._buffers = self.array, (np.empty(0, complex), np.empty(0, complex))
+        self.array = self._buffers[0]
+        return Tensor((array.real if kind is float else array).astype(kind), self.labels)
+
+    def _alike(self, values: Matrix) -> Matrix:
+        """A real array gets only real gates, although their products are made as complex ones."""
+        return values if np.iscomplexobj(self.array) else cast(Matrix, values.real.copy())
+
     def _split(self) -> Matrix:
         return self.array.reshape([len(self.array)] + [2] * len(self.labels))
 
@@ -95,7 +105,7 @@ class Tensor:
         """The array as it is, and the array to be, in the other buffer, for the caller to fill."""
         source, (used, spare) = self.array, self._buffers
         if spare.size < source.size * growth:
-            spare = np.empty(self._final_size, complex)
+            spare = np.empty(self._final_size, source.dtype)
         self._buffers = spare, used
         self.array = spare[: source.size * growth].reshape(len(source), source.shape[1] * growth)
         return source, self.array
@@ -157,7 +167,7 @@ class Tensor:
             shape = [2 if label in qubits else 1 for label in self.labels]
             full = shape[:-_LONG_RUN] + [2] * len(shape[-_LONG_RUN:]) if 2 in shape[-_LONG_RUN:] else shape
             view = self._split()
-            view *= np.ascontiguousarray(np.broadcast_to(table.array.reshape(shape), full))
+            view *= np.ascontiguousarray(np.broadcast_to(self._alike(table.array).reshape(shape), full))
 
     def _scale(self, factor: Factor) -> None:
         for entry, phase in enumerate(factor.gate.matrix.diagonal().tolist()):

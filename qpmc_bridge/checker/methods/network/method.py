@@ -30,7 +30,7 @@ from qpmc_bridge.errors import LimitError
 
 _MOST_FREE = 10  # qubits in the light cone, whose effect is a dense matrix
 _MOST_LISTED = 22  # bits
-_PER_OPERATION = 150  # steps of the work limit, to build its tensors
+_PER_OPERATION = 350  # steps of the work limit, to find its light cone and to build and order its tensors
 _SEARCH = 1 / 2  # of the work limit, that the search for one order may take
 _BYTES_PER_ENTRY = 56  # two factors, their copies in another order, and the product
 
