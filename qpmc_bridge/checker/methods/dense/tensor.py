@@ -4,6 +4,7 @@ Gates are fused into blocks of a few qubits, each of which costs one transpose a
 two buffers. Diagonal gates commute, so those that fit no block wait, and then go in together as one table.
 """
 
+import contextlib
 import functools
 import math
 from collections.abc import Iterator, Sequence
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpmc_bridge.backend.qmc import Factor
-from qpmc_bridge.checker import progress
+from qpmc_bridge.checker import blas, progress
 from qpmc_bridge.checker.chain.operators import is_diagonal
 from qpmc_bridge.circuit import dense
 from qpmc_bridge.circuit.gates import Gate, Matrix
@@ -21,6 +22,7 @@ from qpmc_bridge.circuit.gates import Gate, Matrix
 _BLOCK = 5  # qubits: up to here the product costs less than the pass over memory
 _SMALL = 2**12  # amplitudes: below this, building a block costs more than it saves
 _GATHERED = 13  # axes that one table of offsets covers
+_THREADED = 2**28  # bytes, from which a product is long enough to share between threads
 _SLAB = 2**12  # rows
 _LOOK_AHEAD = 600  # gates
 _LONG_RUN = 6  # axes: numpy is slow where its inner loop is shorter than this many
@@ -61,6 +63,14 @@ class Tensor:
             for factor in factors:
                 self._in_place(factor)
             return
+        with (
+            blas.one_thread()
+            if self._final_size * self.array.itemsize < _THREADED
+            else contextlib.nullcontext()
+        ):
+            self._apply_in_blocks(factors, fresh)
+
+    def _apply_in_blocks(self, factors: list[Factor], fresh: dict[int, Matrix]) -> None:
         done = 0
         for group, diagonal in _schedule(factors):
             qubits = dense.support(group)
