@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any
 
 from qpmc_bridge import backend, limits
+from qpmc_bridge.api import fault_properties
 from qpmc_bridge.api.options import TIMEOUT, Input
 from qpmc_bridge.api.translating import load, require_choice
 from qpmc_bridge.backend import qctl
@@ -52,7 +53,7 @@ class LoadedProgram:
             raise BridgeError(f"the tolerance must lie between 0 and 1, not {tolerance}")
         if engine != "qpmc" and (qpmc is not None or timeout != TIMEOUT):
             warn("qpmc and timeout play no part without --engine qpmc, or engine='qpmc' in Python")
-        self.tolerance = tolerance
+        self.tolerance, self.engine = tolerance, engine
         self.requests = Requests(tolerance, method)
         document = source if isinstance(source, Circuit | formats.Document) else formats.open_source(source)
         self.model = None
@@ -82,19 +83,33 @@ class LoadedProgram:
         self.inputs = Inputs.of(self.qmc, input, "all" if by_default else () if for_all is None else for_all)
         self.one_input = self.inputs.with_free_in({"0" * len(self.inputs.free): 1})
         self._for_values = self.one_input if by_default else self.inputs
-        self.paths = PathChecker(self.qmc, self.requests)
-        if engine == "qpmc":
+        self._command, self._timeout = qpmc, timeout
+
+    @cached_property
+    def paths(self) -> PathChecker:
+        if self.engine == "qpmc":
             from qpmc_bridge.api.real_qpmc import RealQpmc
 
-            self.paths = RealQpmc(self.qmc, self.requests, self.model, qpmc, timeout)
+            return RealQpmc(self.qmc, self.requests, self.model, self._command, self._timeout)
+        return PathChecker(self.qmc, self.requests)
 
-    def properties(self, source: Source, only: Entry | None = None) -> list[qctl.Property]:
+    def properties(
+        self, source: Source, only: Entry | None = None
+    ) -> list[qctl.Property | qctl.FaultProperty]:
         from qpmc_bridge.qpmc.reading import properties
 
         words = properties.vocabulary(self.qmc, self.model)
-        return properties.read(source, words, self.tolerance, only)
+        found = properties.read(source, words, self.tolerance, only)
+        for prop in found:
+            if isinstance(prop, qctl.FaultProperty):
+                fault_properties.require_built_in(self.engine, prop.place)
+        return found
 
-    def decide(self, prop: qctl.Property) -> Result:
+    def decide(self, prop: qctl.Property | qctl.FaultProperty) -> Result:
+        if isinstance(prop, qctl.FaultProperty):
+            with located(prop.place):
+                goal = self._after_faults(prop.goal)
+                return fault_properties.decide(prop, goal, self._one_input_only(), self.requests)
         triviality.warn_if_true_at_the_start(prop, self.qmc)
         return formulas.decide(prop, self.inputs, self.paths, self._for_values)
 
@@ -145,16 +160,28 @@ class LoadedProgram:
                 count, *self._to_break(where, given), self._one_input_only(), self.requests
             )
 
+    def worded_goal(self, where: str, given: str | None) -> tuple[str, ex.Expr]:
+        goal = self.condition(where, "where")
+        if given is None:
+            return where, goal
+        return f"{where}, given {given}", ex.all_of(goal, self.condition(given, "given"))
+
     def _to_break(self, where: str, given: str | None) -> tuple[str, ex.Expr]:
-        goal = ex.all_of(self.done, self.condition(where, "where"))
+        text, goal = self.worded_goal(where, given)
+        return text, self._after_faults(goal)
+
+    def _after_faults(self, goal: ex.Expr) -> ex.Expr:
+        if self.qmc.failures and self.qmc.formulas[FAILED] in ex.subexpressions(goal):
+            raise BridgeError(
+                f"faults are counted in runs that end, and one with {FAILED} does not; "
+                "measure what the assertion tests, and put that result in the condition"
+            )
         if not size.has_noise(self.qmc) and not size.has_choices(self.qmc):
             warn(
                 "the program has no noise, so it has no faults to count; give it a noise model",
                 Place(self.qmc.name),
             )
-        if given is None:
-            return where, goal
-        return f"{where}, given {given}", ex.all_of(goal, self.condition(given, "given"))
+        return ex.all_of(self.done, goal)
 
     def expectation(self, observable: object) -> Result:
         ends = self.qmc.terminations

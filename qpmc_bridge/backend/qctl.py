@@ -80,3 +80,14 @@ class Property(NamedTuple):
     is_claim: bool  # whether it holds or fails, as opposed to having a value
     place: Place
     name: str = ""
+
+
+class FaultProperty(NamedTuple):
+    """`fewest_faults(goal)`, or with a number `tolerates(most, goal)`. Neither is QCTL."""
+
+    text: str
+    most: int | None
+    wording: str  # of the goal
+    goal: Expr
+    place: Place
+    name: str = ""

@@ -100,6 +100,7 @@ def _deliver(contents: dict[Path, bytes]) -> None:
         "check bell.qasm",
         "check bell.qasm --probability 'c[0] == c[1]' --expectation ZZ",
         "check bell.qasm -p 'Q>=1 [F done & c[0] = c[1]]'",
+        "check memory.stim --fewest-faults 'D == 0 and L != 0' --tolerates 2",
         "check teleport.qasm --for-all 'q[0]' --props teleport.props",
     )
 )
@@ -116,10 +117,24 @@ def _deliver(contents: dict[Path, bytes]) -> None:
     help="That the results meet it. Repeatable.",
 )
 @click.option(
+    "--fewest-faults",
+    "failures",
+    metavar="CONDITION",
+    multiple=True,
+    help="That let the results meet it. Repeatable.",
+)
+@click.option(
+    "--tolerates",
+    metavar="N",
+    type=click.IntRange(min=0),
+    multiple=True,
+    help="Claim that each --fewest-faults is more than N.",
+)
+@click.option(
     "--given",
     metavar="CONDITION",
     multiple=True,
-    help="Count only the runs that end with this, in each --probability.",
+    help="Count only the runs that end with this, in each --probability and --fewest-faults.",
 )
 @click.option(
     "--expectation",
@@ -148,6 +163,8 @@ def check(
     formulas: tuple[str, ...],
     props: Path | None,
     conditions: tuple[str, ...],
+    failures: tuple[str, ...],
+    tolerates: tuple[int, ...],
     given: tuple[str, ...],
     observables: tuple[str, ...],
     expected_ops: bool,
@@ -168,8 +185,23 @@ def check(
             for name, value in entries.options(sources[-1]).items():  # a flag overrides the file
                 flags[name] = value | flags[name] if isinstance(flags[name], dict) else flags[name] or value
         if len(given) > 1:
-            raise BridgeError("one --given applies to every --probability; join conditions with 'and'")
-        asked = questions.Asked(sources, conditions, given[0] if given else None, observables, expected_ops)
+            raise BridgeError(
+                "one --given applies to every --probability and --fewest-faults; join conditions with 'and'"
+            )
+        if len(tolerates) > 1:
+            raise BridgeError(
+                "one --tolerates applies to every --fewest-faults; "
+                "for different numbers, write each claim as -p 'tolerates(N, CONDITION)'"
+            )
+        asked = questions.Asked(
+            sources,
+            conditions,
+            failures,
+            tolerates[0] if tolerates else None,
+            given[0] if given else None,
+            observables,
+            expected_ops,
+        )
         with progress_bar.shown("checking the program"):
             answers = questions.answered(file, asked, flags)
             text = report.as_json(answers) if as_json else report.as_text(answers)

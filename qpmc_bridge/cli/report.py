@@ -22,7 +22,9 @@ def as_text(answers: Answers) -> str:
     program = answers.program
     lines = list(_bars(_outcomes(program))) if answers.wants_outcomes else []
     lines += [f'"{printable(name)}" {result}' if name else str(result) for name, result in answers.properties]
-    lines += [str(result) for result in (*answers.probabilities, *answers.expectations)]
+    lines += [
+        str(result) for result in (*answers.probabilities, *answers.fewest_faults, *answers.expectations)
+    ]
     if answers.expected_ops is not None:
         lines.append(printable(f"operations on average, for {program.one_input.describe()}"))
         width = max(map(len, answers.expected_ops), default=0)
@@ -37,7 +39,7 @@ def as_text(answers: Answers) -> str:
 
 
 def as_json(answers: Answers) -> str:
-    report = _distribution(answers.program, needed=answers.wants_outcomes)
+    report = _distribution(answers)
     report["properties"] = [
         result.as_json() | ({"name": name} if name else {}) for name, result in answers.properties
     ]
@@ -45,6 +47,8 @@ def as_json(answers: Answers) -> str:
     for field, results in (("probabilities", answers.probabilities), ("expectations", answers.expectations)):
         if results:
             report[field] = [result.as_json() for result in results]
+    if answers.fewest_faults:
+        report["fewest_faults"] = [found.as_json() for found in answers.fewest_faults]
     if answers.expected_ops is not None:
         report["expected_ops"] = {name: _count(result) for name, result in answers.expected_ops.items()}
     return json.dumps(report)
@@ -66,7 +70,8 @@ def _order(program: LoadedProgram) -> str:
     return f"{program.qmc.order}-endian (the first qubit or bit is {side})"
 
 
-def _distribution(program: LoadedProgram, needed: bool) -> dict[str, Any]:
+def _distribution(answers: Answers) -> dict[str, Any]:
+    program = answers.program
     found: dict[str, Any] = {"bits": [name for group in program.qmc.key_layout() for name, _ in group]}
     found |= {
         "order": program.qmc.order,
@@ -74,6 +79,8 @@ def _distribution(program: LoadedProgram, needed: bool) -> dict[str, Any]:
         "outcomes": None,
         "termination": None,
     }
+    if answers.is_only_about_faults:  # the outcomes of a noisy code would take far longer than the answer
+        return found
     try:
         outcomes = _outcomes(program)
         found |= {
@@ -83,7 +90,7 @@ def _distribution(program: LoadedProgram, needed: bool) -> dict[str, Any]:
         }
         found["outcomes"] = outcomes.likeliest()
     except LimitError as error:
-        if needed:
+        if answers.wants_outcomes:
             raise
         warn(f"the outcomes are left out: {error.cause}")
     return found

@@ -57,7 +57,9 @@ def assert_holds(
         timeout=timeout,
     )
     if result.holds is None:
-        raise BridgeError(f"'{formula}' has a value but no verdict; state a bound, as in Q>=0.5 [...]")
+        raise BridgeError(
+            f"'{formula}' has a value but no verdict; state a bound, as in Q>=0.5 [...] or tolerates(2, ...)"
+        )
     require(result)
 
 

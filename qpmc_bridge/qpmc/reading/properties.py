@@ -1,4 +1,4 @@
-"""Reads QCTL formulas, alone or from a properties file, and plain conditions."""
+"""Reads QCTL formulas and questions about faults, alone or from a properties file, and plain conditions."""
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from qpmc_bridge.qpmc.reading.vocabulary import Vocabulary, vocabulary
 __all__ = ["Vocabulary", "condition", "integer_expression", "read", "vocabulary"]
 
 _ARITHMETIC = ("number", "sum", "product", "power", "shift", "call", "minus", "plus", "invert")
+_ABOUT_FAULTS = {"fewest_faults": "fewest_faults(CONDITION)", "tolerates": "tolerates(N, CONDITION)"}
 
 
 def condition(source: Source, words: Vocabulary) -> Expr:
@@ -37,7 +38,7 @@ def condition(source: Source, words: Vocabulary) -> Expr:
 
 def read(
     source: Source, words: Vocabulary, tolerance: float, only: Entry | None = None
-) -> list[qctl.Property]:
+) -> list[qctl.Property | qctl.FaultProperty]:
     """The properties in the text, or one of them. Its `const`, `formula` and `label` lines serve all."""
     scope = _Formulas(source, words, tolerance)
     found = entries(source)
@@ -59,10 +60,12 @@ class _Formulas(Conditions):
         super().__init__(source, words, plain=False)
         self._tolerance = tolerance
 
-    def read(self, entry: Entry) -> qctl.Property:
+    def read(self, entry: Entry) -> qctl.Property | qctl.FaultProperty:
         tree = ModelParser(self.source, entry.start, entry.end).named_property().unbracketed
         try:
             with np.errstate(all="ignore"):
+                if tree.kind == "call" and tree.text in _ABOUT_FAULTS:
+                    return self._about_faults(tree, entry)
                 value = self.condition(tree) if tree.kind in ("and", "or") else self.evaluate(tree)
         except DependsOn as error:
             raise error.refusal(entry.place) from None
@@ -108,8 +111,30 @@ class _Formulas(Conditions):
             wording(self.source, node.start, node.end), relation, threshold, self.evaluate(path)
         )
 
+    def _about_faults(self, call: Node, entry: Entry) -> qctl.FaultProperty:
+        *counts, where = call.parts
+        if len(counts) != (call.text == "tolerates"):
+            cause = f"write {_ABOUT_FAULTS[call.text]}, and join several conditions with 'and'"
+            raise BridgeError(cause, self.place(call))
+        most = self.integer(counts[0]) if counts else None
+        if most is not None and most < 0:
+            raise BridgeError("the number of faults cannot be negative", self.place(counts[0]))
+        goal = self.condition(where)
+        if _has_quantifier(goal):
+            raise BridgeError(
+                "a condition has no Q or P; give only what holds at the end, such as c == 3",
+                self.place(where),
+            )
+        words = wording(self.source, where.start, where.end)
+        return qctl.FaultProperty(entry.formula, most, words, goal, entry.place, entry.name)
+
     def _call(self, node: Node) -> Value:
         name, parts = node.text, node.parts
+        if name in _ABOUT_FAULTS:
+            raise BridgeError(
+                f"{name}(...) is a whole property, and cannot be part of another; "
+                f"to claim that it takes more than N faults, write {_ABOUT_FAULTS['tolerates']} by itself"
+            )
         if name not in ("qeval", "qprob"):
             return super()._call(node)
         query = self.evaluate(parts[0])
