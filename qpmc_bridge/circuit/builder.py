@@ -4,10 +4,12 @@ import contextlib
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
-from qpmc_bridge.circuit import gates
+from qpmc_bridge.circuit import gates, symbolic
+from qpmc_bridge.circuit.angles import Angle, Real
 from qpmc_bridge.circuit.dag import (
     END,
     Assertion,
@@ -30,7 +32,7 @@ from qpmc_bridge.circuit.dag import (
 )
 from qpmc_bridge.circuit.expressions import Expr, Operand, Variable
 from qpmc_bridge.circuit.transcript import Operation, Transcript
-from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.errors import BridgeError, Place, located
 
 
 class Builder:
@@ -134,19 +136,32 @@ class Builder:
     def standard(
         self,
         name: str,
-        parameters: Sequence[float],
+        parameters: Sequence[Real],
         qubits: Sequence[int],
         place: Place,
         controls: Controls = (),
     ) -> None:
         """A gate of `gates.TABLE` or `gates.CONTROLLED`. The caller has checked both counts."""
-        if parameters and not all(map(math.isfinite, parameters)):
+        numbers: Sequence[Any] = parameters
+        is_symbolic = Angle in map(type, parameters)
+        if parameters and not is_symbolic and not all(map(math.isfinite, numbers)):
             raise BridgeError(f"the angles of '{name}' must be finite numbers", place)
         if name in gates.CONTROLLED:
             name, count = gates.CONTROLLED[name]
             controls = (*controls, *[(qubit, 1) for qubit in qubits[:count]])
             qubits = qubits[count:]
-        self.unitary(gates.standard(name, *parameters), qubits, place, controls)
+        if not is_symbolic:
+            self.unitary(gates.standard(name, *numbers), qubits, place, controls)
+            return
+        with located(place):
+            self.product(symbolic.standard(name, parameters), qubits, place, controls)
+
+    def product(
+        self, factors: Iterable[gates.Gate], targets: Sequence[int], place: Place, controls: Controls = ()
+    ) -> None:
+        """Gates on the same targets, or phases, in the order in which they act."""
+        for gate in factors:
+            self.unitary(gate, targets if len(gate.matrix) > 1 else (), place, controls)
 
     def unitary(
         self, gate: gates.Gate, targets: Sequence[int], place: Place, controls: Controls = ()

@@ -7,13 +7,14 @@ included. The others are Quipper's gates that have no counterpart there.
 import cmath
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from qpmc_bridge.circuit.angles import Angle
 from qpmc_bridge.errors import BridgeError, Place
 
 Matrix = NDArray[np.complex128]
@@ -23,15 +24,31 @@ TOLERANCE = 1e-9
 _ROUNDING = 1e-7
 
 
+class Symbolic(NamedTuple):
+    """The gate exp(-i a generator / 2), where a is the sum of the unknowns, each times its coefficient.
+
+    The generator is Hermitian, and its Pauli terms commute with each other.
+    """
+
+    generator: Matrix
+    terms: Mapping[str, float]
+
+
 @dataclass(eq=False, slots=True)
 class Gate:
-    """A small named matrix. Gates with one name may differ: nothing looks a Gate up by its name."""
+    """A small named matrix. Gates with one name may differ: nothing looks a Gate up by its name.
+
+    The matrix of a symbolic gate is NaN wherever it can be other than zero, so it never gives a wrong number.
+    """
 
     name: str
     matrix: Matrix
     parameters: tuple[float, ...] = ()
+    symbolic: Symbolic | None = None
 
     def __str__(self) -> str:
+        if self.symbolic:
+            return f"{self.name}({Angle(0.0, self.symbolic.terms)!s})"
         return (
             f"{self.name}({', '.join([f'{p:.6g}' for p in self.parameters])})"
             if self.parameters

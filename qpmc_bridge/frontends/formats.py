@@ -132,7 +132,8 @@ def parameter_names(document: Document) -> list[str]:
 
 def shared_values(documents: Sequence[Document], given: Any) -> parameters.Parameters:
     """Whatever `param` takes, by name. A sequence takes its names from the first Qiskit circuit."""
-    if isinstance(given, parameters.RandomValues):
+    if isinstance(given, parameters.FreeValues):
+        given.bound = shared_values(documents, given.bound)
         return given
     if not parameters.is_sequence(given):
         return parameters.by_name(given)

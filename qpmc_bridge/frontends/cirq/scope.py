@@ -25,6 +25,7 @@ class Bindings:
 
     def __init__(self, given: Parameters) -> None:
         self._given = given
+        self._names = set(given)
         self._values: dict[str, Any] = {}  # None while it is being worked out
 
     def value(self, name: str, place: Place) -> Any:
@@ -35,6 +36,8 @@ class Bindings:
             value = self._definition(name)
             if isinstance(value, sympy.Basic):
                 value = _resolved(value, self.value, place)
+            if isinstance(self._given, parameters.Symbols) and parameters.is_free(self._given, name):
+                raise self._given.not_real(name, place)
             if isinstance(value, complex) and not value.imag:
                 value = value.real
             if not (isinstance(value, complex) and cmath.isfinite(value)):  # a coefficient can be complex
@@ -44,18 +47,19 @@ class Bindings:
             raise BridgeError(f"parameter '{name}' is given in terms of itself; give it a number", place)
         return self._values[name]
 
-    @property
-    def are_random(self) -> bool:
-        return isinstance(self._given, parameters.RandomValues)
+    def require_whole(self, count: Any, name: str, place: Place) -> None:
+        """A number of repetitions may not be left free."""
+        if isinstance(self._given, parameters.FreeValues) and self._given.free and count % 1:
+            raise self._given.not_real(name, place)
 
     def require_known(self, circuit: cirq.AbstractCircuit, place: Place) -> None:
-        if len(self._values) < len(self._given):  # otherwise all were used, and Cirq need not search
+        if not self._names <= self._values.keys():  # otherwise all were used, and Cirq need not search
             mentioned = cirq.parameter_names([circuit, *map(self._definition, self._given)])
             parameters.require_known(self._given, {*mentioned, *self._values}, place)
 
     def _definition(self, name: str) -> Any:
         value = self._given[name]
-        return sympy.Symbol(value) if isinstance(value, str) and value in self._given else value
+        return sympy.Symbol(value) if isinstance(value, str) and value in self._names else value
 
 
 @dataclass

@@ -19,7 +19,7 @@ from qpmc_bridge.frontends.cirq.records import MOST_RECORDS, NO_PLAN, Plan
 from qpmc_bridge.frontends.cirq.scope import Bindings, Scope
 from qpmc_bridge.frontends.cirq.wording import label
 from qpmc_bridge.frontends.failures import guarded
-from qpmc_bridge.frontends.parameters import Parameters, not_real
+from qpmc_bridge.frontends.parameters import Parameters
 
 _MOST_UNROLLED = 1000  # nodes; repetitions that come to more are a counted loop
 
@@ -109,8 +109,8 @@ class _Translator(Operations):
         self.builder.require_distinct([*qubits.values()], place)
         self.builder.expect(self._size(call, place), place)
         count = context.scope.resolved(call.repetitions, place)
-        if context.scope.bindings.are_random and cirq.is_parameterized(call.repetitions) and count % 1:
-            raise not_real(str(call.repetitions), place)
+        if cirq.is_parameterized(call.repetitions):
+            context.scope.bindings.require_whole(count, str(call.repetitions), place)
         if not (repetitions := _whole(count, place)):
             return
         inner = context._replace(qubits=qubits, place=place, inverted=context.inverted ^ (repetitions < 0))

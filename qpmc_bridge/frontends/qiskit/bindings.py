@@ -8,32 +8,39 @@ from typing import Any
 from qiskit.circuit import Parameter, ParameterExpression, ParameterVectorElement, QuantumCircuit
 from qiskit.circuit.classical import expr, types
 
+from qpmc_bridge.circuit.angles import Angle, Real, not_symbolic
 from qpmc_bridge.circuit.gates import TOLERANCE
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.frontends.parameters import (
     Parameters,
-    RandomValues,
-    not_real,
+    Symbols,
     number,
+    real,
+    rebound,
+    require_bound,
     require_known,
     unbound,
 )
+from qpmc_bridge.frontends.qiskit import symbols
 
 
 def bind(
     parameters: list[Parameter], inputs: list[expr.Var], given: Parameters, place: Place
-) -> tuple[dict[Parameter, float], dict[expr.Var, float]]:
+) -> tuple[dict[Parameter, Real], dict[expr.Var, float]]:
     """A parameter with no value is refused only where it is used, since the message then has a place."""
     if given:
-        given = _spread_vectors(given, parameters, place)
+        given = rebound(given, _spread_vectors(given, parameters, place))
     require_known(given, [named.name for named in (*parameters, *inputs)], place)
     for var in inputs:
         if var.name not in given and var.type.kind is not types.Duration:
             raise unbound(var.name, place)
-        if isinstance(given, RandomValues) and var.type.kind in (types.Bool, types.Uint):
-            raise not_real(var.name, place)
+        # No gate can take a variable as its angle.
+        if var.type.kind in (types.Bool, types.Uint) or (
+            var.type.kind is types.Float and isinstance(given, Symbols)
+        ):
+            require_bound(given, var.name, place)
     return (
-        {p: number(p.name, given[p.name], place) for p in parameters if p.name in given},
+        {p: real(p.name, given[p.name], place) for p in parameters if p.name in given},
         {v: number(v.name, given[v.name], place) for v in inputs if v.type.kind is not types.Duration},
     )
 
@@ -65,15 +72,25 @@ def exported_names(names: list[str]) -> list[str]:
     return re.findall(r"^rz\((\w+)\)", qasm3.dumps(circuit), re.MULTILINE)
 
 
-def angle(value: Any, angles: Mapping[Parameter, float], place: Place) -> float:
-    """A gate's argument as a finite real number."""
+def known(value: Any, angles: Mapping[Parameter, Real], use: str, place: Place) -> float:
+    """As `angle`, for a use that needs a number."""
+    if isinstance(found := angle(value, angles, place), Angle):
+        raise not_symbolic(use, place)
+    return found
+
+
+def angle(value: Any, angles: Mapping[Parameter, Real], place: Place) -> Real:
+    """A gate's argument as a finite real number, or as a sum of unknowns."""
     if isinstance(value, Parameter) and value in angles:
-        return float(angles[value])
+        return found if isinstance(found := angles[value], Angle) else float(found)
     if isinstance(value, ParameterExpression):
         if missing := [parameter.name for parameter in value.parameters if parameter not in angles]:
             raise unbound(min(missing), place)
+        values = {parameter: angles[parameter] for parameter in value.parameters}
+        if Angle in map(type, values.values()):
+            return symbols.angle(value, values, place)
         try:
-            value = value.bind({parameter: angles[parameter] for parameter in value.parameters}).numeric()
+            value = value.bind(values).numeric()
         except (ArithmeticError, RuntimeError):
             raise BridgeError("an angle has no value for these parameters; choose others", place) from None
     result = complex(value)

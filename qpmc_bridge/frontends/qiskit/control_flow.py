@@ -26,6 +26,7 @@ from qiskit.circuit.classical import expr
 from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import integers
+from qpmc_bridge.circuit.angles import Angle
 from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.dag import Measurement, Node, Unitary
 from qpmc_bridge.circuit.expressions import Operand, Variable
@@ -33,7 +34,7 @@ from qpmc_bridge.circuit.transcript import Operation
 from qpmc_bridge.errors import BridgeError, Place, listed
 from qpmc_bridge.frontends.failures import guarded
 from qpmc_bridge.frontends.qiskit import kinds, qpy, sizes
-from qpmc_bridge.frontends.qiskit.bindings import angle
+from qpmc_bridge.frontends.qiskit.bindings import angle, known
 from qpmc_bridge.frontends.qiskit.classical import Evaluator, Variables
 from qpmc_bridge.frontends.qiskit.operations import Operations
 from qpmc_bridge.frontends.qiskit.scope import Scope
@@ -77,28 +78,31 @@ class Program(Operations):
         start = scope.place or Place(self.builder.name, operation="global_phase")
         for var in circuit.iter_declared_vars():
             self._variables.declare(var, start)
-        if phase := angle(circuit.global_phase, scope.angles, start):
+        if isinstance(phase := angle(circuit.global_phase, scope.angles, start), Angle) or phase:
             self.builder.standard("gphase", [phase], (), start)
         self._instructions(instructions, scope)
 
     def _written(self, instruction: CircuitInstruction, scope: Scope, place: Place) -> Operation:
         original, duration = instruction.operation, None
         if isinstance(original, Delay) and not isinstance(original.duration, expr.Expr):
-            duration = angle(original.duration, scope.angles, place), original.unit
+            duration = known(original.duration, scope.angles, "a duration", place), original.unit
         qubits = tuple([scope.qubits[qubit] for qubit in instruction.qubits])
         return Operation(
             instruction.name, qubits, place, duration, original, label=getattr(original, "label", None)
         )
 
     def _instructions(self, instructions: list[CircuitInstruction], scope: Scope) -> None:
-        known: dict[tuple[Qubit, ...], _Operands] = {}  # a large circuit uses the same qubits again and again
+        seen: dict[tuple[Qubit, ...], _Operands] = {}  # a large circuit uses the same qubits again and again
         for index, instruction in enumerate(instructions, scope.first):
             is_gate = instruction.is_standard_gate()
             if not (is_gate or kinds.is_measure_or_reset(instruction)):
                 self._instruction(instruction, index, scope)
                 continue
-            if (operands := known.get(qubits := instruction.qubits)) is None:
-                operands = known[qubits] = self._operands(instruction, index, scope)
+            if (operands := seen.get(qubits := instruction.qubits)) is None:
+                operands = seen[qubits] = self._operands(instruction, index, scope)
+            if is_gate and self.builder.transcript and instruction.is_parameterized():
+                self._noted_gate(instruction, operands, index, scope)
+                continue
             if is_gate:
                 place = self._standard_gate(instruction, operands, index, scope)
             elif instruction.name == "reset":
@@ -113,6 +117,17 @@ class Program(Operations):
                     Operation(instruction.name, operands.wires, place, label=instruction.label)
                 )
 
+    def _noted_gate(
+        self, instruction: CircuitInstruction, operands: _Operands, index: int, scope: Scope
+    ) -> None:
+        """With free parameters, one gate can be several nodes."""
+        with self.builder.capture(Place(self.builder.name)) as nodes:
+            place = self._standard_gate(instruction, operands, index, scope)
+        with self.builder.operation(
+            Operation(instruction.name, operands.wires, place, label=instruction.label)
+        ):
+            self.builder.repeat(1, nodes, place)
+
     def _operands(self, instruction: CircuitInstruction, index: int, scope: Scope) -> _Operands:
         wires = tuple([scope.qubits[qubit] for qubit in instruction.qubits])
         text = f" {listed([self._labels[wire] for wire in wires])}" if wires else ""
@@ -125,7 +140,7 @@ class Program(Operations):
     def _standard_gate(
         self, instruction: CircuitInstruction, operands: _Operands, index: int, scope: Scope
     ) -> Place:
-        """Adds one node. These fields are read without making a Python object of the gate."""
+        """Adds one node, unless an angle is free. These fields are read without making a Python object of the gate."""
         name, angles = instruction.name, instruction.params
         wires, text = operands
         if not angles:

@@ -19,6 +19,7 @@ from qiskit.circuit import (
     Instruction,
     Measure,
     Operation,
+    ParameterExpression,
     QuantumCircuit,
     Reset,
     library,
@@ -219,7 +220,9 @@ def _weighted_sum(gate: library.WeightedSumGate) -> QuantumCircuit:
     return circuit
 
 
-def evolution(gate: library.PauliEvolutionGate, time: float, place: Place) -> QuantumCircuit:
+def evolution(
+    gate: library.PauliEvolutionGate, time: float | ParameterExpression, place: Place
+) -> QuantumCircuit:
     """exp(-i time H) itself. The gate's definition is a product formula, exact only if the terms commute."""
     parts = gate.operator if isinstance(gate.operator, list) else [gate.operator]
     terms = [term for part in parts for term in part.to_sparse_list() if term[2]]
@@ -235,6 +238,9 @@ def evolution(gate: library.PauliEvolutionGate, time: float, place: Place) -> Qu
         raise LimitError(f"{refusal}; or check the product formula, by circuit.decompose()", place)
     local = [(letters, [support.index(q) for q in qubits], weight) for letters, qubits, weight in terms]
     sparse = SparsePauliOp.from_sparse_observable(SparseObservable.from_sparse_list(local, len(support)))
+    if isinstance(time, ParameterExpression):
+        circuit.append(library.HamiltonianGate(sparse.to_matrix(), time), support)
+        return circuit
     energies, basis = np.linalg.eigh(sparse.to_matrix())
     matrix = (basis * np.exp(-1j * time * energies)) @ basis.conj().T
     circuit.append(library.UnitaryGate(matrix, label="evolution", check_input=False), support)

@@ -20,14 +20,15 @@ from qiskit.circuit import (
 )
 
 from qpmc_bridge import limits
-from qpmc_bridge.circuit import dense, gates, modifiers
+from qpmc_bridge.circuit import dense, gates, modifiers, symbolic
 from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit.angles import Angle, Real, not_symbolic
 from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.dag import Channel, Controls, Measurement, Node, Unitary
 from qpmc_bridge.circuit.expressions import Expr, Variable
-from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.errors import BridgeError, Place, located
 from qpmc_bridge.frontends.qiskit import kinds, noise
-from qpmc_bridge.frontends.qiskit.bindings import angle
+from qpmc_bridge.frontends.qiskit.bindings import angle, known
 from qpmc_bridge.frontends.qiskit.scope import Scope
 from qpmc_bridge.frontends.qiskit.sizes import SHORT
 from qpmc_bridge.frontends.qiskit.wording import without_counter
@@ -46,14 +47,29 @@ class Operations(abc.ABC):
         """Adds every instruction of a circuit."""
 
     def standard(
-        self, name: str, angles: Sequence[float], qubits: Sequence[int], place: Place, controls: Controls = ()
+        self, name: str, angles: Sequence[Real], qubits: Sequence[int], place: Place, controls: Controls = ()
     ) -> None:
         """One of Qiskit's standard gates, which the caller has told by its class."""
         if entry := kinds.IN_TABLE.get(name):
             self.builder.standard(entry[0], (*entry[1], *angles), qubits, place, controls)
+        elif Angle in map(type, angles):
+            self._exchange(name, angles, qubits, place, controls)
         else:
             (gate,) = self._checked(name, [kinds.STANDARD[name](*angles).to_matrix()], qubits, place)
             self.builder.unitary(gate, qubits[::-1], place, controls)
+
+    def _exchange(
+        self, name: str, angles: Sequence[Real], qubits: Sequence[int], place: Place, controls: Controls
+    ) -> None:
+        """The two standard gates that have angles and are not in the table, as rotations."""
+        if name not in ("xx_plus_yy", "xx_minus_yy"):
+            raise not_symbolic(f"'{name}'", place)
+        theta, beta = angles
+        sign, turned = (1, qubits[:1]) if name == "xx_plus_yy" else (-1, qubits[1:])
+        self.builder.standard("rz", [beta * sign], turned, place, controls)
+        self.builder.standard("rxx", [theta / 2], qubits, place, controls)
+        self.builder.standard("ryy", [theta / 2 * sign], qubits, place, controls)
+        self.builder.standard("rz", [beta * -sign], turned, place, controls)
 
     def operation(
         self, operation: Operation, qubits: list[int], clbits: list[Variable], scope: Scope, place: Place
@@ -83,7 +99,8 @@ class Operations(abc.ABC):
             self._channel(self._channels.kraus(error, place), qubits, place)
         else:
             if isinstance(operation, library.PauliEvolutionGate):
-                parts = kinds.evolution(operation, angle(operation.time, scope.angles, place), place)
+                time = angle(operation.time, scope.angles, place)
+                parts = kinds.evolution(operation, operation.time if isinstance(time, Angle) else time, place)
             else:
                 parts = kinds.definition(operation, place)
             inner = scope.enter(parts, qubits, clbits, place)._replace(in_definition=True, loop=None)
@@ -136,10 +153,12 @@ class Operations(abc.ABC):
                 run = self._power(run, exponent, without_counter(gate.base_op.name), place)
         self.builder.extend(run)
 
-    def _power(self, run: list[Unitary], exponent: float, name: str, place: Place) -> list[Unitary]:
+    def _power(self, run: list[Unitary], exponent: Real, name: str, place: Place) -> list[Unitary]:
+        if not run or isinstance(exponent, Angle) or not exponent.is_integer():
+            return modifiers.power(run, exponent, name, place)
         count = abs(int(exponent))
         wide = len(run) > 1 and len(dense.support(run)) > limits.value("matrix_qubits")
-        if not run or not exponent.is_integer() or (count > 1 and count * len(run) > SHORT and not wide):
+        if count > 1 and count * len(run) > SHORT and not wide and not modifiers.is_symbolic(run):
             return modifiers.power(run, exponent, name, place)
         self.builder.expect(count * len(run), place)
         return (run if exponent > 0 else modifiers.inverse(run)) * count
@@ -159,10 +178,20 @@ class Operations(abc.ABC):
     def _matrix(self, gate: Operation, qubits: list[int], scope: Scope, place: Place) -> None:
         limits.require("matrix_qubits", len(qubits), f"this is a matrix on {len(qubits)} qubits", place)
         values = getattr(gate, "params", [])
+        if type(gate) is library.HamiltonianGate and isinstance(
+            time := angle(values[1], scope.angles, place), Angle
+        ):
+            with located(place):
+                factors = symbolic.evolution("evolution", 2 * np.asarray(values[0], complex), time)
+            self.builder.product(factors, qubits[::-1], place)
+            return
         if any(isinstance(value, ParameterExpression) for value in values):
             gate = copy.copy(gate)
             gate.params = [
-                angle(p, scope.angles, place) if isinstance(p, ParameterExpression) else p for p in values
+                known(p, scope.angles, "a gate's own matrix", place)
+                if isinstance(p, ParameterExpression)
+                else p
+                for p in values
             ]
         label = gate.label if isinstance(gate, library.UnitaryGate) else None
         rows = gate.to_matrix() if hasattr(gate, "to_matrix") else np.asarray(gate)

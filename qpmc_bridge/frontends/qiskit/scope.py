@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from qiskit.circuit import Clbit, Parameter, QuantumCircuit, Qubit
 
+from qpmc_bridge.circuit.angles import Real
 from qpmc_bridge.circuit.expressions import Variable
 from qpmc_bridge.errors import BridgeError, Place
 
@@ -17,7 +18,7 @@ class Scope(NamedTuple):
 
     qubits: Mapping[Qubit, int]
     clbits: Mapping[Clbit, Variable]
-    angles: MutableMapping[Parameter, float]
+    angles: MutableMapping[Parameter, Real]
     place: Place | None = None
     in_definition: bool = False
     loop: tuple[int, int] | None = None  # the labels that break and continue jump to

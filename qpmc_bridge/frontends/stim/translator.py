@@ -55,8 +55,7 @@ def _sweep(
     sweep = {}
     for at, place in used.items():
         name = f"sweep[{at}]"
-        if isinstance(values, parameters.RandomValues):
-            raise parameters.not_real(name, place)
+        parameters.require_bound(values, name, place)
         if name not in values or parameters.number(name, values[name], place) not in (0, 1):
             how = f"--param '{name}=1', or param={{'{name}': 1}} in Python"
             raise BridgeError(f"{name} needs the value 0 or 1; give it as in {how}", place)

@@ -24,9 +24,9 @@ from qpmc_bridge.frontends.qasm.run_time import cases
 def value(name: str, given: Parameters, element: Type, shape: tuple[int, ...], place: Place) -> Value:
     if name not in given:
         raise parameters.unbound(name, place)
-    if isinstance(given, parameters.RandomValues):
-        if element.kind not in ("float", "angle", "duration"):
-            raise parameters.not_real(name, place)
+    if isinstance(given, parameters.FreeValues) and parameters.is_free(given, name):
+        if element.kind not in ("float", "angle", "duration") or isinstance(given, parameters.Symbols):
+            raise given.not_real(name, place)
         supplied = given.of_shape(name, shape, place)
     else:
         supplied = given[name]
