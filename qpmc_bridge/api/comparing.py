@@ -30,6 +30,7 @@ def equivalent(
     qubits: Pairing | None = None,
     bits: Pairing | None = None,
     ancillas: Selection = (),
+    global_phase: bool = False,
     measure_all: bool = False,
     param: Param | Literal["random"] = None,
     noise: object = None,
@@ -39,26 +40,29 @@ def equivalent(
 ) -> Result:
     """Whether, for every input, both give the same results with the same probabilities and remaining state.
 
-    A global phase does not count.
-
     Args:
         a: Anything that `outcomes` takes. The options that are not listed here are as there, and apply to both.
         b: The same, in any format.
         pair: Which qubit is which: "position", "name", or a mapping from the first's names to the second's. By default
-            Cirq's qubits and `$n` pair by name, and declared registers by position.
+            Cirq's qubits and `$n` pair by name, and declared registers by position. With "find", a renaming of the
+            inputs and of the outputs is searched for and proved, and given in the result's `pairing`.
         qubits: The remaining qubits that count, or a mapping from the first's to the second's. The default is all.
         bits: The same for the results, which pair by name if both programs have the same names.
         ancillas: Qubits that start at zero.
+        global_phase: Whether the global phase counts too, to within `tolerance` radians. By default it does not.
         param: Also "random", which tries free parameters at three seeded sets of values. That is a test, and no proof.
         tolerance: The most by which the outputs may differ, in trace distance.
 
     Returns:
-        A verdict. A failure says where the programs part, and gives an input to replay if one was found.
+        A verdict. A failure says where the programs part, and gives an input to replay if one was found. It also
+        names any option under which they were proved equivalent.
 
     >>> header = 'include "stdgates.inc"; qubit[2] q; '
     >>> bool(equivalent(header + "cz q[0], q[1];", header + "h q[1]; cx q[0], q[1]; h q[1];"))
     True
     """
+
+    options = pairing.Options(pair, qubits, bits, ancillas, measure_all)
 
     def load(document: object, values: object, _is_first: bool) -> LoadedProgram:
         return LoadedProgram(
@@ -66,10 +70,8 @@ def equivalent(
         )
 
     def compare(first: LoadedProgram, second: LoadedProgram) -> Result:
-        sides = pairing.sides(first.qmc, second.qmc, qubits, bits, ancillas, pair)
-        return equivalence.compare(
-            *sides, f"{first.qmc.name} is equivalent to {second.qmc.name}", first.requests
-        )
+        guesses = two_sources.usual_causes([a, b])
+        return equivalence.equivalent(first.qmc, second.qmc, options, first.requests, global_phase, guesses)
 
     with limits.applied(limit), progress_bar.shown("comparing the programs"):
         return compared(a, b, param, load, compare)
@@ -130,7 +132,14 @@ def _both(documents: list[Circuit | formats.Document], param: object, load: Load
             unknown = set(error.names)
             values = {name: value for name, value in given.items() if name not in unknown}
             programs.append(load(document, values, not programs))
+    if programs[0].qmc.name == programs[1].qmc.name:
+        for program, which in zip(programs, ("first", "second"), strict=True):
+            program.qmc = replace(program.qmc, name=_told_apart(program.qmc.name, which))
     return programs
+
+
+def _told_apart(name: str, which: str) -> str:
+    return f"<{which} {name[1:]}" if name.startswith("<") else f"the {which} {name}"
 
 
 def _minding_layouts(documents: list[Circuit | formats.Document], compare: Comparer) -> Comparer:

@@ -150,6 +150,14 @@ DISTANCE = (
     _DENSE,
 )
 
+# The same for a pair that is only guessed to be equivalent: a short try at a proof, and no search for a difference.
+GLANCE = (
+    Attempt("dense", "it is quickest for a small pair", lambda s: s.is_a_small_pair, share=1 / 16),
+    Attempt("stabilizer", "it declines at once unless all gates are Clifford gates", share=1 / 16),
+    Attempt("miter", "a compiler keeps the order of most gates", share=1 / 16),
+    Attempt("rotations", "it sees through global rewriting", share=1 / 16),
+)
+
 # An input to replay, once two programs are proved to differ. The verdict stands without one.
 COUNTEREXAMPLE = (
     Attempt("dense", "a state vector is cheap where a matrix is not", share=1 / 8, on="single inputs"),
@@ -159,6 +167,12 @@ COUNTEREXAMPLE = (
 )
 
 PARTING = (Attempt("miter", "it knows where the gates stop matching"),)
+
+# The global phase between two circuits.
+OVERLAP = (
+    Attempt("miter", "its pieces keep their phases"),
+    Attempt("dense", "one state vector for each circuit", share=4),
+)
 
 # The distance from an ideal map.
 DEVIATION = (
@@ -179,6 +193,8 @@ FAULTS = (
 
 MOST_TELLING = ("network", "dense")  # whose reason leads a refusal
 
+GUESSING = 1 / 2  # of the work limit, for each way to guess a renaming
+GUESSING_A_CURE = 1 / 16  # the same, where the caller did not ask for one
 LOOKING_UP = 1  # of the work limit, for the digits of a tiny probability
 EXPLAINING = 1 / 50  # of the work limit, for a failing run after a method for wide programs has answered
 

@@ -15,10 +15,19 @@ from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.goal import Goal
 from qpmc_bridge.checker.chain.ideal_map import IdealMap
 from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.isometries import Isometries
 from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.dense.method import Dense
-from qpmc_bridge.checker.methods.seam import Deviation, Distribution, Extremes, FaultCount, Method, Number
+from qpmc_bridge.checker.methods.seam import (
+    Deviation,
+    Distribution,
+    Extremes,
+    FaultCount,
+    Method,
+    Number,
+    Overlap,
+)
 from qpmc_bridge.checker.plan import Attempt, Shape
 from qpmc_bridge.checker.results.outcomes import LookUp, Unlisted, has_its_digits
 from qpmc_bridge.checker.summarising import OnSummaries, Summaries
@@ -122,6 +131,14 @@ class Requests:
 
         methods = self.methods(plan.DEVIATION, Shape(side))
         return first_good(methods, lambda method: method.deviation(side, ideal), doubt, 0)
+
+    def overlap(self, pair: Isometries) -> Answered[Overlap]:
+        methods = (
+            self.make(attempt.method, attempt.share * limits.value("work")) for attempt in plan.OVERLAP
+        )
+        return first_good(
+            methods, lambda method: method.overlap(pair), lambda found: found.error, self.tolerance / 4
+        )
 
     def fewest_faults(self, goal: Goal, inputs: Inputs, enough: float) -> Answered[FaultCount]:
         """It is enough to prove that more faults than so many are needed."""

@@ -17,6 +17,7 @@ from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.goal import Goal, the_end
 from qpmc_bridge.checker.chain.ideal_map import IdealMap
 from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.isometries import Isometries
 from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.chain.summaries import rewriting
 from qpmc_bridge.checker.chain.summaries.chain import NEVER_LEAVES, TRIES_AGAIN, Count, SummarisedChain
@@ -35,6 +36,7 @@ from qpmc_bridge.checker.methods.seam import (
     FaultCount,
     Method,
     Number,
+    Overlap,
     Witness,
 )
 from qpmc_bridge.checker.results.outcomes import LookUp, Table
@@ -251,6 +253,9 @@ class OnSummaries(Method):
             return replace(found, interval=_widened(found.interval, error), remainder=remainder)
 
         return self._either([a.qmc, b.qmc], lambda: self.method.distance(a, b), summarised)
+
+    def overlap(self, pair: Isometries) -> Overlap:
+        return self.method.overlap(pair)
 
     def deviation(self, side: ComparedProgram, ideal: IdealMap) -> Deviation:
         def summarised() -> Deviation:

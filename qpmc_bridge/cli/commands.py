@@ -216,10 +216,11 @@ def check(
 )
 @click.argument("a", type=options.PATH)
 @click.argument("b", type=options.PATH)
-@click.option("--pair", metavar="position|name|NAME=NAME,...", help="Which qubit of A is which of B.")
+@click.option("--pair", metavar="position|name|find|NAME=NAME,...", help="Which qubit of A is which of B.")
 @click.option("--qubits", metavar="NAME[=NAME],...", help="The remaining qubits that count.")
 @click.option("--bits", metavar="NAME[=NAME],...", help="The result bits that count.")
 @click.option("--ancillas", metavar="QUBIT,...", default="", help="Qubits that start at zero.")
+@click.option("--global-phase", is_flag=True, help="The global phase counts too.")
 @options.as_json
 @options.tolerance
 @options.method

@@ -7,6 +7,7 @@ from typing import Any
 from qpmc_bridge.errors import Place, warn
 from qpmc_bridge.frontends import formats, parameters
 from qpmc_bridge.frontends.formats import Document
+from qpmc_bridge.frontends.frameworks import if_imported
 from qpmc_bridge.frontends.parameters import Parameters, RandomValues
 
 
@@ -66,6 +67,18 @@ def _value(given: Mapping[str, Any], name: str) -> Any:
         else [whole]
     )
     return parts[int(element[2])] if int(element[2]) < len(parts) else None
+
+
+def usual_causes(sources: Sequence[object]) -> list[str]:
+    """Why two circuits may differ, if one of them came out of Qiskit's transpiler."""
+    qiskit = if_imported("qiskit.circuit")
+    if not (qiskit and any(isinstance(each, qiskit.QuantumCircuit) and each.layout for each in sources)):
+        return []
+    return [
+        "from optimization_level=2, Qiskit drops rotations below about 1e-4, which a tolerance can allow for",
+        "by default, Qiskit uses idle qubits as clean ancillas; pass qubits_initially_zero=False to transpile",
+        "check_passes can prove a compilation that is too far rewritten for one step",
+    ]
 
 
 def warn_of_lost_layout(documents: Sequence[object]) -> None:

@@ -34,6 +34,7 @@ def assert_equivalent(
     qubits: Pairing | None = None,
     bits: Pairing | None = None,
     ancillas: Selection = (),
+    global_phase: bool = False,
     measure_all: bool = False,
     param: Param | Literal["random"] = None,
     noise: object = None,
@@ -57,6 +58,7 @@ def assert_equivalent(
             qubits=qubits,
             bits=bits,
             ancillas=ancillas,
+            global_phase=global_phase,
             measure_all=measure_all,
             param=param,
             noise=noise,
@@ -128,6 +130,8 @@ def assert_implements(
             raise BridgeError(
                 "pair applies only to a circuit as the target, and with no inputs or outputs listed"
             )
+        if isinstance(pair, str) and pair == "find":
+            raise BridgeError("only assert_equivalent and equivalent can find a renaming")
         if described is None:
             require(comparing.compared(source, target, param, load, against_circuit))
             return

@@ -38,7 +38,7 @@ class Isometries(NamedTuple):
 
 
 def isometries(a: ComparedProgram, b: ComparedProgram) -> Isometries:
-    first, second = _Wires(a), _Wires(b)
+    first, second = Wires(a), Wires(b)
     names = [name for name, _ in a.bits] + ["a failed assertion"] * max(len(first.checks), len(second.checks))
     for side in (first, second):
         side.record([*side.bits, *side.checks, *[ex.FALSE] * len(names)][: len(names)])
@@ -55,7 +55,9 @@ def isometries(a: ComparedProgram, b: ComparedProgram) -> Isometries:
     return Isometries((first.isometry(), second.isometry()), outputs, not (first.checks and second.checks))
 
 
-class _Wires:
+class Wires:
+    """One program with its measurements deferred."""
+
     def __init__(self, side: ComparedProgram) -> None:
         self._side = side
         self._place = Place(side.qmc.name)

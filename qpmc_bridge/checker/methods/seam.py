@@ -14,6 +14,7 @@ from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.goal import Goal
 from qpmc_bridge.checker.chain.ideal_map import IdealMap
 from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.isometries import Isometries
 from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.results.faults import Fault
@@ -104,6 +105,17 @@ class Deviation(NamedTuple):
     reasons: Sequence[str] = ()
 
 
+class Overlap(NamedTuple):
+    """<B x, A x> for two circuits of gates, averaged over the inputs x or at the input of zeros alone.
+
+    Wires that are no outputs are taken at 0.
+    """
+
+    value: complex
+    error: float
+    is_of_one_input: bool = False
+
+
 class FaultCount(NamedTuple):
     """No fewer than `least` faults make the goal accept a run. `faults` are so many that do, if they were found."""
 
@@ -154,6 +166,9 @@ class Method:
 
     def distance(self, a: ComparedProgram, b: ComparedProgram) -> Distance:
         raise LimitError("it does not compare programs")
+
+    def overlap(self, pair: Isometries) -> Overlap:
+        raise LimitError("it does not compute a global phase")
 
     def deviation(self, side: ComparedProgram, ideal: IdealMap) -> Deviation:
         raise LimitError("it does not compare a program with a function")

@@ -20,7 +20,13 @@ _REPLAYED = ("0", "+", "01+-rl", "01", "01+-rl")  # the characters of the inputs
 class Comparison:
     """`example` is the finding that has an input to replay, and `parting` the one that knows best where they part."""
 
-    def __init__(self, a: ComparedProgram, b: ComparedProgram, requests: Requests) -> None:
+    def __init__(
+        self,
+        a: ComparedProgram,
+        b: ComparedProgram,
+        requests: Requests,
+        table: Sequence[Attempt] = plan.DISTANCE,
+    ) -> None:
         self._a, self._b, self._requests = a, b, requests
         self.interval = UNKNOWN
         self.method = ""  # the one that last narrowed the interval
@@ -30,7 +36,10 @@ class Comparison:
         self._remainder: Remainder | None = None
         self._tried: set[tuple[str, str]] = set()
         self._shape = Shape(a, b)
-        self._follow(plan.DISTANCE, until=lambda: self.holds is not None)
+        self._follow(table, until=lambda: self.holds is not None)
+
+    def explain(self) -> None:
+        """Looks for an `example` and a `parting`, unless the programs are equivalent."""
         self._follow(plan.COUNTEREXAMPLE, until=lambda: self.holds is not False or self.example is not None)
         self._follow(plan.PARTING, until=lambda: bool(self.holds) or self.parting is not None)
 

@@ -1,54 +1,116 @@
 """Decides whether two programs give the same results, and leave the same state, for every input."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
+from qpmc_bridge.backend.qmc import QMC
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.unitaries import unitaries
+from qpmc_bridge.checker.intervals import UNKNOWN, Interval
 from qpmc_bridge.checker.methods.seam import Distance
-from qpmc_bridge.checker.questions import judging, parting
+from qpmc_bridge.checker.questions import cures, judging, parting, phase
 from qpmc_bridge.checker.questions.distances import Comparison
+from qpmc_bridge.checker.questions.pairing import Options, Sides, UnevenError
+from qpmc_bridge.checker.questions.renaming import Search, renaming_of
 from qpmc_bridge.checker.requests import Requests
 from qpmc_bridge.checker.results.result import Counterexample, Result
-from qpmc_bridge.checker.thresholds import ALL_ROUNDED_BY_COMPILER, ROUNDED_BY_COMPILER
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.errors import BridgeError, Place, listed, located
 
-_DROPPED_ROTATIONS = (
-    "from optimization_level=2, Qiskit drops rotations below about 1e-4; "
-    "use level 1, or allow for them with a tolerance"
-)
-_BORROWED_QUBITS = (
-    "with qubits_initially_zero=True, the default, Qiskit uses idle qubits as clean ancillas; "
-    "pass False to transpile, or name those qubits in ancillas="
-)
+Advice = Callable[[Interval], list[str]]  # from what is known of the distance
 
 
-def compare(a: ComparedProgram, b: ComparedProgram, claim: str, requests: Requests) -> Result:
+def equivalent(
+    a: QMC, b: QMC, options: Options, requests: Requests, global_phase: bool, guesses: list[str]
+) -> Result:
+    """`guesses` are the usual causes of a difference, which are named if nothing is proved."""
+    _require_qubits(a, b)
+    claim = f"{a.name} is equivalent to {b.name}"
+    if isinstance(options.pair, str) and options.pair == "find":
+        with located(Place(a.name)):
+            sides, found = Search(a, b, options).proved(requests)
+        renaming = renaming_of(*sides)
+        result = replace(_holding(sides, claim, found), pairing=renaming, notes=[f"with the {renaming}"])
+        return _with_phase(result, sides, requests) if global_phase else result
+    try:
+        sides = options.sides(a, b)
+    except UnevenError as error:
+        proved = [] if global_phase else cures.Cures(a, b, options, None, requests).proved(UNKNOWN)
+        raise BridgeError("\n  ".join([error.cause, *proved]), error.place) from None
+    if global_phase:
+        unitaries(*sides)  # so that a program with no phase is refused whatever the verdict
+        result = compare(*sides, claim, requests, lambda _: [])
+        return _with_phase(result, sides, requests) if result else result
+
+    def advice(distance: Interval) -> list[str]:
+        proved = cures.Cures(a, b, options, sides, requests).proved(distance)
+        return proved or (guesses if distance.low <= requests.tolerance else [])
+
+    return compare(*sides, claim, requests, advice)
+
+
+def compare(
+    a: ComparedProgram, b: ComparedProgram, claim: str, requests: Requests, advice: Advice = cures.within
+) -> Result:
     """`value` is the trace distance at the worst input found, or a bound on it where the claim holds."""
-    for qmc in (a.qmc, b.qmc):
-        if qmc.dimension:
-            raise BridgeError("only models over whole qubits can be compared", Place(qmc.name))
+    _require_qubits(a.qmc, b.qmc)
     with located(Place(a.qmc.name)):
         found = Comparison(a, b, requests)
-        interval, span = found.interval, (found.interval.low, found.interval.high)
         if found.holds:
-            return Result(
-                claim, _coverage(a, b), True, interval.value, None, found.method, span, interval.high
-            )
+            return _holding((a, b), claim, found)
+        found.explain()
+        interval = found.interval
         places = parting.narrowed(a, b, found.parting.parting if found.parting else None)
         if found.holds is None:
-            where = parting.lines(places, _names(a, b), "they stop matching at")
-            advice = [*where, judging.advice("hold", interval.high), *_usual_causes(a, b, found)]
+            lines = [*parting.lines(places, _names(a, b), "they stop matching at"), *advice(interval)]
             known = f"the distance lies in {interval}"
-            raise judging.undecided(known, interval, requests.tolerance, found.reasons, *advice)
+            raise judging.undecided(known, interval, requests.tolerance, found.reasons, *lines)
+        notes = [*parting.lines(places, _names(a, b), "they part at"), *advice(interval)]
     counterexample = _counterexample(a, b, found.example) if found.example else None
     value = counterexample.probability if counterexample else interval.value
-    notes = (
-        [] if counterexample else [f"some input gives outputs at trace distance {interval.low:.6g} or more"]
-    )
-    notes += [*parting.lines(places, _names(a, b), "they part at"), *_usual_causes(a, b, found)]
+    if not counterexample:
+        notes.insert(0, f"some input gives outputs at trace distance {interval.low:.6g} or more")
     error = max(value - interval.low, interval.high - value)
     span = min(value, interval.low), interval.high
     return Result(
         claim, _coverage(a, b), False, value, counterexample, found.method, span, error, places, notes=notes
+    )
+
+
+def _require_qubits(*chains: QMC) -> None:
+    for qmc in chains:
+        if qmc.dimension:
+            raise BridgeError("only models over whole qubits can be compared", Place(qmc.name))
+
+
+def _holding(sides: Sides, claim: str, found: Comparison) -> Result:
+    low, value, high = found.interval
+    return Result(claim, _coverage(*sides), True, value, None, found.method, (low, high), high)
+
+
+def _with_phase(result: Result, sides: Sides, requests: Requests) -> Result:
+    """For programs that are equivalent but for the phase. The angle, in radians, must be within the tolerance."""
+    a, b = (side.qmc.name for side in sides)
+    with located(Place(a)):
+        angle = phase.difference(sides, result.error_bound, requests)
+        size = phase.size(angle)
+        holds = judging.verdict("<=", size, size, requests.tolerance)
+        if holds is None:
+            known = f"they are equivalent up to a global phase, which lies in {angle}"
+            raise judging.undecided(known, size, requests.tolerance, [], judging.advice("hold", size.high))
+    result = replace(result, formula=f"{result.formula}, with the same global phase")
+    if holds:
+        return result
+    note = f"they are equivalent up to a global phase: {a} is exp({angle.value:.10g}i) times {b}"
+    span = size.low, size.high
+    return replace(
+        result,
+        holds=False,
+        value=size.value,
+        interval=span,
+        error_bound=size.error,
+        notes=[*result.notes, note],
     )
 
 
@@ -63,24 +125,6 @@ def _counterexample(a: ComparedProgram, b: ComparedProgram, found: Distance) -> 
     distance = f"at least {found.interval.value:.6g}" if found.is_least else f"{found.interval.value:.6g}"
     lines += [f"gives outputs at trace distance {distance}, but it must be 0", *found.explanation()]
     return Counterexample(starts[0], found.interval.value, "= 0", "\n".join(lines))
-
-
-def _usual_causes(a: ComparedProgram, b: ComparedProgram, found: Comparison) -> list[str]:
-    """These only word the message, so they may go by looks."""
-    if (
-        found.interval.high < ALL_ROUNDED_BY_COMPILER
-        and found.interval.low < ROUNDED_BY_COMPILER
-        and len(a.qmc.qubits) > 8
-    ):
-        return [_DROPPED_ROTATIONS]
-    controls = [
-        max((len(f.controls) for c in side.qmc.commands for f in c.transitions[0].kraus[0]), default=0)
-        for side in (a, b)
-    ]
-    causes = [_BORROWED_QUBITS] if min(controls) < 3 <= max(controls) < len(a.qmc.qubits) - 1 else []
-    return (
-        [_DROPPED_ROTATIONS, _BORROWED_QUBITS] if found.holds is None and found.interval.high == 1 else causes
-    )
 
 
 def _coverage(a: ComparedProgram, b: ComparedProgram) -> str:

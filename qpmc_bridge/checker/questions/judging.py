@@ -38,10 +38,16 @@ def require_accurate(what: str, interval: Interval, tolerance: float, reasons: I
 
 def advice(would: str, needed: float) -> str:
     """The tolerance at which there would be an answer, if it is one that means something."""
+    enough = enough_tolerance(needed)
+    return enough and f"it would {would} with {option('tolerance', enough)}"
+
+
+def enough_tolerance(needed: float) -> str:
+    """Rounded up to one digit. Empty if it is too large to mean something."""
     if not 0 < needed < 0.1:
         return ""
     step = 10.0 ** math.floor(math.log10(needed))
-    return f"it would {would} with " + option("tolerance", f"{math.ceil(1.05 * needed / step) * step:.0e}")
+    return f"{math.ceil(1.05 * needed / step) * step:.0e}"
 
 
 def undecided(

@@ -11,7 +11,7 @@ from qpmc_bridge.checker.chain.inputs import items_of, select
 from qpmc_bridge.circuit.dag import Qubit, Termination
 from qpmc_bridge.errors import BridgeError, Place, listed, warn
 
-Pair = Literal["position", "name"] | Mapping[Any, Any] | str
+Pair = Literal["position", "name", "find"] | Mapping[Any, Any] | str
 Partners = dict[str, str]  # the second program's name for a qubit of the first
 Item = TypeVar("Item")
 
@@ -100,10 +100,10 @@ def lined_up(
     only_second = [name for name in second.names if name not in taken and name not in zeros[1]]
     are_identities = set(only_first) <= _identities(first.qmc) and set(only_second) <= _identities(second.qmc)
     if pair not in (None, "name") and not are_identities:
-        return _ordered(first, second, partner)
+        return ordered(first, second, partner)
     idle_in_second = {name: _unlike(name, second.names) for name in only_first}
     idle_in_first = {_unlike(name, first.names): name for name in only_second}
-    return _ordered(
+    return ordered(
         _with_idle(first, list(idle_in_first)),
         _with_idle(second, list(idle_in_second.values())),
         partner | idle_in_first | idle_in_second,
@@ -140,7 +140,7 @@ def _given(first: Lineup, second: Lineup, pair: object) -> dict[str, str]:
         pair = dict(item.partition("=")[::2] for item in items_of(pair))
     if not isinstance(pair, Mapping):
         raise BridgeError(
-            f"pair must be 'position', 'name' or a mapping such as {{'q[0]': '$3'}}, not {pair!r}"
+            f"pair must be 'position', 'name', 'find' or a mapping such as {{'q[0]': '$3'}}, not {pair!r}"
         )
     found: list[list[int]] = [[], []]
     for items in pair.items():
@@ -168,7 +168,7 @@ def _with_idle(side: Lineup, names: list[str]) -> Lineup:
     return Lineup(wider, [*side.inputs, *(end.qubit for end in ends)], [*side.ends, *ends])
 
 
-def _ordered(first: Lineup, second: Lineup, partner: Partners) -> tuple[Lineup, Lineup]:
+def ordered(first: Lineup, second: Lineup, partner: Partners) -> tuple[Lineup, Lineup]:
     mine, theirs = (dict(zip(side.names, side.inputs, strict=True)) for side in (first, second))
     inputs = partners_first(mine, theirs, partner)
     ends = partners_first(

@@ -1,7 +1,8 @@
 """Pairs up the inputs, the remaining qubits and the result bits of two programs."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from qpmc_bridge.backend.qmc import QMC
@@ -25,6 +26,30 @@ from qpmc_bridge.errors import BridgeError, Place, option
 Pairing = Selection | Mapping[Any, Any]
 Lineups = tuple[Lineup, Lineup]
 Bit = tuple[str, Expr]
+Sides = tuple[ComparedProgram, ComparedProgram]
+
+
+@dataclass(frozen=True)
+class Options:
+    """As for `equivalent`. `measures_all` says that the results named as qubits were added to both programs."""
+
+    pair: Pair | None = None
+    qubits: Pairing | None = None
+    bits: Pairing | None = None
+    ancillas: Selection = ()
+    measures_all: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("qubits", "bits", "ancillas"):  # each is read more than once
+            if isinstance(given := getattr(self, name), Iterator):
+                object.__setattr__(self, name, list(given))
+
+    def sides(self, a: QMC, b: QMC) -> Sides:
+        return sides(a, b, self.qubits, self.bits, self.ancillas, self.pair)
+
+
+class UnevenError(BridgeError):
+    """The programs have different numbers of qubits or results to compare."""
 
 
 def sides(
@@ -65,25 +90,40 @@ def sides(
         lineups, outputs, "remaining qubits", f"name those that count with {option('qubits', '')}"
     )
 
-    results = [[bit for group in qmc.results for bit in group] for qmc in (a, b)]
-    if bits is None:
-        results = _default_bits(lineups, results)
-    else:
-        known = [{bit[0]: bit for bit in side} for side in results]
-        measured = {x: y for x, y in (partner or {}).items() if x in known[0] and y in known[1]}
-        results = _chosen(
-            lineups, known, [list(side) for side in known], measured or None, bits, "result bit"
-        )
-    _require_as_many(lineups, results, "result bits", f"name those that count with {option('bits', '')}")
+    every = [[bit for group in qmc.results for bit in group] for qmc in (a, b)]
+    paired = _paired_bits(lineups, every, bits, partner)
 
     step = -1 if a.order == "little" else 1  # kets and keys read as the first program's do
     first, second = (
         ComparedProgram(
-            Inputs(lineups[n].qmc, [], {"": 1}, free[n][::step]), outputs[n][::step], results[n][::step]
+            Inputs(lineups[n].qmc, [], {"": 1}, free[n][::step]), outputs[n][::step], paired[n][::step]
         )
         for n in (0, 1)
     )
     return first, second
+
+
+def results(a: QMC, b: QMC, bits: Pairing | None, apart_from_qubits: bool) -> list[list[Bit]]:
+    """Paired without a look at which qubit is which. Those named as qubits may be left out."""
+    lineups = Lineup(a, [], []), Lineup(b, [], [])
+    every = [[bit for group in qmc.results for bit in group] for qmc in (a, b)]
+    if apart_from_qubits:
+        qubits = [{qubit.name for qubit in qmc.qubits} for qmc in (a, b)]
+        every = [[bit for bit in side if bit[0] not in own] for side, own in zip(every, qubits, strict=True)]
+    return _paired_bits(lineups, every, bits, None)
+
+
+def _paired_bits(
+    lineups: Lineups, every: list[list[Bit]], bits: Pairing | None, partner: Partners | None
+) -> list[list[Bit]]:
+    if bits is None:
+        paired = _default_bits(lineups, every)
+    else:
+        known = [{bit[0]: bit for bit in side} for side in every]
+        measured = {x: y for x, y in (partner or {}).items() if x in known[0] and y in known[1]}
+        paired = _chosen(lineups, known, [list(side) for side in known], measured or None, bits, "result bit")
+    _require_as_many(lineups, paired, "result bits", f"name those that count with {option('bits', '')}")
+    return paired
 
 
 def acting(side: Lineup, inputs: Selection | None, outputs: Selection | None) -> ComparedProgram:
@@ -128,7 +168,7 @@ def _default_bits(lineups: Lineups, results: list[list[Bit]]) -> list[list[Bit]]
 
 def _require_as_many(both: Lineups, lists: Sequence[Sequence[Any]], what: str, advice: str) -> None:
     if len(lists[0]) != len(lists[1]):
-        raise BridgeError(
+        raise UnevenError(
             f"{both[0].qmc.name} has {len(lists[0])} {what}, but {both[1].qmc.name} has {len(lists[1])}; {advice}"
         )
 

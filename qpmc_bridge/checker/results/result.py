@@ -2,14 +2,14 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qpmc_bridge.checker.results import html
 from qpmc_bridge.circuit.gates import Matrix
-from qpmc_bridge.errors import Place, printable
+from qpmc_bridge.errors import Place, listed, printable
 
 
 class RunStep(NamedTuple):
@@ -93,6 +93,33 @@ class Counterexample:
         return found
 
 
+@dataclass(frozen=True)
+class Renaming:
+    """Which qubit of the first program is which of the second.
+
+    Attributes:
+        inputs: The second's name for each input qubit of the first.
+        outputs: The same for the remaining qubits that were compared.
+        ancillas: For each program, the qubits that start at zero.
+
+    >>> import qpmc_bridge
+    >>> header = 'include "stdgates.inc"; qubit[2] q; '
+    >>> qpmc_bridge.equivalent(header + "h q[0];", header + "h q[1];", pair="find").pairing.inputs
+    {'q[0]': 'q[1]', 'q[1]': 'q[0]'}
+    """
+
+    inputs: Mapping[str, str]
+    outputs: Mapping[str, str]
+    ancillas: tuple[Sequence[str], Sequence[str]]
+
+    def __str__(self) -> str:
+        inputs, outputs = (
+            listed([f"{x} as {y}" for x, y in pairs.items() if x != y], 12) or "unchanged"
+            for pairs in (self.inputs, self.outputs)
+        )
+        return f"inputs {inputs}; outputs {outputs}"
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """A verdict or a value. It is truthy when it holds.
@@ -113,6 +140,7 @@ class Result:
         param: With `param="random"`, the values for which it fails.
         notes: Further lines of its text.
         culprit: Where `check_passes` fails, the name of the pass that broke the circuit or rounded it.
+        pairing: With `pair="find"`, the renaming that was proved, with its `inputs`, `outputs` and `ancillas`.
 
     >>> import qpmc_bridge
     >>> result = qpmc_bridge.check('include "stdgates.inc"; qubit q; h q; bit c = measure q;', "P=? [F c]")
@@ -133,6 +161,7 @@ class Result:
     param: Mapping[str, float] | None = None
     notes: Sequence[str] = ()
     culprit: str | None = None
+    pairing: Renaming | None = None
 
     def __bool__(self) -> bool:
         if self.holds is None:
@@ -177,6 +206,8 @@ class Result:
             found |= {"is_proof": False, "param": self.param}
         if self.culprit:
             found["culprit"] = self.culprit
+        if self.pairing:
+            found["pairing"] = asdict(self.pairing)
         if self.parting:
             found["parting"] = [
                 [{place.unit: place.line, "operation": place.operation} for place in places]

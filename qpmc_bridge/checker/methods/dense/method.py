@@ -15,6 +15,7 @@ from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.goal import Goal, the_end
 from qpmc_bridge.checker.chain.ideal_map import IdealMap
 from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.isometries import Isometries
 from qpmc_bridge.checker.chain.observable import Term, qubits_in
 from qpmc_bridge.checker.chain.program import Program
 from qpmc_bridge.checker.chain.states import States
@@ -31,6 +32,7 @@ from qpmc_bridge.checker.methods.dense import (
     final_state,
     forward,
     instruments,
+    overlap,
     runs,
 )
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble
@@ -43,6 +45,7 @@ from qpmc_bridge.checker.methods.seam import (
     FaultCount,
     Method,
     Number,
+    Overlap,
 )
 from qpmc_bridge.checker.results.result import Run
 from qpmc_bridge.checker.work import Work
@@ -100,6 +103,9 @@ class Dense(Method):
     def expectation(self, terms: Sequence[Term], inputs: Inputs) -> Number:
         goal = the_end(inputs.qmc, frozenset(qubits_in(terms)))
         return final_state.expectation(self.run(Program(inputs.qmc, goal), inputs), terms)
+
+    def overlap(self, pair: Isometries) -> Overlap:
+        return overlap.overlap(pair, Work(self.budget))
 
     def deviation(self, side: ComparedProgram, ideal: IdealMap) -> Deviation:
         count = len(side.outputs) + len(side.inputs.free)

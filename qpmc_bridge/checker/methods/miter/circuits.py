@@ -38,13 +38,17 @@ class Step:
 class Circuits:
     """`outputs` and `free` pair legs. After its line, a leg has the one-qubit gate in `last`."""
 
-    def __init__(self, pair: Isometries) -> None:
+    def __init__(self, pair: Isometries, keeps_phases: bool = False) -> None:
         fused = [Blocks(isometry.gates, isometry.width) for isometry in pair.sides]
+        self.leg_at_the_end = {  # for each leg, the one that carries its state once swaps are undone
+            leg_of(side, wire): leg_of(side, own)
+            for side, blocks in enumerate(fused)
+            for wire, own in enumerate(blocks.wire_of)
+        }
         self.outputs = [
-            output._replace(
-                wires=(fused[0].wire_of[output.wires[0]], leg_of(1, fused[1].wire_of[output.wires[1]]))
-            )
+            output._replace(wires=(self.leg_at_the_end[x], self.leg_at_the_end[leg_of(1, y)]))
             for output in pair.outputs
+            for x, y in [output.wires]
         ]
         self.output_at: dict[int, Output] = {leg: output for output in self.outputs for leg in output.wires}
         self.free = [(x, leg_of(1, y)) for x, y in zip(pair.sides[0].free, pair.sides[1].free, strict=True)]
@@ -52,7 +56,8 @@ class Circuits:
         self.steps: list[Step] = []
         self.last: dict[int, Step] = {}
         for side, blocks in enumerate(fused):
-            self._trim(blocks, side)
+            if not keeps_phases:
+                self._trim(blocks, side)
             self.steps += [Step.of(block, side) for block in blocks.blocks]
             self.last |= {leg_of(side, wire): Step.of(block, side) for wire, block in blocks.last.items()}
         self.lines: dict[int, list[Step]] = defaultdict(list)
@@ -60,7 +65,9 @@ class Circuits:
             for leg in step.legs:
                 self.lines[leg].append(step)
         started = dict.fromkeys(leg for legs in self.free for leg in legs)
-        self.legs = list(dict.fromkeys([*started, *self.output_at, *self.lines]))
+        self.legs = list(
+            dict.fromkeys([*started, *self.output_at, *self.lines, *(self.last if keeps_phases else ())])
+        )
         self.zeros = [leg for leg in self.legs if leg not in started]
 
     def _trim(self, blocks: Blocks, side: int) -> None:

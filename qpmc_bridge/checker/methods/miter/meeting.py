@@ -17,6 +17,7 @@ from qpmc_bridge.checker.methods.miter.fronts import Fronts
 from qpmc_bridge.checker.methods.miter.pieces import Piece, side_of
 from qpmc_bridge.checker.thresholds import GATE_ROUNDING, NEARLY_ZERO
 from qpmc_bridge.circuit.gates import Matrix
+from qpmc_bridge.errors import LimitError
 
 _MOST_LEGS = 18  # of one group
 
@@ -38,6 +39,24 @@ def distance(fronts: Fronts, tolerance: float) -> tuple[Interval, list[int]]:
     legs, worst = max(groups, key=lambda group: (group[1].lower, group[1].upper))
     value = upper if upper + error <= tolerance else worst.lower
     return Interval(worst.lower - 2 * loss - error, value, upper + error).within(0, 1), legs
+
+
+def overlap(fronts: Fronts) -> tuple[complex, float]:
+    """Of the two fronts' operators, each scaled to length 1, and its error.
+
+    The singular values of each are alike, so its relative error in that length is at most the same in the norm.
+    """
+    value = 1 + 0j
+    for legs in _groups(fronts):
+        if len(legs) > _MOST_LEGS:
+            raise LimitError("the gates do not match")
+        before, after = (
+            pieces.joined(dict.fromkeys(front.pieces[leg] for leg in legs)).table(legs)[0]
+            for front in (fronts.first, fronts.second)
+        )
+        value *= complex(np.vdot(after, before))
+    rounding = 4 * GATE_ROUNDING * len(fronts.circuits.legs)
+    return value, 2 * total_error(fronts, fronts.first.error + fronts.second.error) + rounding
 
 
 def total_error(fronts: Fronts, error: float) -> float:

@@ -2,17 +2,18 @@
 
 import contextlib
 import functools
+import math
 from collections import Counter
 from collections.abc import Iterator
 
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
-from qpmc_bridge.checker.chain.isometries import isometries
+from qpmc_bridge.checker.chain.isometries import Isometries, isometries
 from qpmc_bridge.checker.intervals import UNKNOWN, Interval
 from qpmc_bridge.checker.methods.miter import detours, meeting, remainder, sliding
 from qpmc_bridge.checker.methods.miter.circuits import Circuits
 from qpmc_bridge.checker.methods.miter.fronts import Front, Fronts, Move
 from qpmc_bridge.checker.methods.miter.pieces import side_of
-from qpmc_bridge.checker.methods.seam import Distance, Method, Remainder
+from qpmc_bridge.checker.methods.seam import Distance, Method, Overlap, Remainder
 from qpmc_bridge.checker.thresholds import LOOSER_SLACKS, ROUNDED_BY_COMPILER
 from qpmc_bridge.checker.work import Work
 from qpmc_bridge.errors import LimitError, Place
@@ -48,6 +49,21 @@ class Miter(Method):
                 break
         return found
 
+    def overlap(self, pair: Isometries) -> Overlap:
+        circuits = Circuits(pair, keeps_phases=True)
+        lone = [
+            math.prod(complex(gate.gate.matrix[0, 0]) for gate in side.gates if not gate.qubits)
+            for side in pair.sides
+        ]
+        # The overlap of the fronts is a sum over all outputs, but the mean is over the inputs.
+        scale = 2 ** (min(len(pair.outputs) - len(circuits.free), 200) / 2)
+        for slack in (0, ROUNDED_BY_COMPILER):
+            attempt = _Attempt(Fronts(circuits, circuits.free, slack, Work(self.budget)), 1)
+            if not attempt.fronts.left:
+                value, error = meeting.overlap(attempt.fronts)
+                return Overlap(value * scale * lone[0] * lone[1].conjugate(), error * scale)
+        raise LimitError(attempt.reason)
+
     def _attempts(self, circuits: Circuits) -> Iterator[tuple[list[tuple[int, int]], float]]:
         """Ancillas that both circuits use are first treated as inputs: that asks more, but lets gates cancel."""
         used = [leg for leg in circuits.zeros if circuits.lines[leg]]
@@ -62,6 +78,17 @@ class Miter(Method):
             if alike:
                 yield circuits.free + alike, slack
             yield circuits.free, slack
+
+
+def partners_at_the_end(pair: Isometries, work: Work) -> dict[int, int]:
+    """The second circuit's wire for each of the first's, as far as the first front alone can follow them."""
+    circuits = Circuits(pair)
+    fronts = Fronts(circuits, circuits.free, ROUNDED_BY_COMPILER, work)
+    fronts.second.locked = frozenset(circuits.legs)
+    front = _Attempt(fronts, 1).clean
+    ends = {leg: end for end, leg in circuits.leg_at_the_end.items()}
+    legs = [sorted(piece.legs, reverse=True) for piece in front.pieces.values() if len(piece.legs) == 2]
+    return {ends[x]: ~ends[y] for x, y in legs}
 
 
 class _Attempt:

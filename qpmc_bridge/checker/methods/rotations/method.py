@@ -42,10 +42,7 @@ class Rotations(Method):
         """
         first = int(_ancillas(pair.sides[0]) > _ancillas(pair.sides[1]))
         a, b = pair.sides[first], pair.sides[1 - first]
-        own, other = _wires(a, b, dict(zip(b.free, a.free, strict=True)))
-        product = Product(max(a.width, b.width), 0, self._work(pair))
-        product.run(a.gates, own, first, backwards=True)
-        product.run(b.gates, other, 1 - first, backwards=False)
+        product, other = from_the_outputs(a, b, first, self._work(pair))
 
         observed: list[_Observed] = []
         for output in pair.outputs:
@@ -101,6 +98,15 @@ class Rotations(Method):
 
     def _work(self, pair: Isometries) -> Work:
         return Work(self.budget / 4 + 50 * sum(len(side.gates) for side in pair.sides))
+
+
+def from_the_outputs(a: Isometry, b: Isometry, side_of_a: int, work: Work) -> tuple[Product, Wires]:
+    """B A^+ on the wires of A, and where the wires of B are among those."""
+    own, other = _wires(a, b, dict(zip(b.free, a.free, strict=True)))
+    product = Product(max(a.width, b.width), 0, work)
+    product.run(a.gates, own, side_of_a, backwards=True)
+    product.run(b.gates, other, 1 - side_of_a, backwards=False)
+    return product, other
 
 
 def _ancillas(isometry: Isometry) -> int:

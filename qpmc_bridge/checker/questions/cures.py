@@ -1,0 +1,108 @@
+"""What is true of two programs that were not found equivalent. Each cure is proved before it is named."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+
+from qpmc_bridge import limits
+from qpmc_bridge.backend.qmc import QMC
+from qpmc_bridge.checker import plan
+from qpmc_bridge.checker.intervals import Interval
+from qpmc_bridge.checker.questions import judging
+from qpmc_bridge.checker.questions.distances import Comparison
+from qpmc_bridge.checker.questions.pairing import Options, Sides
+from qpmc_bridge.checker.questions.renaming import Search, renaming_of
+from qpmc_bridge.checker.requests import Requests
+from qpmc_bridge.checker.thresholds import LOOSER_SLACKS
+from qpmc_bridge.errors import BridgeError, option
+
+
+def within(distance: Interval) -> list[str]:
+    """The cure that the verdict's own bound gives."""
+    needed = judging.enough_tolerance(distance.high)
+    return (
+        [f"they are equivalent within {distance.high:.2g}; pass {option('tolerance', needed)}"]
+        if needed
+        else []
+    )
+
+
+class Cures:
+    """`asked` is the pair that was compared, or None if the qubits could not be paired."""
+
+    def __init__(self, a: QMC, b: QMC, options: Options, asked: Sides | None, requests: Requests) -> None:
+        self._a, self._b, self._options, self._asked, self._requests = a, b, options, asked, requests
+        self._may_round = True  # a cure may need a looser tolerance too, unless that alone would do
+
+    def proved(self, distance: Interval) -> list[str]:
+        found = within(distance)
+        if self._requests.forced:
+            return found
+        self._may_round = not found
+        if not found and distance.low < LOOSER_SLACKS[-1]:
+            found += self._approximated()
+        found += self._renamed()
+        return found + list(self._on_less())
+
+    def _approximated(self) -> list[str]:
+        loosest = LOOSER_SLACKS[-1]
+        if (
+            self._asked is None
+            or not (found := Comparison(*self._asked, Requests(loosest), plan.GLANCE)).holds
+        ):
+            return []
+        return [
+            f"they are equivalent within {found.interval.high:.2g}; pass {option('tolerance', f'{loosest:g}')}"
+        ]
+
+    def _renamed(self) -> list[str]:
+        with contextlib.suppress(BridgeError):
+            search = Search(self._a, self._b, self._options)
+            for sides in search.likeliest(plan.GUESSING_A_CURE * limits.value("work")):
+                renaming = renaming_of(*sides)
+                if self._asked is not None and renaming == renaming_of(*self._asked):
+                    continue
+                if cure := self._cure(
+                    sides, "they are equivalent up to a renaming", option("pair", "'find'")
+                ):
+                    return [cure, f"  {renaming}"]
+        return []
+
+    def _on_less(self) -> Iterator[str]:
+        """On one input, or on the results alone."""
+        if self._asked is None:
+            return
+        first = self._asked[0]
+        from_zeros, for_outcomes = option("ancillas", "'all'"), option("qubits", "[]", "''")
+        cures = []
+        if first.inputs.free:
+            sides = self._changed(ancillas=True)
+            cures.append(self._cure(sides, "they are equivalent from all zeros", from_zeros))
+        if first.bits and first.outputs:
+            cures.append(self._cure(self._changed(outcomes=True), "the outcomes agree", for_outcomes))
+            if first.inputs.free and not any(cures):
+                sides = self._changed(ancillas=True, outcomes=True)
+                cures.append(
+                    self._cure(sides, "from all zeros, the outcomes agree", from_zeros, for_outcomes)
+                )
+        yield from filter(None, cures)
+
+    def _changed(self, ancillas: bool = False, outcomes: bool = False) -> Sides | None:
+        options = replace(self._options, ancillas="all") if ancillas else self._options
+        with contextlib.suppress(BridgeError):
+            return (replace(options, qubits=[]) if outcomes else options).sides(self._a, self._b)
+        return None
+
+    def _cure(self, sides: Sides | None, truth: str, *options: str) -> str:
+        if sides is None:
+            return ""
+        found = Comparison(*sides, self._requests, plan.GLANCE)
+        if not found.holds:
+            needed = judging.enough_tolerance(found.interval.high)
+            if not (needed and self._may_round and found.interval.high < LOOSER_SLACKS[-1]):
+                return ""
+            truth, options = (
+                f"{truth}, within {found.interval.high:.2g}",
+                (*options, option("tolerance", needed)),
+            )
+        return f"{truth}; pass {' and '.join(options)}"
