@@ -214,3 +214,37 @@ def test_free_parameters_are_tried_at_random_and_that_is_called_a_test():
     assert not equivalent(circuit, wrong, param=result.param)
     assert equivalent(circuit, wrong, param=np.zeros(circuit.num_parameters))
     assert equivalent(wide.ghz(3), qasm3.dumps(wide.ghz(3)), param="random").is_proof
+
+
+@pytest.mark.parametrize(("coupling", "turn"), [(0.7, 0.2), (1.4, 0.1), (0.3, 0.5)])
+def test_a_rotation_onto_an_ancilla_can_hide_part_of_another(coupling, turn):
+    """The ancilla shrinks the Bloch vector's x and y by cos(coupling), and the turn then brings y into view."""
+    plain, disturbed = QuantumCircuit(1, 1), QuantumCircuit(2, 1)
+    disturbed.rzx(coupling, 0, 1)
+    disturbed.rx(turn, 0)
+    for circuit in (plain, disturbed):
+        circuit.measure(0, 0)
+    distance = math.hypot(1 - math.cos(turn), math.sin(turn) * math.cos(coupling)) / 2
+    assert distance < math.sin(turn / 2)
+    for tolerance in (1e-9, 1.001 * distance):
+        try:
+            low, high = equivalent(
+                plain, disturbed, ancillas=[1], tolerance=tolerance, method="rotations"
+            ).interval
+        except LimitError as refusal:
+            low, high = refusal.interval
+        assert low <= distance <= high
+
+
+def test_a_proof_holds_at_every_looser_tolerance():
+    """The compiler drops only the smallest rotations. Passing over larger ones too would pair the wrong gates."""
+    circuit = QuantumCircuit(24)
+    for high in range(24):
+        for low in range(high):
+            circuit.cp(math.pi / 2 ** (high - low), high, low)
+        circuit.h(high)
+    circuit = circuit.decompose("cp")
+    circuit.measure_all()
+    compiled = wide.routed(circuit, level=2)
+    for tolerance in (0.005, 0.05, 0.5):
+        assert equivalent(compiled, circuit, tolerance=tolerance, method="miter").interval[1] < 0.005
