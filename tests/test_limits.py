@@ -62,10 +62,13 @@ CASES = {
             "qubit[40] q; bit[40] c;"
             "for int j in [1:6] { rx(j) q; for int i in [0:39] cz q[i], q[(i + 3 * j) % 40]; } h q; c = measure q;"
         ),
-        "--limit memory=N",
+        "more memory than this process may have",
     ),
     "identity": (model("const matrix K = ID(1000000000);"), "--limit matrix_qubits=N"),
-    "ket": (model("const matrix K = |0>_1000000000 <0|_1000000000;"), "--limit memory=N"),
+    "ket": (
+        model("const matrix K = |0>_1000000000 <0|_1000000000;"),
+        "more memory than this process may have",
+    ),
     "brackets in a model": (model(f"const matrix K = {'(' * 10_000}HD{')' * 10_000};"), "--limit nesting=N"),
     "doubling kron": (
         model(
@@ -120,6 +123,12 @@ def test_a_limit_can_be_moved_both_ways(limit, program):
     assert qpmc_bridge.outcomes(program, measure_all=True, limit={limit: "1k"}).termination == pytest.approx(
         1
     )
+
+
+def test_more_memory_is_advised_where_the_machine_has_it():
+    program = qasm("qubit[20] q; h q; for int i in [0:18] ch q[i], q[i + 1];")
+    with pytest.raises(qpmc_bridge.LimitError, match="limit={'memory': N}"):
+        qpmc_bridge.outcomes(program, measure_all=True, method="dense", limit={"memory": "1M"})
 
 
 def test_deep_nesting_works_once_it_is_allowed():

@@ -104,7 +104,7 @@ def test_outcomes_that_are_not_listed_must_not_occur():
     assert_outcomes(BELL, {"00": 0.49, "11": 0.51}, tolerance=0.02)
     with pytest.raises(AssertionError, match="11 has probability 0.5, but should have 0"):
         assert_outcomes(BELL, {"00": 0.5})
-    with pytest.raises(BridgeError, match="not a new outcome"):
+    with pytest.raises(BridgeError, match="'000' is too long"):
         assert_outcomes(BELL, {"000": 0})
 
 
