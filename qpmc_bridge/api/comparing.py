@@ -130,7 +130,7 @@ def _both(documents: list[Circuit | formats.Document], param: object, load: Load
             if slips := [name for name in error.names if name in unknown]:
                 raise parameters.unknown(slips, error.declared, error.place) from None
             unknown = set(error.names)
-            values = {name: value for name, value in given.items() if name not in unknown}
+            values = parameters.rebound(given, {name: given[name] for name in given if name not in unknown})
             programs.append(load(document, values, not programs))
     if programs[0].qmc.name == programs[1].qmc.name:
         for program, which in zip(programs, ("first", "second"), strict=True):

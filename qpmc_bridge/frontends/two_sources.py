@@ -1,14 +1,14 @@
 """What two sources that are compared must agree on: the values of their parameters, and their layouts."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from qpmc_bridge.errors import Place, warn
 from qpmc_bridge.frontends import formats, parameters
 from qpmc_bridge.frontends.formats import Document
 from qpmc_bridge.frontends.frameworks import if_imported
-from qpmc_bridge.frontends.parameters import Parameters, RandomValues
+from qpmc_bridge.frontends.parameters import FreeValues, Parameters
 
 
 def values(documents: Sequence[Document], param: Any) -> Parameters:
@@ -19,6 +19,9 @@ def values(documents: Sequence[Document], param: Any) -> Parameters:
     if param is None:
         return {}
     names = [formats.parameter_names(document) for document in documents]
+    if isinstance(param, FreeValues):
+        param.bound, param.originals = values(documents, param.bound), _originals(documents, names)
+        return param
     if parameters.is_sequence(param) and getattr(param, "ndim", 1) == 1:
         ranked = sorted(
             zip(documents, names, strict=True), key=lambda each: (len(each[1]) != len(param), -len(each[1]))
@@ -27,11 +30,8 @@ def values(documents: Sequence[Document], param: Any) -> Parameters:
     else:
         given = formats.shared_values(documents, param)
     originals = _originals(documents, names)
-    if isinstance(given, RandomValues):
-        given.originals = originals
-        return given
     same = {**originals, **{original: exported for exported, original in originals.items()}}
-    known = {name: _value(given, other) for name, other in same.items()}
+    known = {name: parameters.value_of(given, other) for name, other in same.items()}
     return {name: value for name, value in known.items() if value is not None} | dict(given)
 
 
@@ -52,21 +52,6 @@ def _originals(documents: Sequence[Document], names: Sequence[list[str]]) -> dic
             if name in only_here and exported in only_there:
                 found.setdefault(exported, name)
     return found
-
-
-def _value(given: Mapping[str, Any], name: str) -> Any:
-    """Of a parameter, which may be given as an element of a whole vector. None if it has none."""
-    if name in given or not (element := re.fullmatch(r"(.*)\[([0-9]{1,9})\]", name)):
-        return given.get(name)
-    whole = given.get(element[1])
-    parts = (
-        whole.split(",")
-        if isinstance(whole, str)
-        else list(whole)
-        if isinstance(whole, Iterable)
-        else [whole]
-    )
-    return parts[int(element[2])] if int(element[2]) < len(parts) else None
 
 
 def usual_causes(sources: Sequence[object]) -> list[str]:
