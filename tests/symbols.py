@@ -21,6 +21,11 @@ FUNCTIONS = {
     "abs": abs,
     "sign": np.sign,
     "conj": np.conj,
+    "mod": lambda a, b: a % b,
+    "float32": lambda x: float(np.float32(x)),
+    "turns64": lambda x: x // math.tau,
+    "turns4": lambda x: round(x / math.tau * 16) // 16,
+    "angle4": lambda x: round(x / math.tau * 16) % 16 * math.tau / 16,
 }
 
 

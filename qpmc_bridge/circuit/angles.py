@@ -8,7 +8,7 @@ import hashlib
 import math
 import numbers
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -19,6 +19,8 @@ _PLAIN_NAME = re.compile(r"[^\W\d]\w*(\[[0-9]+\])*")
 _MOST_TERMS = 256
 _MOST_FACTORS = 16
 _LONGEST_NAME = 200
+
+TURNS = "turns"  # starts the name of each function that counts whole turns, and so gives an integer
 
 
 class NotSymbolicError(BridgeError):
@@ -46,7 +48,7 @@ class Angle:
     __array_ufunc__ = None  # so that NumPy's numbers leave the arithmetic to this class
 
     def __add__(self, other: "Real") -> "Real":
-        return total([self, other])
+        return total([self, other]) if isinstance(other, Angle | numbers.Number) else NotImplemented
 
     def __sub__(self, other: "Real") -> "Real":
         return self + -other
@@ -60,12 +62,16 @@ class Angle:
     def __mul__(self, other: "Real") -> "Real":
         if isinstance(other, Angle):
             return _product(self, other)
+        if not isinstance(other, numbers.Number):
+            return NotImplemented
         factor = _real(other)
         return _made(self.constant * factor, {name: weight * factor for name, weight in self.terms.items()})
 
     def __truediv__(self, other: "Real") -> "Real":
         if isinstance(other, Angle):
             return self * other**-1
+        if not isinstance(other, numbers.Number):
+            return NotImplemented
         divisor = _real(other)
         return _made(self.constant / divisor, {name: weight / divisor for name, weight in self.terms.items()})
 
@@ -127,6 +133,21 @@ def applied(function: str, *arguments: Real) -> Angle:
     return Angle(0.0, {_derived(f"{function}({inside})", function, arguments): 1.0})
 
 
+def lifted(function: str, compute: Callable[..., Any]) -> Callable[..., Any]:
+    """A function of numbers, made to take Angles too."""
+    return lambda *values: applied(function, *values) if Angle in map(type, values) else compute(*values)
+
+
+def power(base: Real, exponent: Real) -> Real:
+    return (
+        base**exponent if isinstance(base, Angle) or isinstance(exponent, Angle) else math.pow(base, exponent)
+    )
+
+
+def counts_turns(name: str) -> bool:
+    return isinstance(name, Derived) and name.function.startswith(TURNS)
+
+
 def total(parts: Iterable[Real]) -> Real:
     constant = 0.0
     terms: dict[str, float] = {}
@@ -153,7 +174,7 @@ def _made(constant: float, terms: Mapping[str, float]) -> Real:
 
 def _real(number: Any) -> float:
     if not isinstance(number, numbers.Real):
-        raise not_symbolic("anything but a plain real number")
+        raise not_symbolic("a complex number")
     return float(number)
 
 

@@ -12,7 +12,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from qpmc_bridge.circuit import gates
-from qpmc_bridge.circuit.angles import Angle, Real
+from qpmc_bridge.circuit.angles import Angle, Real, counts_turns
 from qpmc_bridge.circuit.gates import Gate, Matrix, Symbolic
 from qpmc_bridge.errors import BridgeError
 
@@ -51,8 +51,13 @@ def standard(name: str, angles: Sequence[Real]) -> list[Gate]:
         constant, terms = _parts(angle)
         if constant:
             found.append(gates.standard(factor, constant))
-        if terms:
-            found.append(rotation(factor, GENERATORS[factor], terms))
+        # Whole turns do nothing to a phase gate, and give a Pauli rotation at most a sign.
+        turns = {key: weight for key, weight in terms.items() if counts_turns(key) and not weight % math.tau}
+        if rest := {key: weight for key, weight in terms.items() if key not in turns}:
+            found.append(rotation(factor, GENERATORS[factor], rest))
+        signs = {key: math.pi for key, weight in turns.items() if weight % (2 * math.tau)}
+        if signs and factor not in ("p", "gphase"):
+            found.append(rotation("gphase", GENERATORS["gphase"], signs))
     return found
 
 

@@ -20,7 +20,7 @@ SMALL = 3  # qubits: up to here a matrix is the plainest form of a gate, and bey
 _X, _Y, _Z = cirq.XPowGate, cirq.YPowGate, cirq.ZPowGate
 
 # Classes are matched exactly, since a subclass can mean anything. Each has a family and a number of controls.
-_FAMILIES: dict[type, tuple[type, int]] = {
+FAMILIES: dict[type, tuple[type, int]] = {
     **dict.fromkeys((_X, type(cirq.X), cirq.Rx), (_X, 0)),
     **dict.fromkeys((_Y, type(cirq.Y), cirq.Ry), (_Y, 0)),
     **dict.fromkeys((_Z, type(cirq.Z), cirq.Rz), (_Z, 0)),
@@ -42,7 +42,7 @@ _BY_EXPONENT: dict[tuple[type, float], str] = {
     },
     (cirq.ISwapPowGate, 1): "iswap",
 }
-_BY_SHIFT: dict[tuple[type, float], str] = {
+BY_SHIFT: dict[tuple[type, float], str] = {
     **{(family, -0.5): name for family, name in ((_X, "rx"), (_Y, "ry"), (_Z, "rz"))},
     (cirq.XXPowGate, -0.5): "rxx",
     (cirq.YYPowGate, -0.5): "ryy",
@@ -72,8 +72,8 @@ class Simple(NamedTuple):
 def tabled(gate: Any, place: Place) -> Simple | None:
     """The gate by its class, if that is one of Cirq's basic ones and it has no symbols."""
     kind = type(gate)
-    if kind in _FAMILIES and isinstance(gate.exponent, int | float):
-        family, controls = _FAMILIES[kind]
+    if kind in FAMILIES and isinstance(gate.exponent, int | float):
+        family, controls = FAMILIES[kind]
         if not math.isfinite(gate.exponent * math.tau + gate.global_shift):
             raise BridgeError("the exponent of a gate must be a finite number", place)
         if not (controls and gate.global_shift):  # such a shift is not under the controls
@@ -85,7 +85,7 @@ def tabled(gate: Any, place: Place) -> Simple | None:
 
 def likeness(gate: Any) -> tuple[type, float, float] | None:
     """The same for basic gates that are worded alike. A decomposition makes many copies of a few."""
-    if type(gate) in _FAMILIES and type(exponent := gate.exponent) is float:
+    if type(gate) in FAMILIES and type(exponent := gate.exponent) is float:
         return type(gate), exponent, gate.global_shift
     return None
 
@@ -94,7 +94,7 @@ def likeness(gate: Any) -> tuple[type, float, float] | None:
 def _power(family: type, exponent: float, shift: float) -> Gate:
     if not shift and (name := _BY_EXPONENT.get((family, exponent))):
         return gates.standard(name)
-    if name := _BY_SHIFT.get((family, shift)):
+    if name := BY_SHIFT.get((family, shift)):
         return gates.standard(name, math.pi * exponent)
     matrix = cirq.unitary(family(exponent=exponent, global_shift=shift)).astype(complex)
     return Gate(family.__name__.removesuffix("Gate"), matrix, (exponent, shift) if shift else (exponent,))

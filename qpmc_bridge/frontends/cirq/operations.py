@@ -15,8 +15,8 @@ from qpmc_bridge.circuit.dag import Channel, Controls, Unitary, fresh_name
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.circuit.gates import Gate
 from qpmc_bridge.circuit.transcript import Transcript
-from qpmc_bridge.errors import BridgeError, Place, listed
-from qpmc_bridge.frontends.cirq import arithmetic, conditions, matrices, measurements, naming
+from qpmc_bridge.errors import BridgeError, Place, listed, located
+from qpmc_bridge.frontends.cirq import arithmetic, conditions, matrices, measurements, naming, symbols
 from qpmc_bridge.frontends.cirq.context import UNCONTROLLED, Context
 from qpmc_bridge.frontends.cirq.records import Plan, Records
 from qpmc_bridge.frontends.cirq.scope import Scope
@@ -124,6 +124,9 @@ class Operations(abc.ABC):
         """Anything but a basic gate. From here on the context holds the operation's place."""
         place = context.place
         if cirq.is_parameterized(operation):
+            if context.scope.is_free(operation, place):
+                self._symbolic(operation, context)
+                return
             operation = context.scope.resolved(operation, place)
         gate, qubits = operation.gate, tuple(context.qubits[qubit] for qubit in operation.qubits)
         if simple := matrices.tabled(gate, place):
@@ -144,6 +147,17 @@ class Operations(abc.ABC):
         elif not self._by_protocol(operation, qubits, context):
             cause = "this operation has no unitary, no Kraus operators and no decomposition"
             raise BridgeError(f"{cause}; give it one, or replace it", place)
+
+    def _symbolic(self, operation: cirq.Operation, context: Context) -> None:
+        place, qubits = context.place, tuple(context.qubits[qubit] for qubit in operation.qubits)
+        with located(place):
+            run = symbols.run(
+                operation.gate, qubits, lambda formula: context.scope.angle(formula, place), place
+            )
+        if run is None:
+            self._decomposed(symbols.parts(operation, place), operation, context)
+        else:
+            self._run(run, context)
 
     def _by_protocol(self, operation: cirq.Operation, qubits: tuple[int, ...], context: Context) -> bool:
         subject: Any = operation if operation.gate is None else operation.gate

@@ -7,16 +7,17 @@ keeps the index and the mask of a condition, which Cirq's rewriting loses.
 import cmath
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
 import cirq
 import sympy
 
-from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.circuit.angles import Angle, Real, not_symbolic
+from qpmc_bridge.errors import BridgeError, Place, located
 from qpmc_bridge.frontends import parameters
+from qpmc_bridge.frontends.cirq import formulas
 from qpmc_bridge.frontends.parameters import Parameters
 
-_T = TypeVar("_T")
 _Lookup = Callable[[str, Place], Any]
 
 
@@ -26,6 +27,7 @@ class Bindings:
     def __init__(self, given: Parameters) -> None:
         self._given = given
         self._names = set(given)
+        self.keeps_symbols = isinstance(given, parameters.Symbols)
         self._values: dict[str, Any] = {}  # None while it is being worked out
 
     def value(self, name: str, place: Place) -> Any:
@@ -36,12 +38,10 @@ class Bindings:
             value = self._definition(name)
             if isinstance(value, sympy.Basic):
                 value = _resolved(value, self.value, place)
-            if isinstance(self._given, parameters.Symbols) and parameters.is_free(self._given, name):
-                raise self._given.not_real(name, place)
             if isinstance(value, complex) and not value.imag:
                 value = value.real
             if not (isinstance(value, complex) and cmath.isfinite(value)):  # a coefficient can be complex
-                value = parameters.number(name, value, place)
+                value = parameters.real(name, value, place)
             self._values[name] = value
         if self._values[name] is None:
             raise BridgeError(f"parameter '{name}' is given in terms of itself; give it a number", place)
@@ -49,7 +49,11 @@ class Bindings:
 
     def require_whole(self, count: Any, name: str, place: Place) -> None:
         """A number of repetitions may not be left free."""
-        if isinstance(self._given, parameters.FreeValues) and self._given.free and count % 1:
+        if (
+            isinstance(self._given, parameters.FreeValues)
+            and self._given.free
+            and (isinstance(count, Angle) or count % 1)
+        ):
             raise self._given.not_real(name, place)
 
     def require_known(self, circuit: cirq.AbstractCircuit, place: Place) -> None:
@@ -105,9 +109,18 @@ class Scope:
             key = key.replace(name=self.key_map[key.name])
         return self.outer._renamed(key) if self.outer else key
 
-    def resolved(self, subject: _T, place: Place) -> _T:
+    def resolved(self, subject: Any, place: Place) -> Any:
         """An operation or an expression, with numbers for its symbols."""
         return _resolved(subject, self._value, place)
+
+    def is_free(self, operation: cirq.Operation, place: Place) -> bool:
+        """Whether it has a symbol that stays one."""
+        return self.bindings.keeps_symbols and Angle in map(
+            type, _values(operation, self._value, place).values()
+        )
+
+    def angle(self, formula: Any, place: Place) -> Real:
+        return formulas.real(formula, _values(formula, self._value, place))
 
     def _value(self, name: str, place: Place) -> Any:
         if self.outer is None:
@@ -118,7 +131,17 @@ class Scope:
         )
 
 
-def _resolved(subject: _T, lookup: _Lookup, place: Place) -> _T:
-    values: dict[Any, Any] = {name: lookup(name, place) for name in sorted(cirq.parameter_names(subject))}
+def _values(subject: object, lookup: _Lookup, place: Place) -> dict[Any, Any]:
+    return {name: lookup(name, place) for name in sorted(cirq.parameter_names(subject))}
+
+
+def _resolved(subject: Any, lookup: _Lookup, place: Place) -> Any:
+    """A formula that has a free parameter gives an Angle."""
+    values = _values(subject, lookup, place)
+    if Angle in map(type, values.values()):
+        if not isinstance(subject, sympy.Basic):
+            raise not_symbolic("an operation that is counted, or that a noise model sees,", place)
+        with located(place):
+            return formulas.real(subject, values)
     # Given no values, Cirq would leave a constant such as sympy.pi as it is.
     return cirq.resolve_parameters(subject, values or {"": 0})

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable, Sequence
 
 from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit.angles import Angle, NotSymbolicError
 from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.dag import Circuit
 from qpmc_bridge.circuit.expressions import Expr, Variable
@@ -138,6 +139,8 @@ class Interpreter(Evaluator):
                         self._handlers[statement.kind](statement)
             except UndefinedError as error:
                 flow.fail(str(error))
+            except NotSymbolicError as error:
+                raise NotSymbolicError(error.cause, error.place or flow.place) from None
         except UnreachableError:
             if statement.kind in ("const", "let", "declare") and self._is_global:
                 self.globals.setdefault(statement.name, Value(BIT, ex.FALSE))
@@ -218,16 +221,22 @@ class Interpreter(Evaluator):
             given = inputs.value(name, self.given, element, shape, self.flow.place)
         if kind.op == "stretch" and start is None:
             given = Value(DURATION, durations.UNKNOWN)
-        if element.kind in REALS and not shape and name not in self.assigned and (given or start is not None):
+        is_fixed = not shape and name not in self.assigned and (given or start is not None)
+        if is_fixed and element.kind in REALS:
             value = self.operators.cast(given or self.value(start), element)
             self.bind(name, self.snapshot(value, name), shared=statement.kind == "input")
             return
+        if is_fixed and element.kind == "angle" and isinstance(self.given, parameters.Symbols):
+            given = self.operators.cast(given or self.value(start), element)
+            if isinstance(given.data, Angle):  # no variable can hold it
+                self.bind(name, given)
+                return
         ref = self.memory.declare(name, element, shape, self._is_global)
         if self._is_global and element == BIT:
             self._add_result(ref)
         try:
             if given:
-                self.memory.initialise(ref, given)
+                (self.memory.initialise if self._is_global else self.memory.store)(ref, given)
             elif start is None:
                 self.memory.clear(ref)
             else:

@@ -68,6 +68,5 @@ def _replayed(operand: Any, values: Mapping[Parameter, Any]) -> Any:
         if name in _BINARY:
             stack.append(_BINARY[name](stack.pop(), last))
         else:
-            function = _FUNCTIONS[name]
-            stack.append(angles.applied(name.lower(), last) if isinstance(last, Angle) else function(last))
+            stack.append(angles.lifted(name.lower(), _FUNCTIONS[name])(last))
     return stack.pop()

@@ -7,8 +7,9 @@ from typing import Any
 
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import integers
+from qpmc_bridge.circuit.angles import Angle, Real, applied, not_symbolic
 from qpmc_bridge.circuit.expressions import Expr
-from qpmc_bridge.frontends.qasm.classical import wrapping
+from qpmc_bridge.frontends.qasm.classical import free_angles, wrapping
 from qpmc_bridge.frontends.qasm.classical.values import BOOL, FLOAT, INTEGER, VOID, Type, Value
 from qpmc_bridge.frontends.qasm.run_time import cases
 from qpmc_bridge.frontends.qasm.run_time.cases import RunTimeValue, UndefinedError
@@ -46,7 +47,7 @@ class Casts:
 
     def number(self, value: Value) -> Any:
         """The value as a float or complex number, which may be a RunTimeValue."""
-        if value.type.kind in ("float", "complex"):
+        if value.type.kind in ("float", "complex") or type(value.data) is Angle:
             return value.data
         if value.warning:
             self.flow.warn(value.warning)
@@ -68,6 +69,8 @@ class Casts:
 
     def truth(self, value: Value) -> Expr:
         wrapping.warn(self.flow, value)
+        if type(value.data) is Angle:
+            raise not_symbolic("a condition")
         if value.type.kind == "float":
             return self.tabulate(cases.combine(bool, value.data))
         return ex.truth(value.data if value.type.kind == "angle" else self.integer(self._scalar(value, BOOL)))
@@ -100,6 +103,8 @@ class Casts:
         return value
 
     def _converted(self, value: Value, target: Type) -> Any:
+        if type(value.data) is Angle and target.kind != "float":
+            return free_angles.cast(value, target, full_turn(value.type))
         match target.kind, value.type.kind:
             case "bit" | "bool", _:
                 return self.truth(value)
@@ -134,7 +139,7 @@ class Casts:
         """The nearest whole number of the angle's steps."""
 
         def steps(radians: float) -> Fraction:
-            return Fraction(radians / turn) * (1 << angle.width)
+            return Fraction(float(radians) / turn) * (1 << angle.width)
 
         if isinstance(real, RunTimeValue) and real.affine:
             offset, weights = cases.defined(steps, real.affine.offset), real.affine.weights
@@ -144,7 +149,9 @@ class Casts:
         return self.tabulate(cases.combine(lambda radians: round(steps(radians)), real))
 
 
-def _packed(real: float, code: str, must_fit: bool) -> float:
+def _packed(real: Real, code: str, must_fit: bool) -> Real:
+    if isinstance(real, Angle):
+        return applied(f"float{8 * struct.calcsize(code)}", real)
     try:
         return float(struct.unpack("<" + code, struct.pack("<" + code, real))[0])
     except OverflowError:

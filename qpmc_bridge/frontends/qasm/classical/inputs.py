@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import integers
+from qpmc_bridge.circuit.angles import Angle
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.frontends import parameters
 from qpmc_bridge.frontends.parameters import Parameters
@@ -25,7 +26,8 @@ def value(name: str, given: Parameters, element: Type, shape: tuple[int, ...], p
     if name not in given:
         raise parameters.unbound(name, place)
     if isinstance(given, parameters.FreeValues) and parameters.is_free(given, name):
-        if element.kind not in ("float", "angle", "duration") or isinstance(given, parameters.Symbols):
+        is_drawn = element.kind == "duration" and isinstance(given, parameters.RandomValues)
+        if element.kind not in ("float", "angle") and not is_drawn:
             raise given.not_real(name, place)
         supplied = given.of_shape(name, shape, place)
     else:
@@ -50,6 +52,8 @@ def _flat(supplied: object) -> list[object]:
 
 
 def _scalar(name: str, supplied: object, element: Type, place: Place) -> Value:
+    if isinstance(supplied, Angle):
+        return Value(FLOAT, supplied)
     number = parameters.number(name, supplied, place)
     if element.kind in (*REALS, "angle"):
         return Value(DURATION if element == DURATION else FLOAT, cases.defined(float, number))

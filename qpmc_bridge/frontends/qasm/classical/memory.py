@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import integers
+from qpmc_bridge.circuit.angles import Angle, not_symbolic
 from qpmc_bridge.circuit.dag import fresh_name
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.frontends.qasm.classical.operators import Operators
@@ -177,7 +178,10 @@ class Memory:
 
     def _flattened(self, value: Value, element: Type, shape: Sequence[int]) -> list[Any]:
         if not shape:
-            return [self.operators.cast(value, element).data]
+            data = self.operators.cast(value, element).data
+            if element.kind == "angle" and isinstance(data, Angle):
+                raise not_symbolic("an angle that is assigned to, returned or in an array")
+            return [data]
         if element == BIT:
             return self.operators.bits(self.operators.cast(value, Type("bits", shape[0])))
         if value.type != ARRAY or len(value.data) != shape[0]:

@@ -7,10 +7,11 @@ from collections.abc import Callable
 from typing import Any
 
 from qpmc_bridge import limits
+from qpmc_bridge.circuit import angles, integers
 from qpmc_bridge.circuit import expressions as ex
-from qpmc_bridge.circuit import integers
+from qpmc_bridge.circuit.angles import Angle, not_symbolic
 from qpmc_bridge.circuit.expressions import Expr
-from qpmc_bridge.frontends.qasm.classical import durations, wrapping
+from qpmc_bridge.frontends.qasm.classical import durations, free_angles, wrapping
 from qpmc_bridge.frontends.qasm.classical.casts import Casts, full_turn, rounded
 from qpmc_bridge.frontends.qasm.classical.values import (
     BOOL,
@@ -36,6 +37,8 @@ _REAL_FUNCTIONS: dict[str, Callable[[float], float]] = {
     "asin": math.asin, "acos": math.acos, "atan": math.atan, "ln": math.log,
     "floor": lambda x: float(math.floor(x)), "ceiling": lambda x: float(math.ceil(x)),
 }  # fmt: skip
+# The names that other formats have for them too.
+_USUAL_NAMES = {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "ln": "log", "ceiling": "ceil"}
 _COMPLEX_FUNCTIONS = {"exp": cmath.exp, "sqrt": cmath.sqrt}
 _AS_OPERATORS = {"mod": "%", "pow": "**"}
 ARITIES = dict.fromkeys([*_REAL_FUNCTIONS, "real", "imag", "popcount"], 1)
@@ -56,7 +59,9 @@ class Operators(Casts):
             return Value(BOOL, ex.negate(self.truth(value)))
         if op == "-" and kind in REALS:
             return Value(value.type, -value.data)
-        whole = value.data if kind == "angle" else self.integer(value)
+        if op == "-" and free_angles.is_involved(value):
+            return free_angles.negated(value)
+        whole = self._pattern(value)
         if op == "~":
             mask = (1 << value.type.width) - 1 if kind in _PATTERNS else -1
             return Value(value.type, ex.subtract(mask, whole))
@@ -77,6 +82,8 @@ class Operators(Casts):
         kinds = {a.type.kind, b.type.kind}
         if op == "^" and "float" in kinds:
             raise self.flow.error("'^' is exclusive or in OpenQASM 3; write ** for a power")
+        if "angle" in kinds and "duration" not in kinds and free_angles.is_involved(a, b):
+            return self._free_angular(op, a, b)
         if op in ("<<", ">>"):
             return self._shift(op, a, self.integer(b))
         if "duration" in kinds:
@@ -170,19 +177,28 @@ class Operators(Casts):
 
     def _inexact(self, op: str, x: Any, y: Any, result: Type) -> Value:
         if op in _RELATIONS:
-            x, y = rounded(x, result), rounded(y, result)
+            x, y = (cases.combine(_compared, rounded(side, result)) for side in (x, y))
         else:
             x, y = _in_precision(x, result), _in_precision(y, result)
         if op in ARITHMETIC:
             return Value(result, _in_precision(cases.defined(ARITHMETIC[op], x, y), result))
         if op == "**":
-            power = cases.combine(operator.pow if result == COMPLEX else math.pow, x, y)
+            power = cases.combine(operator.pow if result == COMPLEX else angles.power, x, y)
             return Value(result, rounded(power, result))
         if result == COMPLEX and op not in ("==", "!="):
             raise self.flow.error(f"'{op}' does not apply to complex numbers; take real() or imag() first")
         if op == "%":
-            return Value(result, cases.combine(math.fmod, x, y))
+            return Value(result, cases.combine(angles.lifted("fmod", math.fmod), x, y))
         return Value(BOOL, self.tabulate(cases.combine(_RELATIONS[op], x, y)))
+
+    def _free_angular(self, op: str, a: Value, b: Value) -> Value:
+        x, y = self.number(a), self.number(b)
+        if (found := free_angles.binary(op, a, b, x, y)) is None:
+            return self._inexact(op, x, y, _float_type(a.type, b.type))
+        result, radians = found
+        return (
+            Value(result, radians) if isinstance(radians, Angle) else self.cast(Value(FLOAT, radians), result)
+        )
 
     def _angular(self, op: str, a: Value, b: Value) -> Value | None:
         """None where the angle counts as a real number."""
@@ -234,13 +250,20 @@ class Operators(Casts):
         if name == "popcount":
             return Value(Type("uint", _PROMOTED), ex.add(*self.bits(value)))
         if name in ("real", "imag"):
-            return Value(FLOAT, cases.combine(operator.attrgetter(name), self.number(value)))
+            return Value(FLOAT, cases.combine(lambda z: getattr(complex(z), name), self.number(value)))
         if value.type.kind == "complex" and name in _COMPLEX_FUNCTIONS:
             return Value(COMPLEX, cases.combine(_COMPLEX_FUNCTIONS[name], value.data))
-        return Value(FLOAT, cases.combine(_REAL_FUNCTIONS[name], self.real(value)))
+        function = angles.lifted(_USUAL_NAMES.get(name, name), _REAL_FUNCTIONS[name])
+        return Value(FLOAT, cases.combine(function, self.real(value)))
+
+    def _pattern(self, value: Value) -> Expr:
+        if free_angles.is_involved(value):
+            raise not_symbolic("the bits of an angle")
+        whole: Expr = value.data if value.type.kind == "angle" else self.integer(value)
+        return whole
 
     def bits(self, value: Value) -> list[Expr]:
-        whole = value.data if value.type.kind == "angle" else self.integer(value)
+        whole = self._pattern(value)
         self.flow.pay_for_bits(whole, _size(whole))
         return [integers.bit(whole, at) for at in range(value.type.width or _PROMOTED)]
 
@@ -258,6 +281,12 @@ def _with_qiskit_width(result: Value, op: str, *operands: Value) -> Value:
     if result.type.kind != "int":  # the other kinds wrap as Qiskit's do
         return result
     return result._replace(qiskit_width=wrapping.result_width(op, *operands))
+
+
+def _compared(number: Any) -> Any:
+    if isinstance(number, Angle):
+        raise not_symbolic("a comparison")
+    return number
 
 
 def _dropped_remainder(x: Expr, y: Expr) -> str:

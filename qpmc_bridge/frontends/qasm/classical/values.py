@@ -26,7 +26,8 @@ INTEGER, FLOAT, COMPLEX, DURATION = Type("int", 0), Type("float", 64), Type("com
 class Value(NamedTuple):
     """`data` is a number or a RunTimeValue for `REALS`, Values for an array, and otherwise an Expr.
 
-    An angle is its bit pattern. A duration is in seconds: see `durations`.
+    A float that depends on a free parameter is an Angle, and so is such an angle: see `free_angles`.
+    Any other angle is its bit pattern. A duration is in seconds: see `durations`.
     `warning` is the warning to give if the value ends up as a real number.
     `qiskit_width` is the width at which Qiskit would have wrapped this int: see `wrapping`.
     `is_angle_ratio` marks the uint that one angle over another gives.

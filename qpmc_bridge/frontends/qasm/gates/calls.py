@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from qpmc_bridge import limits
-from qpmc_bridge.circuit import dense, gates, modifiers
+from qpmc_bridge.circuit import dense, gates, modifiers, symbolic
 from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit.angles import Angle, Real, not_symbolic
 from qpmc_bridge.circuit.dag import Assignment, Branch, Controls, Dag, Loop, Node, Unitary
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.circuit.transcript import Operation
@@ -24,17 +25,6 @@ from qpmc_bridge.frontends.qasm.parsing.syntax import Op, Statement
 from qpmc_bridge.frontends.qasm.run_time import cases
 from qpmc_bridge.frontends.qasm.run_time.cases import RunTimeValue, UndefinedError
 
-_ADDITIVE = (
-    "gphase",
-    "p",
-    "rx",
-    "ry",
-    "rz",
-    "rxx",
-    "ryy",
-    "rzz",
-    "rzx",
-)  # two of them in a row add their angles
 _FEW_COPIES = 16  # a higher whole power is one matrix, if it is narrow enough
 _WIDEST_MATRIX = 6
 _MOST_COPIES = 10_000  # gates that a whole power is written out to before it becomes a loop
@@ -182,29 +172,24 @@ class GateCalls:
             self.flow.call_site = outer
 
     def _standard(self, name: str, angles: Sequence[Any], targets: list[int], controls: Controls) -> None:
-        def add(known: Sequence[float]) -> None:
-            if not all(map(math.isfinite, known)):
+        def add(known: Sequence[Real]) -> None:
+            if not all(isinstance(angle, Angle) or math.isfinite(angle) for angle in known):
                 raise UndefinedError("an angle is not a finite number")
             self.builder.standard(name, known, targets, self.place, controls)
 
         unknown = [angle for angle in angles if isinstance(angle, RunTimeValue)]
         if not unknown or not all(angle.affine for angle in unknown):
             self.flow.select(cases.combine(lambda *known: known, *angles), add)
-        elif name in _ADDITIVE:
+        elif name in symbolic.GENERATORS:
             offset, weights = angles[0].affine
             if offset:
                 add([offset])
             for key, weight in weights.items():
                 for test, worth in self.flow.digits(key) if weight else ():
                     self.flow.branch(test, functools.partial(add, [weight * cases.defined(float, worth)]))
-        elif name == "r":
-            theta, phi = angles
-            for factor, angle in (("rz", -phi), ("rx", theta), ("rz", phi)):
-                self._standard(factor, [angle], targets, controls)
         else:
-            theta, phi, lam, *gamma = angles
-            for factor, angle in zip(("p", "ry", "p", "gphase"), (lam, theta, phi, *gamma), strict=False):
-                if angle != 0:
+            for factor, angle in symbolic.rotations(name, angles):
+                if isinstance(angle, Angle) or angle != 0:
                     self._standard(factor, [angle], [] if factor == "gphase" else targets, controls)
 
     def _power(self, name: str, nodes: list[Node], exponent: Any) -> None:
@@ -216,10 +201,12 @@ class GateCalls:
             for test, worth in self.flow.digits(exponent):
                 self.flow.branch(test, functools.partial(self._known_power, name, nodes, worth))
 
-    def _known_power(self, name: str, nodes: list[Node], exponent: float) -> None:
+    def _known_power(self, name: str, nodes: list[Node], exponent: Real) -> None:
         run = [node for node in nodes if isinstance(node, Unitary)]
         is_matrix = len(run) == len(nodes)
-        if exponent != cases.defined(int, exponent):
+        if isinstance(exponent, Angle) and not is_matrix:
+            raise not_symbolic("a power of a gate with run-time angles")
+        if isinstance(exponent, Angle) or exponent != cases.defined(int, exponent):
             if not is_matrix:
                 raise self.flow.error(f"a fractional power of '{name}' needs constant parameters; use 'if'")
             self.builder.extend(modifiers.power(run, exponent, name, self.place))
@@ -227,6 +214,7 @@ class GateCalls:
         count, size = abs(int(exponent)), sum(1 for _ in Dag(tuple(nodes)).walk())
         self.flow.steps += size
         self.flow.expect(0)
+        is_matrix = is_matrix and not modifiers.is_symbolic(run)
         if count > _FEW_COPIES and is_matrix and len(dense.support(run)) <= _WIDEST_MATRIX:
             count = _without_periods(run, count)
             if count > _FEW_COPIES:
@@ -245,7 +233,7 @@ class GateCalls:
 
 def _is_rotation(gate: LibraryGate) -> bool:
     """Whether a whole power of the gate is the gate with a multiple of its angle."""
-    return len(gate.steps) == 1 and gate.steps[0].gate in _ADDITIVE and gate.steps[0].angles is None
+    return len(gate.steps) == 1 and gate.steps[0].gate in symbolic.GENERATORS and gate.steps[0].angles is None
 
 
 def _without_periods(run: list[Unitary], count: int) -> int:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit.angles import Angle
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.errors import Place
 
@@ -39,7 +40,7 @@ class RunTimeValue:
     def __add__(self, other: Any) -> "RunTimeValue":
         total: RunTimeValue = combine(operator.add, self, other)
         addend = other.affine if isinstance(other, RunTimeValue) else Affine(other, {})
-        if self.affine and addend and not isinstance(other, complex):
+        if self.affine and addend and not isinstance(other, complex | Angle):
             weights = self.affine.weights | addend.weights
             for key in self.affine.weights.keys() & addend.weights.keys():
                 weights[key] += self.affine.weights[key]
