@@ -15,7 +15,7 @@ import qpmc_bridge
 from qpmc_bridge import limits, testing
 from tests.support import EXAMPLES, ROOT, bridge
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.fixture
