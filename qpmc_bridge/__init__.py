@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 from qpmc_bridge import _framework_hooks
+from qpmc_bridge import primitives as primitives
 from qpmc_bridge.errors import BridgeError, BridgeWarning, LimitError
 
 if TYPE_CHECKING:
