@@ -5,6 +5,9 @@ from functools import cached_property
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from qpmc_bridge import backend, limits
 from qpmc_bridge.api import fault_properties
 from qpmc_bridge.api.options import TIMEOUT, Input
@@ -17,6 +20,7 @@ from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.questions import conditions, fault_tolerance, formulas, means, triviality
 from qpmc_bridge.checker.questions.path_formulas import PathChecker
 from qpmc_bridge.checker.requests import Requests
+from qpmc_bridge.checker.results import outcomes
 from qpmc_bridge.checker.results.faults import FewestFaults
 from qpmc_bridge.checker.results.outcomes import Ending
 from qpmc_bridge.checker.results.result import Result
@@ -202,6 +206,14 @@ class LoadedProgram:
     def expected_ops(self) -> dict[str, Result]:
         """For a circuit that was loaded for counting."""
         return means.expected_counts(self._one_input_only(), self.requests)
+
+    def samples(self, shots: int, rng: np.random.Generator) -> NDArray[np.int8]:
+        """One row for each shot, whose columns are those of `Outcomes.bits`."""
+        found, place = self.ending.outcomes, Place(self.qmc.name)
+        if (lost := 1 - found.termination) > self.tolerance:
+            raise BridgeError(f"with probability {lost:.10g} a run does not end, and so gives no shot", place)
+        with located(place):
+            return outcomes.drawn(found, shots, rng)
 
     def _one_input_only(self) -> Inputs:
         if self._for_values.free:

@@ -236,6 +236,13 @@ def unrounded(found: Outcomes, keys: Collection[str], count: int) -> tuple[dict[
     return chosen | dict(found._entries(likeliest)), True
 
 
+def drawn(found: Outcomes, shots: int, rng: np.random.Generator) -> NDArray[np.int8]:
+    """The digits of an outcome for each shot, from outcomes that can be listed."""
+    table = found._listed()
+    chances = table.probabilities.ravel().clip(0)
+    return table.keys(rng.choice(len(chances), shots, p=chances / chances.sum()))
+
+
 def key_of(given: object, found: Outcomes) -> str | None:
     """The key for a bit string, for its value, or for one value for each group of bits. None if it fits no outcome."""
     widths = [len(group) for group in found._groups]
