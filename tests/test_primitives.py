@@ -31,7 +31,9 @@ def values(*shape):
 def routed(circuit, width=5):
     line = CouplingMap.from_line(width)
     layout = [3, 0, 2][: circuit.num_qubits]
-    return transpile(circuit, basis_gates=["rz", "sx", "cx"], coupling_map=line, initial_layout=layout, seed_transpiler=1)
+    return transpile(
+        circuit, basis_gates=["rz", "sx", "cx"], coupling_map=line, initial_layout=layout, seed_transpiler=1
+    )
 
 
 def device_noise():
@@ -75,7 +77,9 @@ def test_an_observable_may_hold_projectors():
     observable = SparseObservable.from_list([("+0Z", 2), ("-rI", 1)])
     ours = Estimator().run([(ANSATZ, observable, values())]).result()[0]
     as_paulis = SparsePauliOp.from_sparse_observable(observable)
-    assert ours.data.evs == pytest.approx(StatevectorEstimator().run([(ANSATZ, as_paulis, values())]).result()[0].data.evs)
+    assert ours.data.evs == pytest.approx(
+        StatevectorEstimator().run([(ANSATZ, as_paulis, values())]).result()[0].data.evs
+    )
 
 
 def test_a_circuit_is_loaded_once_for_each_row_of_values(monkeypatch):
@@ -88,7 +92,10 @@ def test_a_circuit_is_loaded_once_for_each_row_of_values(monkeypatch):
 @pytest.mark.parametrize("width", [4, 5])
 def test_an_observable_reads_on_the_qubits_of_the_device(width):
     circuit = routed(ANSATZ, width)
-    observables = [OBSERVABLES[3].apply_layout(circuit.layout), *("I" * at + "Z" + "I" * (width - at - 1) for at in range(width))]
+    observables = [
+        OBSERVABLES[3].apply_layout(circuit.layout),
+        *("I" * at + "Z" + "I" * (width - at - 1) for at in range(width)),
+    ]
     assert_estimates_agree([(circuit, observables, values())], StatevectorEstimator())
     assert circuit.layout is not None
 
@@ -131,7 +138,10 @@ def test_the_mean_of_a_looping_circuit_is_over_all_its_runs():
 
 def test_a_precision_is_recorded_and_changes_no_value():
     pub = (ANSATZ, "XYZ", values())
-    exact, loose, own = (Estimator().run([pub]).result()[0], *Estimator().run([pub, (*pub, 0.5)], precision=0.1).result())
+    exact, loose, own = (
+        Estimator().run([pub]).result()[0],
+        *Estimator().run([pub, (*pub, 0.5)], precision=0.1).result(),
+    )
     assert exact.data.evs == loose.data.evs == own.data.evs
     assert [each.metadata["target_precision"] for each in (exact, loose, own)] == [0, 0.1, 0.5]
 
@@ -140,7 +150,10 @@ def test_a_job_is_done_and_carries_the_metadata_of_qiskits():
     circuit = QuantumCircuit(1, 1, metadata={"tag": 7})
     assert isinstance(Estimator(), BaseEstimatorV2)
     assert isinstance(Sampler(), BaseSamplerV2)
-    for ours, theirs, pub in ((Estimator(), StatevectorEstimator(), (circuit, "Z")), (Sampler(), StatevectorSampler(), circuit)):
+    for ours, theirs, pub in (
+        (Estimator(), StatevectorEstimator(), (circuit, "Z")),
+        (Sampler(), StatevectorSampler(), circuit),
+    ):
         job, expected = ours.run([pub]), theirs.run([pub]).result()
         assert (job.status(), job.done(), job.running(), job.cancel()) == (JobStatus.DONE, True, False, False)
         assert (job.result().metadata, job.result()[0].metadata) == (expected.metadata, expected[0].metadata)
@@ -155,14 +168,18 @@ def test_registers_are_packed_as_in_qiskit():
     circuit.rx(Parameter("t"), 3)
     circuit.measure([0, 1, 2, 3, 0], [0, 9, 1, 13, 10])
     pubs = [(circuit, [[[0], [math.pi]]] * 3, 5), (circuit, [math.pi])]
-    for ours, theirs in zip(*(each.run(pubs, shots=7).result() for each in (Sampler(), StatevectorSampler())), strict=True):
+    for ours, theirs in zip(
+        *(each.run(pubs, shots=7).result() for each in (Sampler(), StatevectorSampler())), strict=True
+    ):
         assert ours.data.shape == theirs.data.shape
         assert dict(ours.data.items()) == dict(theirs.data.items())
 
 
 def test_counts_are_distributed_as_qiskits():
     pub = (ANSATZ.measure_all(inplace=False), values(2), 20_000)
-    ours, theirs = (each.run([pub]).result()[0].data.meas for each in (Sampler(seed=1), StatevectorSampler(seed=2)))
+    ours, theirs = (
+        each.run([pub]).result()[0].data.meas for each in (Sampler(seed=1), StatevectorSampler(seed=2))
+    )
     for row in range(2):
         assert_counts_agree(ours.get_counts(row), theirs.get_counts(row))
 
@@ -170,7 +187,9 @@ def test_counts_are_distributed_as_qiskits():
 def test_noisy_counts_of_a_routed_circuit_are_distributed_as_aers():
     pub, noise = (routed(ANSATZ.measure_all(inplace=False)), values(), 20_000), device_noise()
     judge = aer.SamplerV2(seed=2, options={"backend_options": {"noise_model": noise}})
-    assert_counts_agree(*(each.run([pub]).result()[0].data.meas.get_counts() for each in (Sampler(noise, 1), judge)))
+    assert_counts_agree(
+        *(each.run([pub]).result()[0].data.meas.get_counts() for each in (Sampler(noise, 1), judge))
+    )
 
 
 def test_shots_of_a_looping_circuit_follow_the_closed_form():

@@ -103,12 +103,12 @@ class Requests:
 
         methods = self.methods(plan.DISTRIBUTION, Shape(inputs))
         answered = first_good(methods, lambda method: method.distribution(inputs), shortfall, self.tolerance)
-        if isinstance(table := answered.answer.table, Unlisted) and answered.method == "mps":
+        if isinstance(table := answered.answer.table, Unlisted) and answered.method != "network":
             table = table._replace(look_up=self._with_digits(table.look_up, inputs))
         return answered._replace(answer=answered.answer._replace(table=table))
 
     def _with_digits(self, look_up: LookUp, inputs: Inputs) -> LookUp:
-        """A matrix product state may drop all of a tiny probability. The network drops nothing."""
+        """Another method may round away all of a tiny probability. The network drops nothing."""
 
         @functools.cache
         def exactly() -> LookUp | None:

@@ -24,6 +24,7 @@ from qpmc_bridge.checker.chain.summaries.chain import NEVER_LEAVES, TRIES_AGAIN,
 from qpmc_bridge.checker.chain.summaries.channels import Outcome
 from qpmc_bridge.checker.chain.summaries.loops import Loops
 from qpmc_bridge.checker.chain.summaries.rewriting import Rewriting
+from qpmc_bridge.checker.chain.summaries.written_out import with_retries_rolled_up
 from qpmc_bridge.checker.chain.unrolling import unrolled
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.dense.method import Dense
@@ -51,7 +52,7 @@ Answer = TypeVar("Answer")
 _MOST_COUNTED = 3  # qubits on whose state a loop's counts may depend
 _ROUGH = "the summary of a loop is no more exact than that"
 _TOO_WIDE = (
-    "this loop has no fixed number of rounds, acts on many qubits, and does not start afresh each round"
+    "this loop has no fixed number of rounds, does not start afresh, and has too many qubits or values"
 )
 
 
@@ -90,11 +91,17 @@ class Summaries:
 
     def __init__(self, probability: Callable[[Goal, Inputs], Interval]) -> None:
         self.probability = probability
-        self._loops = functools.cache(Loops)
+        self._loops = functools.cache(with_retries_rolled_up)
         self._known: dict[object, Summary | LimitError] = {}
 
     def can_help(self, qmc: QMC) -> bool:
         return not qmc.dimension and not isinstance(qmc, SummarisedChain) and bool(self._loops(qmc))
+
+    def has_retries(self, qmc: QMC) -> bool:
+        """Whether a result decides when some loop ends."""
+        loops = self._loops(qmc)
+        every = filter(None, map(loops.at, loops.commands)) if self.can_help(qmc) else ()
+        return not all(map(loops.is_counted, every))
 
     def of(self, qmc: QMC, wanted: Iterable[Expr], prefers_rounds: bool) -> Summary:
         variables = frozenset(variable for expression in wanted for variable in expression.variables)
@@ -162,7 +169,7 @@ class _RoundsOnly:
 
 @dataclass
 class OnSummaries(Method):
-    """The chain as it is comes first, since a loop that can be unrolled needs no summary."""
+    """For most methods the chain as it is comes first, since a loop that can be unrolled needs no summary."""
 
     method: Method
     summaries: Summaries
@@ -268,16 +275,24 @@ class OnSummaries(Method):
     def _either(
         self, chains: list[QMC], plain: Callable[[], Answer], summarised: Callable[[], Answer]
     ) -> Answer:
+        declined = None
+        if self.method.prefers_summaries and any(map(self.summaries.has_retries, chains)):
+            try:
+                return summarised()
+            except LimitError as refusal:
+                declined = refusal.with_traceback(None)
         try:
             return plain()
         except LimitError as refusal:
             if not any(map(self.summaries.can_help, chains)):
                 raise
             first = refusal.with_traceback(None)
-        try:
-            return summarised()
-        except LimitError as refusal:
-            raise _in_full(first if refusal.cause == rewriting.NONE_SUMMARISED else refusal) from None
+        if declined is None:
+            try:
+                return summarised()
+            except LimitError as refusal:
+                declined = refusal.with_traceback(None)
+        raise _in_full(first if declined.cause == rewriting.NONE_SUMMARISED else declined)
 
     def _summary(self, qmc: QMC, wanted: Iterable[Expr]) -> Summary:
         return self.summaries.of(qmc, wanted, self.method.prefers_rounds)

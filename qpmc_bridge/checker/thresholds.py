@@ -38,6 +38,9 @@ SURE_AMPLITUDE = 1e-9
 # A loop that is left less often than this a round is never solved: sin(20 pi) squared, 6e-30, is no way out.
 FAINTEST_EXIT = 1e-24
 
+# The product of the mean rounds of summarised loops. Probabilities are divided by it, and must keep their digits.
+LARGEST_SCALE = 1e200
+
 # What is dropped, and counted
 
 VECTOR_NOISE = 1e-26  # a branch this much lighter than its parent. Rounding in a vector shows squared.

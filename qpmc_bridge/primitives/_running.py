@@ -51,4 +51,7 @@ def programs(circuit: Any, values: Any, noise: object) -> Iterator[tuple[tuple[i
     """Each index of a pub's parameter values, and the circuit with those values."""
     rows = values.as_array(circuit.parameters)
     for index in np.ndindex(values.shape):
-        yield index, LoadedProgram(circuit, param=rows[index] if circuit.num_parameters else None, noise=noise)
+        yield (
+            index,
+            LoadedProgram(circuit, param=rows[index] if circuit.num_parameters else None, noise=noise),
+        )

@@ -52,7 +52,9 @@ class Sampler(BaseSamplerV2):  # type: ignore[misc]
         limits.reserve(3 * pub.size * pub.shots * circuit.num_clbits, f"{pub.size * pub.shots:,} shots")
         bits = np.zeros((*pub.shape, pub.shots, circuit.num_clbits), bool)
         for index, program in _running.programs(circuit, pub.parameter_values, self.noise):
-            bits[index] = program.samples(pub.shots, rng)[:, ::-1]  # an outcome has the circuit's last bit first
+            bits[index] = program.samples(pub.shots, rng)[
+                :, ::-1
+            ]  # an outcome has the circuit's last bit first
         registers = {
             register.name: BitArray.from_bool_array(
                 bits[..., [circuit.find_bit(bit).index for bit in register]], order="little"

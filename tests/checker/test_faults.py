@@ -8,6 +8,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import stim
+from qiskit import QuantumCircuit
+from qiskit_aer.noise import pauli_error
 
 from qpmc_bridge import BridgeError, BridgeWarning, LimitError, fewest_faults, probability
 from qpmc_bridge.circuit import dag, gates
@@ -155,10 +157,10 @@ def test_a_claim_of_tolerance_fails_with_the_faults_and_their_places():
 
 
 def test_a_lower_bound_is_all_that_a_search_cut_short_claims():
-    circuit = memory("color_code:memory_xyz", 9, 3)
+    circuit = memory("color_code:memory_xyz", 11, 3)
     with pytest.raises(LimitError, match="it takes at least") as refusal:
         fewest_faults(circuit, UNSEEN_FLIP, limit={"work": 300_000})
-    assert 2 <= refusal.value.interval[0] <= 5
+    assert 2 <= refusal.value.interval[0] <= 6
     assert_tolerates(circuit, 1, UNSEEN_FLIP, limit={"work": 300_000})
 
 
@@ -216,3 +218,14 @@ def test_a_decoded_rate_is_that_of_stims_error_model():
     table = ", ".join(map(str, np.flatnonzero(flipped > quiet)))
     found = probability(circuit, f"L != (D in ({table}) ? 1 : 0)")
     assert found == pytest.approx(np.minimum(quiet, flipped).sum(), rel=1e-9)
+
+
+@pytest.mark.parametrize(("faint", "then"), [(4e-12, 0.2), (2e-7, 2e-6)])
+def test_a_faint_part_of_a_run_does_not_stand_for_a_faulty_run(faint, then):
+    circuit = QuantumCircuit(2, 1)
+    circuit.h(0), circuit.t(1), circuit.measure(0, 0)
+    with circuit.if_test((0, 1)):
+        circuit.x(0), circuit.ry(faint, 0)
+    circuit.append(pauli_error([("X", 0.1), ("I", 0.9)]), [0])
+    circuit.cry(then, 0, 1), circuit.measure(1, 0)
+    assert fewest_faults(circuit, "c == 1").count == 1

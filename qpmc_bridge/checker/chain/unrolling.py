@@ -18,6 +18,7 @@ from qpmc_bridge.checker.chain.goal import Goal
 from qpmc_bridge.checker.chain.operators import Ways, measured_qubit, qubits_of, reset_qubit
 from qpmc_bridge.checker.chain.summaries.chain import TRIES_AGAIN, Count, Note, SummarisedChain
 from qpmc_bridge.checker.intervals import ONE, Interval
+from qpmc_bridge.checker.thresholds import LARGEST_SCALE
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import gates
 from qpmc_bridge.circuit.dag import Unitary
@@ -413,6 +414,10 @@ class _SymbolicRun:
         if note.rounds is None:
             return
         line.scale = intervals.product(line.scale, note.rounds)
+        if line.scale.high > LARGEST_SCALE:
+            raise LimitError(
+                "too many loops must each be left in their first round for doubles to hold the chance", place
+            )
         if path.guard is not ex.TRUE or line.stops:
             # The scale is for all runs. Those that miss this loop make up for it by a toss that they may lose.
             won, chance = Variable(f"a toss at {place.describe()}"), 1 / max(note.rounds.value, 1)

@@ -139,6 +139,8 @@ class Method:
     # Whether it does better with one round of a loop than with its channel, and can compare programs given that
     # the round leaves.
     prefers_rounds: ClassVar[bool] = False
+    # Whether a retry with a cap costs it more when it is unrolled than when it is summarised.
+    prefers_summaries: ClassVar[bool] = False
     tolerance: float
     budget: float
 

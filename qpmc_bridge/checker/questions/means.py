@@ -70,7 +70,7 @@ def expected_counts(inputs: Inputs, requests: Requests) -> dict[str, Result]:
             (counts, reasons), method = requests.dense("counts").expected_counts(inputs), "dense"
         results = {}
         for name, count in sorted(counts.items(), key=lambda item: -round(item[1].value, 9)):
-            is_finite = count.value < math.inf
+            is_finite = count.value != math.inf
             if is_finite:
                 judging.require_accurate(f"the count of {name}", count, requests.tolerance, reasons)
             error = count.error if is_finite else 0.0

@@ -85,7 +85,7 @@ class PathChecker:
             answered = self.distribution(inputs)
             found = answered.answer
             reasons = all_reasons(answered, found.reasons)
-            if found.error > self.tolerance:
+            if not found.error <= self.tolerance:
                 ends = Interval.around(found.termination, found.error).within(0, 1)
                 known = f"an outcome may be off by {found.error:.1g}, and the probability of ending lies in {ends}"
                 raise judging.undecided(

@@ -147,6 +147,11 @@ class Loops:
         return found
 
 
+def used_by(command: Command) -> set[Variable]:
+    written = {variable for way in command.transitions for variable, _ in way.updates}
+    return written.union(*(expression.variables for expression in _read_by(command)))
+
+
 def _read_by(command: Command) -> Iterator[Expr]:
     yield command.guard
     yield from (new for way in command.transitions for _, new in way.updates)

@@ -30,6 +30,7 @@ from qpmc_bridge.circuit import dense
 from qpmc_bridge.circuit.gates import PROJECTORS, Gate, Matrix
 from qpmc_bridge.errors import LimitError, Place
 
+_CLEARLY_NEW = 0.03  # how far from the span a run of length 1 must be to widen it
 _TOO_MANY = "there are too many runs with so many faults"
 _FAINT = "an amplitude on the way is too small to tell from rounding"
 
@@ -151,15 +152,18 @@ class _Search:
             rest = rest - (rest @ span.conj().T) @ span
         if len(rest) == 1:
             sizes, order = np.linalg.norm(rest, axis=1), np.zeros(1, int)
-            basis = rest.T / max(sizes[0], SMALLEST)
+            basis, triangle = rest.T / max(sizes[0], SMALLEST), sizes[None]
         else:
             with limits.importing:
                 import scipy.linalg
             basis, triangle, order = scipy.linalg.qr(rest.T, mode="economic", pivoting=True)
-            sizes = np.abs(triangle.diagonal())
-        count = int((sizes > NEARLY_ZERO).sum())
+        # A run that is nearly in the span goes on, but does not widen it. It could stand for another run only with a
+        # huge factor, which would turn that run's amplitudes into ones that look like rounding.
+        count = int((np.abs(triangle.diagonal()) > _CLEARLY_NEW).sum())
         self._spans[state] = np.concatenate([span, basis.T[:count]])
-        return _Runs(vectors[order[:count]], [histories[row] for row in order[:count]])
+        is_kept = np.linalg.norm(triangle[count:], axis=0) > NEARLY_ZERO
+        is_kept[:count] = True
+        return _Runs(vectors[order[is_kept]], [histories[row] for row in order[is_kept]])
 
 
 def _is_ideal(kraus: Kraus) -> bool:

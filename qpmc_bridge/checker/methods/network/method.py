@@ -83,6 +83,7 @@ class _Planner:
 
 class TensorNetwork(Method):
     name = "network"
+    prefers_summaries = True
 
     def extremes(self, goal: Goal, inputs: Inputs, threshold: float) -> Extremes:
         condition, planner = unrolled(inputs.qmc).accepted(goal), _Planner(self.budget)

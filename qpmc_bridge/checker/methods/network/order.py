@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 
 from qpmc_bridge import limits
 from qpmc_bridge.checker.methods.network.tensors import Tensor
+from qpmc_bridge.errors import LimitError
 
 # In steps of the work limit:
 _PER_PRODUCT = 30
 _MULTIPLICATIONS_PER_STEP = 3000
 _ENTRIES_PER_STEP = 100
 _GREEDY_PER_TENSOR = 80
+_GREEDY_PER_NEIGHBOUR = 100
 _REFINING_PER_TENSOR = 3000
 
 _MOST_TRIALS = 64
@@ -48,6 +50,11 @@ class _Shape:
         for number, indices in tensors.items():
             for index in indices:
                 self._holders[index].add(number)
+
+    @property
+    def neighbours(self) -> int:
+        """The pairs of tensors that share an index, each of which a greedy search looks at."""
+        return sum(len(holders) ** 2 for holders in self._holders.values()) // 2
 
     def size(self, indices: Iterable[int]) -> int:
         return math.prod([self.sizes[index] for index in indices])
@@ -111,6 +118,8 @@ def find(tensors: Sequence[Tensor], outputs: Sequence[int], budget: float, patie
     )
     shape.absorb_small_tensors()
     first = shape.order
+    if shape.neighbours * _GREEDY_PER_NEIGHBOUR > max(budget, patience):
+        raise LimitError("too many gates depend on the same results to find an order for them")
     if len(shape.tensors) < 3:
         rest = shape.tried([(0, 1)] if len(shape.tensors) == 2 else [])
     else:

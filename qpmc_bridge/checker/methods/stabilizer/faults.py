@@ -111,7 +111,7 @@ class Search:
         others = ~functools.reduce(operator.or_, targets)
         reach = max(((column & others).bit_count() for column in columns), default=0)
         # Where a fault flips at most two checks the states are few, and a bound on the count would hardly prune them.
-        for most in [len(columns)] if reach <= 2 else range(int(self.least), len(columns) + 1):
+        for most in [len(columns)] if reach <= 2 else range(max(int(self.least), 1), len(columns) + 1):
             if (found := self._grown(targets, flipping, others, reach, most)) is not None:
                 return found
         raise AssertionError("a target in the span of the columns is a sum of some")
@@ -121,28 +121,39 @@ class Search:
     ) -> list[int] | None:
         """A state is the set of unmet equations. One with more than the faults still allowed can flip is dropped."""
         came_by, front = dict.fromkeys(targets, 0), targets
-        for count in range(most):
-            if 0 in came_by:
+        if 0 in came_by:
+            return []
+        columns = {column for each in flipping.values() for column in each}
+        last = next((target for target in targets if target in columns), None)  # is one fault from the end
+        self.least = max(self.least, 1)
+        for count in range(2, most + 1):
+            if last is not None or not front:
                 break
-            self.least = max(self.least, count + 1)
-            if count > self._enough:  # one more than enough would have been worth showing
+            self.least = max(self.least, count)
+            if count > self._enough + 1:  # one more than enough would have been worth showing
                 raise LimitError("it stops where it has proved enough")
-            allowed, following = reach * (most - count - 1), []
+            allowed, following = reach * (most - count + 1), list[int]()
             for state in front:
-                columns = flipping[state & -state]
-                self._work.spend(len(columns) / 5, _TOO_MANY)
-                for column in columns:
-                    if ((after := state ^ column) & others).bit_count() <= allowed and after not in came_by:
+                known = len(following)
+                for column in flipping[state & -state]:
+                    after = state ^ column
+                    if after in columns:
+                        came_by.setdefault(last := after, column)
+                        break
+                    if count < most and (after & others).bit_count() <= allowed and after not in came_by:
                         came_by[after] = column
                         following.append(after)
+                if last is not None:
+                    break
+                self._work.spend(len(flipping[state & -state]) / 3 + len(following) - known, _TOO_MANY)
             front = following
-        if 0 not in came_by:
+        if last is None:
             self.least = max(self.least, most + 1)
             return None
-        found, state = [], 0
-        while column := came_by[state]:
+        found = [last]
+        while column := came_by[last]:
             found.append(column)
-            state ^= column
+            last ^= column
         return found
 
     def _spanned(self, targets: Iterable[int], columns: list[int]) -> list[int]:

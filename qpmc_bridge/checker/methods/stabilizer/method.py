@@ -105,7 +105,10 @@ class Stabilizer(Method):
             (failure, probability(_zeros(tableau, condition))) for failure, condition in ends.failures
         ]
         rounding = 4 * UNIT * sum(len(source.weights) for source in tableau.forms.source_of.values())
-        return Distribution(table, probability(done), failures, tableau.account.any_probability + rounding)
+        termination = probability(done)
+        largest = max([termination, *(chance for _, chance in failures)])
+        error = tableau.account.probability(largest).error + rounding * largest
+        return Distribution(table, termination, failures, error)
 
     def expectation(self, terms: Sequence[Term], inputs: Inputs) -> Number:
         ends = Ends.of(inputs.qmc)

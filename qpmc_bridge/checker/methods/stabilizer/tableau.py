@@ -9,6 +9,7 @@ from qpmc_bridge.checker.algebra.logic import Encoder
 from qpmc_bridge.checker.algebra.pauli import Frame, Pauli, ones, times
 from qpmc_bridge.checker.chain import recognition
 from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.summaries.chain import SummarisedChain
 from qpmc_bridge.checker.chain.unrolling import Apply, Measure, Noise, Operation, Reset
 from qpmc_bridge.checker.methods.stabilizer.forms import Form, Forms
 from qpmc_bridge.checker.thresholds import ROUNDED_GATE
@@ -33,6 +34,9 @@ class Tableau:
         """The last `spare` wires are left at 0 for the caller."""
         self.forms = Forms()
         self.account = Account(rounded=0)
+        # A gate that is a Clifford gate but for rounding is that gate. Booking the rounding is only a margin, which
+        # the scale of summarised loops would magnify without end.
+        self._books_rounding = not isinstance(inputs.qmc, SummarisedChain)
         self.work = work
         self.width = len(inputs.qmc.qubits) + len(inputs.free) + spare
         self.noises: dict[int, tuple[Noise, list[int]]] = {}  # with their qubits, by their first variables
@@ -109,7 +113,7 @@ class Tableau:
         self.work.spend(5, _TOO_LONG)
         if clifford.error > ROUNDED_GATE:
             self.account.moved += clifford.error
-        else:
+        elif self._books_rounding:
             self.account.rounded += clifford.error
         if guard == 1:
             frame = self._frame
