@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 import pytest
+import qiskit
 import scipy.stats
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
 from qiskit.circuit import Clbit, Parameter, library
@@ -73,6 +74,7 @@ def test_observables_and_parameters_broadcast_as_in_qiskit():
     assert_estimates_agree(pubs, StatevectorEstimator())
 
 
+@pytest.mark.skipif(qiskit.__version__.startswith("2.0."), reason="its pubs take no SparseObservable")
 def test_an_observable_may_hold_projectors():
     observable = SparseObservable.from_list([("+0Z", 2), ("-rI", 1)])
     ours = Estimator().run([(ANSATZ, observable, values())]).result()[0]

@@ -80,8 +80,9 @@ def test_a_high_whole_power_needs_no_matrix():
         A - (B - A * (C - B)),
         A - A + B,
         A + 0,
+        (2 * C + D).subs({C: A * B}).bind({D: 0.3}) - B,
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_an_angle_may_be_any_formula(angle):
     assert_as_in_qiskit(holding(library.CRXGate(angle)), span=1)

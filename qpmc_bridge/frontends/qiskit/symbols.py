@@ -3,7 +3,7 @@
 import cmath
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from qiskit.circuit import Parameter, ParameterExpression
@@ -61,7 +61,17 @@ def _replayed(operand: Any, values: Mapping[Parameter, Any]) -> Any:
     if not (steps := operand._qpy_replay):
         (only,) = operand.parameters
         return values[only]
+    return _result(steps, values)
+
+
+def _result(steps: Sequence[Any], values: Mapping[Parameter, Any]) -> Any:
     stack = []
+    # Qiskit 2.0 keeps a substitution as a step, which applies to all that comes before it.
+    if substitutions := [at for at, step in enumerate(steps) if hasattr(step, "binds")]:
+        at = substitutions[-1]
+        inner = {old: _replayed(new, values) for old, new in steps[at].binds.items()}
+        stack.append(_result(steps[:at], {**values, **inner}) if at else next(iter(inner.values())))
+        steps = steps[at + 1 :]
     for step in steps:
         stack += [_replayed(side, values) for side in (step.lhs, step.rhs) if side is not None]
         name, last = getattr(step.op, "name", None) or str(step.op).rpartition(".")[2], stack.pop()
