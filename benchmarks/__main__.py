@@ -3,8 +3,8 @@
     python -m benchmarks [GROUP ...]
 
 The groups are translation, growth, scalability, feed_forward, models, distribution, dynamic, loops, equivalence,
-programs, grover and startup. `grover` compares with the QPMC that the environment variable QPMC names. It runs on
-Linux and macOS.
+compiled, diagnosis, programs, device_noise, dense_noise, tenfold, faults, grover and startup. `grover` compares with
+the QPMC that the environment variable QPMC names. It runs on Linux and macOS.
 """
 
 import os
@@ -16,7 +16,18 @@ from pathlib import Path
 import numpy as np
 
 import qpmc_bridge
-from benchmarks import contenders, loops, models, openqasm, wide, workloads
+from benchmarks import (
+    compiled,
+    contenders,
+    diagnosis,
+    faults,
+    loops,
+    models,
+    noise,
+    openqasm,
+    wide,
+    workloads,
+)
 from benchmarks.measuring import MB, Row, agree, measure, versus
 from qpmc_bridge.qpmc.running import external
 
@@ -171,7 +182,13 @@ GROUPS = {
         dynamic,
         loops.loops,
         wide.equivalence,
+        compiled.compiled,
+        diagnosis.diagnosis,
         wide.programs,
+        noise.device_noise,
+        noise.dense_noise,
+        noise.tenfold,
+        faults.faults,
         grover,
         startup,
     )

@@ -13,7 +13,7 @@ from benchmarks.contenders import Work
 from benchmarks.measuring import MB, Row, agree, measure, measure_once, versus
 from tests import wide_circuits as wide
 
-_QCEC_PATIENCE = 20  # seconds
+QCEC_PATIENCE = 20  # seconds
 _MISREAD = 0.01
 _SHOTS = 1024  # Aer's default
 
@@ -51,11 +51,11 @@ def our_verdict(a: QuantumCircuit, b: QuantumCircuit) -> Work:
     return work
 
 
-def qcec_verdict(a: QuantumCircuit, b: QuantumCircuit) -> Work:
+def qcec_verdict(a: Any, b: Any, **options: Any) -> Work:
     from mqt import qcec
 
     verdicts = {"equivalent": True, "equivalent_up_to_global_phase": True, "not_equivalent": False}
-    return lambda: verdicts.get(qcec.verify(a, b, timeout=_QCEC_PATIENCE).equivalence.name)
+    return lambda: verdicts.get(qcec.verify(a, b, timeout=QCEC_PATIENCE, **options).equivalence.name)
 
 
 def equivalence() -> Iterator[Row]:
@@ -67,7 +67,7 @@ def equivalence() -> Iterator[Row]:
         for other in (compiled, wide.with_fault(compiled, "rz" if at % 2 else "cz")[0]):
             truths.append(other is compiled)
             ours.append(measure_once(our_verdict, circuit, other, patience=60))
-            theirs.append(measure_once(qcec_verdict, circuit, other, patience=_QCEC_PATIENCE + 10))
+            theirs.append(measure_once(qcec_verdict, circuit, other, patience=QCEC_PATIENCE + 10))
     agree(all(run.answer in (truth, None) for run, truth in zip(ours, truths, strict=True)), "a verdict")
     right = [
         [run.answer is truth for run, truth in zip(runs, truths, strict=True)] for runs in (ours, theirs)
