@@ -79,6 +79,7 @@ class LimitError(BridgeError):
     """
 
     interval: tuple[float, float] | None = None
+    cures: Sequence[str] = ()  # the lines of an undecided comparison that say what does hold
 
 
 class BridgeWarning(UserWarning):

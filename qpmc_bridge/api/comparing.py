@@ -14,12 +14,16 @@ from qpmc_bridge.checker.questions import equivalence, pairing
 from qpmc_bridge.checker.questions.namesakes import Pair
 from qpmc_bridge.checker.questions.pairing import Pairing
 from qpmc_bridge.checker.results.result import Result
+from qpmc_bridge.circuit.angles import NotSymbolicError
 from qpmc_bridge.circuit.dag import Circuit
 from qpmc_bridge.circuit.gates import TOLERANCE
-from qpmc_bridge.errors import BridgeError, LimitError, listed
+from qpmc_bridge.errors import BridgeError, LimitError, listed, option
 from qpmc_bridge.frontends import formats, parameters, two_sources
 
 _RANDOM_TRIALS = 3
+_UNPROVED = "the claim was not proved for all values of the free parameters"
+
+Documents = list[Circuit | formats.Document]
 
 
 def equivalent(
@@ -50,7 +54,8 @@ def equivalent(
         bits: The same for the results, which pair by name if both programs have the same names.
         ancillas: Qubits that start at zero.
         global_phase: Whether the global phase counts too, to within `tolerance` radians. By default it does not.
-        param: Also "random", which tries free parameters at three seeded sets of values. That is a test, and no proof.
+        param: Parameters that get no value are free, and the claim is for all their values. With "random" they are
+            only tried at three seeded sets of values, which is a test and no proof.
         tolerance: The most by which the outputs may differ, in trace distance.
 
     Returns:
@@ -70,7 +75,7 @@ def equivalent(
         )
 
     def compare(first: LoadedProgram, second: LoadedProgram) -> Result:
-        guesses = two_sources.usual_causes([a, b])
+        guesses = None if first.is_a_sample or second.is_a_sample else two_sources.usual_causes([a, b])
         return equivalence.equivalent(first.qmc, second.qmc, options, first.requests, global_phase, guesses)
 
     with limits.applied(limit), progress_bar.shown("comparing the programs"):
@@ -93,17 +98,65 @@ def compared(
 ) -> Result:
     documents = [source if isinstance(source, Circuit) else formats.open_source(source) for source in (a, b)]
     compare = compare if has_every_layout else _minding_layouts(documents, compare)
-    if not (isinstance(param, str) and param == "random"):
-        return compare(*_both(documents, param, load))
+    if isinstance(param, str) and param == "random":
+        return _at_random_values(documents, None, load, compare)
+    try:
+        programs = _both(documents, param, load)
+    except parameters.UnboundParameterError as unbound:
+        return _for_all_values(documents, param, load, compare, unbound.with_traceback(None))
+    return compare(*programs)
+
+
+def _for_all_values(
+    documents: Documents, given: object, load: Loader, compare: Comparer, unbound: BridgeError
+) -> Result:
+    """A proof with the parameters as symbols. Failing that, random values may refute."""
+    symbols = parameters.Symbols(given)
+    try:
+        result = compare(*_both(documents, symbols, load))
+        if result:
+            return replace(result, inputs=f"all values of {listed(list(symbols.free))}, and {result.inputs}")
+        refusal: BridgeError | None = None
+    except (LimitError, NotSymbolicError) as error:
+        refusal = error.with_traceback(None)
+    try:
+        tried = _at_random_values(documents, given, load, compare)
+    except parameters.NotRealError:
+        raise unbound from None
+    except LimitError as error:
+        if refusal is None:
+            return result
+        error.cause += f"\n  {_UNPROVED}; to test some values only, pass {_random()}"
+        raise
+    cures = refusal.cures if isinstance(refusal, LimitError) else []
+    if not tried:
+        return replace(tried, notes=[*tried.notes, *cures])
+    if refusal is None:
+        return result
+    lines = [
+        f"undecided: {_UNPROVED}, though it holds at {_RANDOM_TRIALS} random sets of values",
+        f"to be content with that test, pass {_random()}",
+        refusal.cause.removeprefix("undecided: "),
+    ]
+    raise LimitError("\n  ".join(lines), refusal.place)
+
+
+def _random() -> str:
+    return option("param", "'random'")
+
+
+def _at_random_values(documents: Documents, given: object, load: Loader, compare: Comparer) -> Result:
     results = []
     for seed in range(_RANDOM_TRIALS):
-        values = parameters.RandomValues(seed)
+        values = parameters.RandomValues(seed, given)
         programs = _both(documents, values, load)
-        if not values.given:
+        if not values.free:
             return compare(*programs)
         shown = "with the parameters " + listed(
             [f"{name} = {value!r}" for name, value in values.given.items()], 24
         )
+        for program in programs:
+            program.is_a_sample = True
         try:
             results.append(compare(*programs))
         except LimitError as refusal:
@@ -115,7 +168,7 @@ def compared(
     return replace(max(results, key=lambda result: result.error_bound), is_proof=False, notes=[note])
 
 
-def _both(documents: list[Circuit | formats.Document], param: object, load: Loader) -> list[LoadedProgram]:
+def _both(documents: Documents, param: object, load: Loader) -> list[LoadedProgram]:
     """A parameter need only belong to one of the two, and none belongs to a loaded circuit or a model."""
     sources = [each for each in documents if isinstance(each, formats.Document) and each.format != "qpmc"]
     given = two_sources.values(sources, param)
@@ -142,7 +195,7 @@ def _told_apart(name: str, which: str) -> str:
     return f"<{which} {name[1:]}" if name.startswith("<") else f"the {which} {name}"
 
 
-def _minding_layouts(documents: list[Circuit | formats.Document], compare: Comparer) -> Comparer:
+def _minding_layouts(documents: Documents, compare: Comparer) -> Comparer:
     """The comparison, with a warning the first time that it does not hold, if a lost layout may be why."""
     warn_once = functools.cache(lambda: two_sources.warn_of_lost_layout(documents))
 

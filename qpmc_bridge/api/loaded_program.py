@@ -2,7 +2,7 @@
 
 import os
 from functools import cached_property
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,10 @@ from qpmc_bridge.frontends import formats, observables
 from qpmc_bridge.qpmc.reading.entries import Entry
 
 
+def _is_fraction(value: object) -> bool:
+    return isinstance(value, Real) and 0 < float(value) < 1
+
+
 class LoadedProgram:
     """Use it under `limits.applied`. The parsers of QPMC's language are imported only if they are needed."""
 
@@ -53,14 +57,15 @@ class LoadedProgram:
         timeout: float = TIMEOUT,
     ) -> None:
         require_choice("engine", engine, ("builtin", "qpmc"))
-        if not 0 < tolerance < 1:
-            raise BridgeError(f"the tolerance must lie between 0 and 1, not {tolerance}")
+        if not _is_fraction(tolerance):
+            raise BridgeError(f"the tolerance must lie between 0 and 1, not {tolerance!r}")
         if engine != "qpmc" and (qpmc is not None or timeout != TIMEOUT):
             warn("qpmc and timeout play no part without --engine qpmc, or engine='qpmc' in Python")
         self.tolerance, self.engine = tolerance, engine
         self.requests = Requests(tolerance, method)
         document = source if isinstance(source, Circuit | formats.Document) else formats.open_source(source)
         self.model = None
+        self.is_a_sample = False  # of a program whose parameters were given random values
         with limits.bulk_allocation():
             if isinstance(document, formats.Document) and document.format == "qpmc":
                 from qpmc_bridge.qpmc.reading import reader

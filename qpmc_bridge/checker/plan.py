@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 from qpmc_bridge import limits
+from qpmc_bridge.backend.qmc import QMC
 from qpmc_bridge.checker.chain import size
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.inputs import Inputs
@@ -16,6 +17,7 @@ from qpmc_bridge.checker.chain.inputs import Inputs
 _MOST_LISTED_DENSELY = 26  # qubits
 _MOST_MIXED_QUICKLY = 8  # qubits
 _QUICK = 100_000  # steps of the work limit
+_SHORT = 2_000  # steps of two programs together
 _QUICKEST_DENSE_PAIR = 14  # qubits and references together
 _WIDEST_LOCAL_GATE = 4  # qubits. No method that goes gate by gate gets past a wider matrix.
 
@@ -46,6 +48,14 @@ class Shape:
     @cached_property
     def has_noise(self) -> bool:
         return any(size.has_noise(inputs.qmc) for inputs in self._inputs)
+
+    @cached_property
+    def has_symbols(self) -> bool:
+        return any(size.has_symbols(inputs.qmc) for inputs in self._inputs)
+
+    @property
+    def steps(self) -> int:
+        return sum(len(inputs.qmc.commands) for inputs in self._inputs)
 
     @property
     def has_free_qubits(self) -> bool:
@@ -147,6 +157,7 @@ DISTANCE = (
     Attempt("mps", "near a fault, light cones are then small", share=1 / 2, on="what the miter left"),
     Attempt("dense", "a state vector is cheap where a matrix is not", share=1 / 8, on="single inputs"),
     Attempt("mps", "one output may differ", share=1 / 2),
+    Attempt("dense", "a larger state vector, as a last resort", share=4, on="single inputs"),
     _DENSE,
 )
 
@@ -157,6 +168,12 @@ GLANCE = (
     Attempt("miter", "a compiler keeps the order of most gates", share=1 / 16),
     Attempt("rotations", "it sees through global rewriting", share=1 / 16),
 )
+
+# The same for a cure that nobody asked for, which may take little longer than the verdict did.
+CURE = (*GLANCE[:-1], GLANCE[-1]._replace(when=lambda s: s.steps < _SHORT))
+
+# The same with free parameters, whatever table was asked for.
+SYMBOLIC = (Attempt("rotations", "no other method can do without the matrices"),)
 
 # An input to replay, once two programs are proved to differ. The verdict stands without one.
 COUNTEREXAMPLE = (
@@ -194,13 +211,17 @@ FAULTS = (
 MOST_TELLING = ("network", "dense")  # whose reason leads a refusal
 
 GUESSING = 1 / 2  # of the work limit, for each way to guess a renaming
-GUESSING_A_CURE = 1 / 16  # the same, where the caller did not ask for one
 LOOKING_UP = 1  # of the work limit, for the digits of a tiny probability
 EXPLAINING = 1 / 50  # of the work limit, for a failing run after a method for wide programs has answered
 
 
 def attempts(table: Sequence[Attempt], shape: Shape) -> Iterator[Attempt]:
     return (attempt for attempt in table if attempt.when(shape))
+
+
+def for_guessing_a_cure(*chains: QMC) -> float:
+    """Enough for every way to guess a renaming of short programs, and for the first way with long ones."""
+    return limits.value("work") / 24 + 25 * sum(len(qmc.commands) for qmc in chains)
 
 
 def forcing(method: str, table: Sequence[Attempt]) -> list[Attempt]:

@@ -12,7 +12,7 @@ import numpy as np
 from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import QMC, Factor
 from qpmc_bridge.checker import intervals
-from qpmc_bridge.checker.chain import unrolling
+from qpmc_bridge.checker.chain import size, unrolling
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.goal import Goal, the_end
 from qpmc_bridge.checker.chain.ideal_map import IdealMap
@@ -95,13 +95,12 @@ class Summaries:
         self._known: dict[object, Summary | LimitError] = {}
 
     def can_help(self, qmc: QMC) -> bool:
-        return not qmc.dimension and not isinstance(qmc, SummarisedChain) and bool(self._loops(qmc))
+        if qmc.dimension or isinstance(qmc, SummarisedChain):
+            return False
+        return bool(self._loops(qmc)) and not size.has_symbols(qmc)
 
     def has_retries(self, qmc: QMC) -> bool:
-        """Whether a result decides when some loop ends."""
-        loops = self._loops(qmc)
-        every = filter(None, map(loops.at, loops.commands)) if self.can_help(qmc) else ()
-        return not all(map(loops.is_counted, every))
+        return self.can_help(qmc) and self._loops(qmc).has_retries
 
     def of(self, qmc: QMC, wanted: Iterable[Expr], prefers_rounds: bool) -> Summary:
         variables = frozenset(variable for expression in wanted for variable in expression.variables)

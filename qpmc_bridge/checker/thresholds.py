@@ -41,6 +41,9 @@ FAINTEST_EXIT = 1e-24
 # The product of the mean rounds of summarised loops. Probabilities are divided by it, and must keep their digits.
 LARGEST_SCALE = 1e200
 
+# Two coefficients of a free parameter that differ by this share are the same, as 0.1 + 0.2 and 0.3 are.
+SAME_COEFFICIENT = 1e-14
+
 # What is dropped, and counted
 
 VECTOR_NOISE = 1e-26  # a branch this much lighter than its parent. Rounding in a vector shows squared.

@@ -40,6 +40,10 @@ class UnboundParameterError(BridgeError):
     """A parameter is used, and has no value."""
 
 
+class NotRealError(BridgeError):
+    """A parameter that is no real number cannot be given a random value."""
+
+
 class FreeValues(Mapping[str, Any]):
     """The user's values, and one more for whichever other real parameter is asked for.
 
@@ -122,7 +126,7 @@ class RandomValues(FreeValues):
     def not_real(self, name: str, place: Place) -> BridgeError:
         """Circuits that agree at a few random angles agree at almost all. The same is not true of integers."""
         cause = f"parameter '{name}' is not a real number, so a few random values would say little"
-        return BridgeError(f"{cause}; give each parameter a value", place)
+        return NotRealError(f"{cause}; give each parameter a value", place)
 
     def __repr__(self) -> str:
         return f"RandomValues({self.seed})"

@@ -12,7 +12,7 @@ from qpmc_bridge.checker.chain.inputs import Selection, items_of, select
 from qpmc_bridge.checker.questions.computing import Argument, Computation
 from qpmc_bridge.circuit.dag import Order
 from qpmc_bridge.circuit.expressions import Expr
-from qpmc_bridge.errors import BridgeError, Place, printable
+from qpmc_bridge.errors import BridgeError, Place, printable, warn
 from qpmc_bridge.files import Source
 from qpmc_bridge.testing._options import or_default
 
@@ -97,7 +97,13 @@ def _named(
                     f"it is not clear which input '{name}' is; give inputs as a mapping, as in {{'x': [0, 1]}}"
                 )
             named[name] = item
-    return {name: named[name] for name in parameters} if set(parameters) == set(named) else named
+    first = parameters[: len(named)]  # any others have defaults
+    if set(first) == set(named):
+        return {name: named[name] for name in first}
+    for parameter, name in zip(first, named, strict=False):
+        if parameter != name and parameter in named:
+            warn(f"the function takes its inputs by position, so its '{parameter}' is the input '{name}'")
+    return named
 
 
 def _by_position(count: int) -> list[str]:

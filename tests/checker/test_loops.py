@@ -218,3 +218,12 @@ def test_a_counter_that_must_pass_the_limit_on_states_is_refused():
 def test_an_endless_loop_may_stop_running_an_operation(body, count):
     counts = expected_ops(qasm(f"qubit q; bit c; while (true) {{ {body} }}"))
     assert (counts["t"], counts["z"]) == (pytest.approx(count, abs=1e-9), math.inf)
+
+
+def test_a_quick_exit_does_not_hide_one_that_is_too_slow_to_follow():
+    """Going round by round would end in the refusal of the work limit instead."""
+    program = 'include "stdgates.inc"; qubit s; qubit a; bit f; h s; '
+    program += "while (!f) { reset a; cry(1) s, a; ry(2e-8) a; f = measure a; }"
+    with pytest.raises(LimitError) as refusal:
+        outcomes(program)
+    assert "work limit" not in str(refusal.value)

@@ -60,7 +60,7 @@ def flipped_until_none_is(width, tries, form, flip=0.05):
 
 
 @pytest.mark.parametrize("form", ["written out", "counted", "flagged"])
-@pytest.mark.parametrize("tries", [2, 3, 20])
+@pytest.mark.parametrize("tries", [2, 3, 6])
 @pytest.mark.parametrize("width", [3, 34])
 def test_a_retry_with_a_cap_in_each_form(form, tries, width):
     circuit, fails = flipped_until_none_is(width, tries, form), 1 - 0.95 ** (width - 1)

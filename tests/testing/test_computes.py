@@ -222,3 +222,10 @@ def test_a_function_that_merges_inputs_cannot_keep_their_superposition(method):
     assert_computes(qasm("qubit a; reset a;"), "0", **options, allow_phases=True)
     with pytest.raises(AssertionError, match="tells a = 0 from a = 1"):
         assert_computes(qasm("qubit a; reset a;"), "0", **options, tolerance=0.3)
+
+
+def test_a_default_argument_leaves_the_inputs_bound_by_name():
+    copying_a = 'include "stdgates.inc"; qubit a; qubit b; qubit o; cx a, o;'
+    assert_computes(copying_a, lambda b, a, n=2: a % n, inputs=["a", "b"], outputs="o")
+    with pytest.raises(AssertionError):
+        assert_computes(copying_a, lambda b, a, n=2: b % n, inputs=["a", "b"], outputs="o")

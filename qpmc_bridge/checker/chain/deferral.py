@@ -35,6 +35,7 @@ class Deferred:
         self.width = qubits
         self.wire_of = list(range(qubits))  # where each qubit is now
         self.results: dict[Variable, int] = {}
+        self.places: dict[Expr, Place] = {}  # where each result is measured
         self.measured: set[int] = set()  # the wires that hold a result
         self._used = set(free)  # the others are still 0
         self._dilations: dict[object, Gate] = {}
@@ -108,6 +109,7 @@ class Deferred:
             wire = self._new_wire()
             self._add(Unitary(_X, (), ((measure.qubit, 1),), measure.place), measure.guard, (wire,))
         self.results[measure.result] = wire
+        self.places[measure.result] = measure.place
         self.measured.add(wire)
 
     def _reset(self, reset: Reset) -> None:

@@ -26,6 +26,7 @@ class Output(NamedTuple):
     wires: tuple[int, int]
     is_measured: bool
     name: str
+    places: tuple[Place | None, Place | None] = None, None  # of the measurements that give a result
 
 
 class Isometries(NamedTuple):
@@ -45,6 +46,9 @@ def isometries(a: ComparedProgram, b: ComparedProgram) -> Isometries:
     outputs = [
         Output((x, y), True, name) for x, y, name in zip(first.records, second.records, names, strict=True)
     ]
+    for at, (one_bit, other_bit) in enumerate(zip(first.bits, second.bits, strict=True)):
+        places = first.deferred.places.get(one_bit), second.deferred.places.get(other_bit)
+        outputs[at] = outputs[at]._replace(places=places)
     for one, other in zip(a.outputs, b.outputs, strict=True):
         x, y = first.deferred.wire_of[one.qubit], second.deferred.wire_of[other.qubit]
         are_measured = x in first.deferred.measured and y in second.deferred.measured

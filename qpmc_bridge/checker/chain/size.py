@@ -96,6 +96,12 @@ def dense_cost(inputs: Inputs) -> float:
     return len(commands) * (_STEPS_PER_COMMAND + 2.0 ** (qubits + branches) / _AMPLITUDES_PER_STEP)
 
 
+def has_symbols(qmc: QMC) -> bool:
+    """Whether some gate has a free parameter, and so no matrix."""
+    ways = (way for command in qmc.commands for way in command.transitions)
+    return any(factor.gate.symbolic for way in ways for operator in way.kraus for factor in operator)
+
+
 def has_noise(qmc: QMC) -> bool:
     channels = (way.kraus for command in qmc.commands for way in command.transitions if len(way.kraus) > 1)
     return any(reset_qubit(kraus) is None for kraus in channels)

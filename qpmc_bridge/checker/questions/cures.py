@@ -1,10 +1,8 @@
 """What is true of two programs that were not found equivalent. Each cure is proved before it is named."""
 
 import contextlib
-from collections.abc import Iterator
 from dataclasses import replace
 
-from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import QMC
 from qpmc_bridge.checker import plan
 from qpmc_bridge.checker.intervals import Interval
@@ -14,6 +12,7 @@ from qpmc_bridge.checker.questions.pairing import Options, Sides
 from qpmc_bridge.checker.questions.renaming import Search, renaming_of
 from qpmc_bridge.checker.requests import Requests
 from qpmc_bridge.checker.thresholds import LOOSER_SLACKS
+from qpmc_bridge.checker.work import Work
 from qpmc_bridge.errors import BridgeError, option
 
 
@@ -42,14 +41,11 @@ class Cures:
         if not found and distance.low < LOOSER_SLACKS[-1]:
             found += self._approximated()
         found += self._renamed()
-        return found + list(self._on_less())
+        return found + self._on_less()
 
     def _approximated(self) -> list[str]:
         loosest = LOOSER_SLACKS[-1]
-        if (
-            self._asked is None
-            or not (found := Comparison(*self._asked, Requests(loosest), plan.GLANCE)).holds
-        ):
+        if self._asked is None or not (found := Comparison(*self._asked, Requests(loosest), plan.CURE)).holds:
             return []
         return [
             f"they are equivalent within {found.interval.high:.2g}; pass {option('tolerance', f'{loosest:g}')}"
@@ -58,7 +54,7 @@ class Cures:
     def _renamed(self) -> list[str]:
         with contextlib.suppress(BridgeError):
             search = Search(self._a, self._b, self._options)
-            for sides in search.likeliest(plan.GUESSING_A_CURE * limits.value("work")):
+            for sides in search.likeliest(Work(plan.for_guessing_a_cure(self._a, self._b))):
                 renaming = renaming_of(*sides)
                 if self._asked is not None and renaming == renaming_of(*self._asked):
                     continue
@@ -68,24 +64,26 @@ class Cures:
                     return [cure, f"  {renaming}"]
         return []
 
-    def _on_less(self) -> Iterator[str]:
+    def _on_less(self) -> list[str]:
         """On one input, or on the results alone."""
         if self._asked is None:
-            return
+            return []
         first = self._asked[0]
         from_zeros, for_outcomes = option("ancillas", "'all'"), option("qubits", "[]", "''")
+        has_inputs, has_outcomes = bool(first.inputs.free), bool(first.bits and first.outputs)
         cures = []
-        if first.inputs.free:
-            sides = self._changed(ancillas=True)
-            cures.append(self._cure(sides, "they are equivalent from all zeros", from_zeros))
-        if first.bits and first.outputs:
+        if has_inputs and has_outcomes:  # each of the others would imply this one
+            sides = self._changed(ancillas=True, outcomes=True)
+            weakest = self._cure(sides, "from all zeros, the outcomes agree", from_zeros, for_outcomes)
+            if not weakest:
+                return []
+        if has_inputs:
+            cures.append(
+                self._cure(self._changed(ancillas=True), "they are equivalent from all zeros", from_zeros)
+            )
+        if has_outcomes:
             cures.append(self._cure(self._changed(outcomes=True), "the outcomes agree", for_outcomes))
-            if first.inputs.free and not any(cures):
-                sides = self._changed(ancillas=True, outcomes=True)
-                cures.append(
-                    self._cure(sides, "from all zeros, the outcomes agree", from_zeros, for_outcomes)
-                )
-        yield from filter(None, cures)
+        return list(filter(None, cures)) or ([weakest] if has_inputs and has_outcomes else [])
 
     def _changed(self, ancillas: bool = False, outcomes: bool = False) -> Sides | None:
         options = replace(self._options, ancillas="all") if ancillas else self._options
@@ -96,7 +94,7 @@ class Cures:
     def _cure(self, sides: Sides | None, truth: str, *options: str) -> str:
         if sides is None:
             return ""
-        found = Comparison(*sides, self._requests, plan.GLANCE)
+        found = Comparison(*sides, self._requests, plan.CURE)
         if not found.holds:
             needed = judging.enough_tolerance(found.interval.high)
             if not (needed and self._may_round and found.interval.high < LOOSER_SLACKS[-1]):

@@ -48,13 +48,17 @@ class Comparison:
         return judging.verdict("<=", self.interval, self.interval, self._requests.tolerance)
 
     def _follow(self, table: Sequence[Attempt], until: Callable[[], bool]) -> None:
-        for attempt in self._requests.attempts(table, self._shape):
+        for attempt in (
+            plan.SYMBOLIC if self._shape.has_symbols else self._requests.attempts(table, self._shape)
+        ):
             if until():
                 return
             if (attempt.method, attempt.on) in self._tried:
                 continue
-            self._tried.add((attempt.method, attempt.on))
             budget = attempt.budget(self._shape)
+            if attempt.on == "single inputs" and self._cost_of_a_replay() > budget:
+                continue
+            self._tried.add((attempt.method, attempt.on))
             with progress.attempt():
                 match attempt.on:
                     case "the programs":
@@ -62,7 +66,7 @@ class Comparison:
                     case "what the miter left":
                         self._search_the_remainder(attempt.method, budget)
                     case "single inputs":
-                        self._replay_densely(budget)
+                        self._replay_densely()
 
     def _try(self, name: str, budget: float) -> None:
         try:
@@ -95,12 +99,15 @@ class Comparison:
             lower = max(found.interval.low - remainder.error, 0)
             self._learn(f"miter, {name}", Distance(Interval(lower, lower, 1)))
 
-    def _replay_densely(self, budget: float) -> None:
+    def _cost_of_a_replay(self) -> float:
+        chains = self._a.qmc, self._b.qmc
+        gates = sum(len(qmc.commands) * 2.0 ** min(len(qmc.qubits), 60) / 2000 for qmc in chains)
+        return gates + 5 * 2.0 ** min(len(self._a.bits), 60)
+
+    def _replay_densely(self) -> None:
         """A few single inputs, where a state vector is cheap although a matrix is not."""
         a, b = self._a, self._b
-        cost = sum(len(side.qmc.commands) * 2.0 ** min(len(side.qmc.qubits), 60) / 2000 for side in (a, b))
-        cost += 5 * 2.0 ** min(len(a.bits), 60)
-        if not a.inputs.free or cost > budget:
+        if not a.inputs.free:
             return
         generator = random.Random(0)
         dense = self._requests.for_explaining("")

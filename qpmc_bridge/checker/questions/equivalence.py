@@ -6,6 +6,7 @@ from dataclasses import replace
 from qpmc_bridge.backend.qmc import QMC
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.size import has_symbols
 from qpmc_bridge.checker.chain.unitaries import unitaries
 from qpmc_bridge.checker.intervals import UNKNOWN, Interval
 from qpmc_bridge.checker.methods.seam import Distance
@@ -22,9 +23,12 @@ Advice = Callable[[Interval], list[str]]  # from what is known of the distance
 
 
 def equivalent(
-    a: QMC, b: QMC, options: Options, requests: Requests, global_phase: bool, guesses: list[str]
+    a: QMC, b: QMC, options: Options, requests: Requests, global_phase: bool, guesses: list[str] | None
 ) -> Result:
-    """`guesses` are the usual causes of a difference, which are named if nothing is proved."""
+    """`guesses` are the usual causes of a difference, which are named if nothing is proved.
+
+    With None no cure is looked for either, as for one set of values among the many that a cure must hold for.
+    """
     _require_qubits(a, b)
     claim = f"{a.name} is equivalent to {b.name}"
     if isinstance(options.pair, str) and options.pair == "find":
@@ -36,8 +40,14 @@ def equivalent(
     try:
         sides = options.sides(a, b)
     except UnevenError as error:
-        proved = [] if global_phase else cures.Cures(a, b, options, None, requests).proved(UNKNOWN)
+        proved = (
+            []
+            if global_phase or guesses is None
+            else cures.Cures(a, b, options, None, requests).proved(UNKNOWN)
+        )
         raise BridgeError("\n  ".join([error.cause, *proved]), error.place) from None
+    if guesses is None and not global_phase:
+        return compare(*sides, claim, requests, lambda _: [])
     if global_phase:
         unitaries(*sides)  # so that a program with no phase is refused whatever the verdict
         result = compare(*sides, claim, requests, lambda _: [])
@@ -45,7 +55,8 @@ def equivalent(
 
     def advice(distance: Interval) -> list[str]:
         proved = cures.Cures(a, b, options, sides, requests).proved(distance)
-        return proved or (guesses if distance.low <= requests.tolerance else [])
+        is_open = distance.low <= requests.tolerance and not (has_symbols(a) or has_symbols(b))
+        return proved or (guesses if guesses and is_open else [])
 
     return compare(*sides, claim, requests, advice)
 
@@ -63,9 +74,13 @@ def compare(
         interval = found.interval
         places = parting.narrowed(a, b, found.parting.parting if found.parting else None)
         if found.holds is None:
-            lines = [*parting.lines(places, _names(a, b), "they stop matching at"), *advice(interval)]
-            known = f"the distance lies in {interval}"
-            raise judging.undecided(known, interval, requests.tolerance, found.reasons, *lines)
+            advised = advice(interval)
+            lines = [*parting.lines(places, _names(a, b), "they stop matching at"), *advised]
+            refusal = judging.undecided(
+                f"the distance lies in {interval}", interval, requests.tolerance, found.reasons, *lines
+            )
+            refusal.cures = advised
+            raise refusal
         notes = [*parting.lines(places, _names(a, b), "they part at"), *advice(interval)]
     counterexample = _counterexample(a, b, found.example) if found.example else None
     value = counterexample.probability if counterexample else interval.value

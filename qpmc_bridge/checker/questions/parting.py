@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 from qpmc_bridge.backend.qmc import Command
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
+from qpmc_bridge.checker.chain.summaries.loops import Loops
 from qpmc_bridge.errors import Place, listed
 
 Parting = tuple[list[Place], list[Place]]
 
 _FEW = 4  # operations that differ word for word, which need no narrowing down
-_SHOWN = 6
+_ONE_TO_A_LINE = 16  # places. More are run together, since none may be left out.
+_LINE = 110  # characters
 
 
 def narrowed(a: ComparedProgram, b: ComparedProgram, found: Parting | None) -> Parting | None:
@@ -30,7 +32,14 @@ def narrowed(a: ComparedProgram, b: ComparedProgram, found: Parting | None) -> P
     end = next((at for at in range(most - start) if not is_same(-1 - at)), most - start)
     unlike = [dict.fromkeys(command.place for command in each[start : len(each) - end]) for each in steps]
     places: Sequence[Sequence[Place]] = [list(each)[:_FEW] for each in unlike]
-    if found and max(map(len, unlike)) > _FEW:
+    is_long = max(map(len, unlike)) > _FEW
+    if (
+        is_long
+        and not (start or end)
+        and (found is None or any(Loops(side.qmc).has_retries for side in (a, b)))
+    ):
+        return None  # nothing shows which steps of the one stand for which of the other
+    if is_long and found:
         places = [
             [place for place in each if place in known] for each, known in zip(found, unlike, strict=True)
         ]
@@ -87,9 +96,19 @@ def lines(parting: Parting | None, names: Sequence[str], title: str) -> list[str
             found.append(f"  {name}, {places[0].unit}s {_stretches(places)}:")
             shown = [place.describe() for place in places]
             found += [
-                f"    {line}" for line in (shown if len(shown) <= _SHOWN else ["...", *shown[-_SHOWN:]])
+                f"    {line}" for line in (shown if len(shown) <= _ONE_TO_A_LINE else _run_together(shown))
             ]
     return found
+
+
+def _run_together(items: list[str]) -> list[str]:
+    lines = items[:1]
+    for item in items[1:]:
+        if len(lines[-1]) + len(item) < _LINE:
+            lines[-1] += f"; {item}"
+        else:
+            lines.append(item)
+    return lines
 
 
 def _stretches(places: list[Place]) -> str:

@@ -3,6 +3,7 @@
 import cmath
 import math
 
+from qpmc_bridge.checker.chain.size import has_symbols
 from qpmc_bridge.checker.chain.unitaries import unitaries
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.questions.pairing import Sides
@@ -16,6 +17,8 @@ def difference(sides: Sides, distance: float, requests: Requests) -> Interval:
     The overlaps of all inputs form a convex set within the unit circle. None is nearer to 0 than the cosine of
     asin(distance), so their angles differ by at most twice that, and one input tells of all.
     """
+    if any(has_symbols(side.qmc) for side in sides):
+        raise LimitError("no method follows the global phase through free parameters")
     overlap, _, _ = requests.overlap(unitaries(*sides))
     if abs(overlap.value) <= max(2 * overlap.error, 0.5):
         raise LimitError(

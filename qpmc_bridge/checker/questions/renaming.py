@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import QMC
@@ -16,6 +16,7 @@ from qpmc_bridge.checker.questions.pairing import Options, Sides
 from qpmc_bridge.checker.renaming.guesses import Guess, guesses
 from qpmc_bridge.checker.requests import Requests
 from qpmc_bridge.checker.results.result import Renaming
+from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit.dag import Termination
 from qpmc_bridge.errors import BridgeError, LimitError, Place, option
 
@@ -62,7 +63,9 @@ class Search:
     def proved(self, requests: Requests) -> tuple[Sides, Comparison]:
         """Or else a refusal, since a renaming that was not found may still exist."""
         tried: list[tuple[Sides, Comparison]] = []
-        for sides in self._candidates(_all_guesses(*self._unpaired(), plan.GUESSING * limits.value("work"))):
+        for sides in self._candidates(
+            _all_guesses(*self._unpaired(), lambda: Work(plan.GUESSING * limits.value("work")))
+        ):
             tried.append((sides, Comparison(*sides, requests, plan.GLANCE)))
             if tried[-1][1].holds:
                 return tried[-1]
@@ -73,9 +76,9 @@ class Search:
                 return tried[-1]
         raise self._refusal(tried)
 
-    def likeliest(self, budget: float) -> Iterator[Sides]:
+    def likeliest(self, work: Work) -> Iterator[Sides]:
         """The first few that `proved` tries."""
-        return self._candidates(itertools.islice(_all_guesses(*self._unpaired(), budget), _LIKELIEST))
+        return self._candidates(itertools.islice(_all_guesses(*self._unpaired(), lambda: work), _LIKELIEST))
 
     def _unpaired(self) -> Sides:
         a, b = (
@@ -142,12 +145,12 @@ def renaming_of(a: ComparedProgram, b: ComparedProgram) -> Renaming:
     )
 
 
-def _all_guesses(a: ComparedProgram, b: ComparedProgram, budget: float) -> Iterator[Guess]:
+def _all_guesses(a: ComparedProgram, b: ComparedProgram, work: Callable[[], Work]) -> Iterator[Guess]:
     inputs, outputs = (len(a.inputs.free), len(b.inputs.free)), (len(a.outputs), len(b.outputs))
     if inputs[0] == inputs[1] and outputs[0] == outputs[1]:
         yield Guess(next(_pairings(*inputs)), next(_pairings(*outputs)))
     with contextlib.suppress(LimitError):  # a loop that is not unrolled has no sketch
-        yield from guesses(a, b, budget)
+        yield from guesses(a, b, work)
     if max(*inputs, *outputs) <= _MOST_ENUMERATED:
         yield from itertools.starmap(Guess, itertools.product(_pairings(*inputs), _pairings(*outputs)))
 

@@ -1,8 +1,11 @@
 """The renamings that are worth trying to prove, the cheapest first."""
 
 import contextlib
+import random
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
+
+import numpy as np
 
 from qpmc_bridge.checker.algebra.pauli import Pauli
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
@@ -13,6 +16,7 @@ from qpmc_bridge.checker.renaming import sketches
 from qpmc_bridge.checker.renaming.matching import Sketch, matched
 from qpmc_bridge.checker.renaming.sketches import Wiring
 from qpmc_bridge.checker.work import Work
+from qpmc_bridge.circuit.gates import Gate
 from qpmc_bridge.errors import LimitError
 
 Pairs = tuple[tuple[int, int], ...]
@@ -25,29 +29,42 @@ class Guess(NamedTuple):
     outputs: Pairs
 
 
-def guesses(a: ComparedProgram, b: ComparedProgram, budget: float) -> Iterator[Guess]:
-    """The programs' bits correspond by position, but their qubits need not. The budget is for each step."""
+def guesses(a: ComparedProgram, b: ComparedProgram, work: Callable[[], Work]) -> Iterator[Guess]:
+    """The programs' bits correspond by position, but their qubits need not. Each step asks for its `work`."""
     wirings = _wiring(a), _wiring(b)
     counts = min(len(a.inputs.free), len(b.inputs.free)), min(len(a.outputs), len(b.outputs))
     in_order = Guess(*(tuple((at, at) for at in range(count)) for count in counts))
     made = [in_order] if len(a.inputs.free) == len(b.inputs.free) else []
     for sketch in (sketches.by_blocks, None, sketches.by_rotations, sketches.by_both, sketches.by_simulation):
         with contextlib.suppress(LimitError):
-            guess = _matched(wirings, sketch, Work(budget)) if sketch else in_order
+            guess = _matched(wirings, sketch, work()) if sketch else in_order
             if sketch:
                 yield guess
                 made.append(guess)
-            yield _with_outputs(wirings, guess, _by_rotations, Work(budget))
+            yield _with_outputs(wirings, guess, _by_rotations, work())
     for guess in {guess.inputs: guess for guess in made}.values():
         with contextlib.suppress(LimitError):
-            yield _with_outputs(wirings, guess, partners_at_the_end, Work(budget))
+            yield _with_outputs(wirings, guess, partners_at_the_end, work())
 
 
 def _wiring(side: ComparedProgram) -> Wiring:
     wires = Wires(side)
     wires.record(wires.bits)
     ends = [wires.deferred.wire_of[output.qubit] for output in side.outputs]
-    return Wiring(wires.isometry(), ends, wires.records, wires.deferred.measured)
+    isometry = wires.isometry()
+    gates = [
+        gate._replace(gate=_at_some_values(gate.gate)) if gate.gate.symbolic else gate
+        for gate in isometry.gates
+    ]
+    return Wiring(isometry._replace(gates=gates), ends, wires.records, wires.deferred.measured)
+
+
+def _at_some_values(gate: Gate) -> Gate:
+    """A value depends only on its name, so both programs get the same."""
+    assert gate.symbolic
+    angle = sum(factor * random.Random(str(name)).random() for name, factor in gate.symbolic.terms.items())
+    values, basis = np.linalg.eigh(gate.symbolic.generator)
+    return Gate("", (basis * np.exp(-0.5j * angle * values)) @ basis.conj().T)
 
 
 def _matched(wirings: tuple[Wiring, Wiring], sketch: Callable[[Wiring, Work], Sketch], work: Work) -> Guess:
@@ -69,6 +86,7 @@ def _with_outputs(
 ) -> Guess:
     """The same inputs, with the outputs that a method sees them lead to. Those that it does not see are kept."""
     a, b = wirings
+    work.spend(sum(len(wiring.isometry.gates) for wiring in wirings), "the search takes too long")
     first, second = (
         wiring.isometry._replace(free=[wiring.isometry.free[pair[side]] for pair in guess.inputs])
         for side, wiring in enumerate(wirings)

@@ -82,6 +82,11 @@ class Loops:
         leaving = (c for c in self.within(loop) if any(self._leaves(loop, way) for way in c.transitions))
         return all(len(c.transitions) == 1 and self._random.isdisjoint(c.guard.variables) for c in leaving)
 
+    @cached_property
+    def has_retries(self) -> bool:
+        """Whether a result decides when some loop ends."""
+        return not all(map(self.is_counted, filter(None, map(self.at, self._ends))))
+
     def branches(self, loop: Loop) -> bool:
         return any(not self._random.isdisjoint(command.guard.variables) for command in self.within(loop))
 

@@ -110,7 +110,8 @@ def _explained(
         yield f"{key or 'ending'} has probability {first:.10g} in {names[0]}, but {second:.10g} in {names[1]}"
         return
     if len(a.outputs) > _SHOWN_QUBITS:
-        yield "the results have the same probabilities, but the remaining qubits are in different states"
+        same = "the results have the same probabilities, but " if bits else ""
+        yield f"{same}the remaining qubits are in different states"
         return
     left = {
         key: [both.take(np.array(side)).density(range(len(a.outputs))) for side in sides]

@@ -31,6 +31,7 @@ class Loop:
         self._seen: set[tuple[int, Key]] = set()
         self._account = Account()
         self._spent = 0.0  # on rounds since solving failed
+        self._was_hopeless = False
 
     def run(self, heads: Heads, deposit: Deposit) -> None:
         """What is still inside when it stops is either trapped or booked as an error."""
@@ -57,7 +58,7 @@ class Loop:
 
             is_cheap = all(len(head.axes) <= solving.CHEAP_AXES for head in heads.values())
             if has_failed_to_solve:
-                if self._gives_up(heads):
+                if self._gives_up(heads) or (count.bit_count() == 1 and self._solves_at_last(heads, deposit)):
                     return None
             elif unchanged >= (2 if is_cheap else _PATIENCE) or self._is_slow(unchanged):
                 if self._solves(heads, deposit):
@@ -123,6 +124,13 @@ class Loop:
             self._accept(solution, heads, deposit)
             return True
         return False
+
+    def _solves_at_last(self, heads: Heads, deposit: Deposit) -> bool:
+        """A quick exit can hide a slow one, and make going on look cheap for a while."""
+        if self._was_hopeless or self._cost_of_going_on(heads) <= _LONGEST * limits.value("work"):
+            return False
+        self._was_hopeless = True
+        return self._solves(heads, deposit)
 
     def _gives_up(self, heads: Heads) -> bool:
         """Past the work limit it goes on only while what is left matters."""

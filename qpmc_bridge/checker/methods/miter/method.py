@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
+from qpmc_bridge import limits
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.isometries import Isometries, isometries
 from qpmc_bridge.checker.intervals import UNKNOWN, Interval
@@ -20,10 +21,15 @@ from qpmc_bridge.errors import LimitError, Place
 
 _PER_STEP = 3000  # work that each step taken earns, so that length alone never exhausts the budget
 _SHARE_WHEN_STUCK = 1 / 10  # of the budget
+_GLANCE = 1 / 16  # of the work limit
 
 
 class Miter(Method):
     name = "miter"
+
+    @property
+    def _is_brief(self) -> bool:
+        return self.budget <= limits.value("work") * _GLANCE
 
     def distance(self, a: ComparedProgram, b: ComparedProgram) -> Distance:
         pair = isometries(a, b)
@@ -32,6 +38,8 @@ class Miter(Method):
         for starts, slack in self._attempts(circuits):
             if slack and found.interval.high < ROUNDED_BY_COMPILER:
                 break
+            if not slack and self._is_brief and found.interval.high == 1:
+                continue  # with slack it was stuck already
             attempt = _Attempt(Fronts(circuits, starts, slack, Work(self.budget)), self.tolerance)
             is_exact = pair.is_exact and len(starts) == len(circuits.free)
             interval = attempt.interval if is_exact else Interval(0, 0, attempt.interval.high)
@@ -73,7 +81,8 @@ class Miter(Method):
         ]
         alike += zip(*spare, strict=False)
         # A looser tolerance only adds slacks, so it never loses a proof.
-        usual = [0, ROUNDED_BY_COMPILER] if self.tolerance < ROUNDED_BY_COMPILER else [ROUNDED_BY_COMPILER, 0]
+        is_strict = self.tolerance < ROUNDED_BY_COMPILER and not self._is_brief
+        usual = [0, ROUNDED_BY_COMPILER] if is_strict else [ROUNDED_BY_COMPILER, 0]
         for slack in [*usual, *(slack for slack in LOOSER_SLACKS if slack <= self.tolerance)]:
             if alike:
                 yield circuits.free + alike, slack
@@ -137,6 +146,25 @@ class _Attempt:
         return self.interval.high < other.interval.high
 
     def parting(self) -> tuple[list[Place], list[Place]]:
+        measured = self._misplaced_measurements()
+        if any(measured) and not self.fronts.left:
+            return measured
+        first, second = self._parting_gates()
+        return first + measured[0], second + measured[1]
+
+    def _misplaced_measurements(self) -> tuple[list[Place], list[Place]]:
+        """Those that write one result, but from wires that the first front does not see as each other's."""
+        circuits, front = self.fronts.circuits, self.clean
+        places: tuple[list[Place], list[Place]] = [], []
+        for output in circuits.outputs:
+            has_ended = any(front.position[leg] >= len(circuits.lines[leg]) for leg in output.wires)
+            pieces = [front.pieces[leg] for leg in output.wires]
+            if has_ended and pieces[0] is not pieces[1] and any(len(piece.legs) > 1 for piece in pieces):
+                for own, place in zip(places, output.places, strict=True):
+                    own += [place] if place else []
+        return places
+
+    def _parting_gates(self) -> tuple[list[Place], list[Place]]:
         """Between the fronts if they met. Else the steps at which the first stuck, and those that it tried."""
         circuits, start = self.fronts.circuits, self.clean.position
         if not self.fronts.left:

@@ -13,7 +13,7 @@ from qpmc_bridge.checker.algebra import pauli
 from qpmc_bridge.checker.algebra.pauli import Pauli
 from qpmc_bridge.checker.thresholds import GATE_ROUNDING, SNAP
 from qpmc_bridge.circuit.dense import eigenbasis
-from qpmc_bridge.circuit.gates import Gate, Matrix
+from qpmc_bridge.circuit.gates import Gate, Matrix, Symbolic
 from qpmc_bridge.errors import LimitError
 
 _WIDEST_MATRIX = 4  # qubits
@@ -45,6 +45,14 @@ def decomposed(gate: Gate, polarities: tuple[int, ...]) -> Decomposition:
     elif not _commute(rotations):
         rotations = _rotations(matrix)
     return Decomposition(rotations, _error(rotations, matrix, polarities))
+
+
+def per_unit(symbolic: Symbolic, polarities: tuple[int, ...]) -> list[Rotation]:
+    """The rotations of a symbolic gate where its angle is 1. They commute, so they grow with the angle."""
+    targets = len(symbolic.generator).bit_length() - 1
+    if targets + len(polarities) > _WIDEST_GATE:
+        raise LimitError("this gate is too wide to take apart")
+    return _controlled(pauli.coefficients(-symbolic.generator / 2), polarities, targets)
 
 
 def inverse(rotations: list[Rotation]) -> list[Rotation]:

@@ -56,10 +56,11 @@ class Rotations(Method):
             seen_x = sum({each.wanted.xs for each in observed})
             seen_z = sum({each.wanted.zs for each in observed})
             noticed = [left for left in rotations if left.axis.xs & seen_z or left.axis.zs & seen_x]
-            upper = sum(abs(left.angle) / 2 for left in noticed)
+            upper = sum(left.harm for left in noticed)
 
         lower, culprit = 0.0, None
-        if pair.is_exact and not _ancillas(a) and len(rotations) * len(observed) < self.budget:
+        is_numeric = not any(left.unknowns for left in rotations)
+        if pair.is_exact and is_numeric and not _ancillas(a) and len(rotations) * len(observed) < self.budget:
             gaps = [_moved(wanted, image, rotations, a.width) for wanted, image in observed]
             lower, culprit = max(gaps, key=lambda gap: gap[0], default=(0.0, None))
         interval = Interval(lower - product.error, lower, upper + product.error).within(0, 1)
@@ -94,7 +95,7 @@ class Rotations(Method):
                 is_kept = z_image == pauli.IDENTITY
             if not is_kept:
                 return 1.0
-        return min(product.error + sum(abs(left.angle) / 2 for left in product.rotations.values()), 1.0)
+        return min(product.error + sum(left.harm for left in product.rotations.values()), 1.0)
 
     def _work(self, pair: Isometries) -> Work:
         return Work(self.budget / 4 + 50 * sum(len(side.gates) for side in pair.sides))

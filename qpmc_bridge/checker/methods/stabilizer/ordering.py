@@ -77,7 +77,7 @@ def _by_least_growth(supports: list[set[int]], work: Work) -> list[int]:
     neighbours = [set(each) for each in untouched]
     waiting, begun, order = dict.fromkeys(range(len(supports))), dict[int, None](), []
     while waiting:
-        work.spend(len(begun or waiting) / 5, TOO_WIDE)
+        work.spend(len(begun or waiting) / 2, TOO_WIDE)
         row = min(begun or waiting, key=lambda row: len(untouched[row]))
         for new in sorted(untouched[row]):
             begun[new] = None
