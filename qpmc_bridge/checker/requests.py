@@ -169,11 +169,11 @@ class Requests:
             raise LimitError(f"{self.forced}: it does not compute {what}")
         return Dense(self.tolerance, math.inf if self.forced else limits.value("work"))
 
-    def for_explaining(self, answered_by: str) -> Dense:
+    def for_explaining(self, answered_by: str, expected: float = 0) -> Dense:
         """An explanation is worth little more work than the answer took."""
         if answered_by == Dense.name:
             return self.dense("runs")
-        return Dense(self.tolerance, plan.EXPLAINING * limits.value("work"), is_brief=True)
+        return Dense(self.tolerance, max(plan.EXPLAINING * limits.value("work"), expected), is_brief=True)
 
 
 def _error(found: Number) -> float:

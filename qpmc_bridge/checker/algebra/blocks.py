@@ -13,7 +13,7 @@ import numpy as np
 from qpmc_bridge.checker.thresholds import ALIKE, GATE_ROUNDING, LOCAL_BLOCK, ROUGHLY_ALIKE
 from qpmc_bridge.circuit import dense
 from qpmc_bridge.circuit.dag import Controls, Unitary
-from qpmc_bridge.circuit.gates import Gate, Matrix
+from qpmc_bridge.circuit.gates import Gate, Matrix, Symbolic
 from qpmc_bridge.errors import Place
 
 _ONE = np.eye(2, dtype=complex)
@@ -32,6 +32,7 @@ class Block:
     controls: Controls
     places: list[Place]  # of the gates in it
     is_settled: bool = True
+    symbolic: Symbolic | None = None  # of a gate with a free parameter, which is never fused
 
     @property
     def wires(self) -> tuple[int, ...]:
@@ -73,9 +74,9 @@ class Blocks:
 
     def _add(self, gate: Unitary) -> None:
         qubits = gate.qubits
-        if len(qubits) == 1:
+        if len(qubits) == 1 and not gate.gate.symbolic:
             self._wait(self.wire_of[qubits[0]], self._matrix(gate), [gate.place])
-        elif len(qubits) == 2:
+        elif len(qubits) == 2 and not gate.gate.symbolic:
             self._add_pair(qubits, self._matrix(gate), gate.place)
         elif qubits:
             while any(self._settle_top(self.wire_of[qubit]) for qubit in qubits):
@@ -85,9 +86,8 @@ class Blocks:
                     matrix, places = self._pending.pop(wire)
                     self._push(Block(matrix, (wire,), (), places))
             controls = tuple((self.wire_of[qubit], value) for qubit, value in gate.controls)
-            self._push(
-                Block(gate.gate.matrix, tuple(self.wire_of[q] for q in gate.targets), controls, [gate.place])
-            )
+            targets = tuple(self.wire_of[qubit] for qubit in gate.targets)
+            self._push(Block(gate.gate.matrix, targets, controls, [gate.place], symbolic=gate.gate.symbolic))
 
     def _matrix(self, gate: Unitary) -> Matrix:
         if not gate.controls:
@@ -109,7 +109,9 @@ class Blocks:
         while True:
             a, b = self.wire_of[qubits[0]], self.wire_of[qubits[1]]
             top = self._stacks[a][-1] if self._stacks[a] else None
-            is_same = top is not None and len(top.wires) == 2 and self._stacks[b][-1:] == [top]
+            is_same = (
+                top is not None and len(top.wires) == 2 and not top.symbolic and self._stacks[b][-1:] == [top]
+            )
             if is_same or not (self._settle_top(a) or self._settle_top(b)):
                 break
         places = [place]

@@ -110,7 +110,7 @@ class Comparison:
         if not a.inputs.free:
             return
         generator = random.Random(0)
-        dense = self._requests.for_explaining("")
+        dense = self._requests.for_explaining("", 2 * self._cost_of_a_replay())
         for characters in _REPLAYED:
             ket = {"".join(generator.choices(characters, k=len(a.inputs.free))): 1 + 0j}
             try:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from qpmc_bridge.backend.qmc import Command
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
+from qpmc_bridge.checker.chain.operators import measured_qubit, qubits_of
 from qpmc_bridge.checker.chain.summaries.loops import Loops
 from qpmc_bridge.errors import Place, listed
 
@@ -22,6 +23,8 @@ def narrowed(a: ComparedProgram, b: ComparedProgram, found: Parting | None) -> P
     ]
     if not all(any(_is_known(command.place) for command in each) or not each for each in steps):
         return None  # a bare matrix has no operations to part from
+    if misplaced := _misplaced_measurements(a, b):
+        return misplaced
     names = [{qubit: at for at, qubit in enumerate(side.inputs.free)} for side in (a, b)]
 
     def is_same(at: int) -> bool:
@@ -46,6 +49,31 @@ def narrowed(a: ComparedProgram, b: ComparedProgram, found: Parting | None) -> P
         places = places if any(places) else found
     first, second = (sorted({p for p in each if _is_known(p)}, key=_order) for each in places)
     return (first, second) if first or second else None
+
+
+def _misplaced_measurements(a: ComparedProgram, b: ComparedProgram) -> Parting | None:
+    """Those by which both programs end on one qubit, but with different results."""
+    first, second = _last_measurements(a), _last_measurements(b)
+    both = [(first.get(x.qubit), second.get(y.qubit)) for x, y in zip(a.outputs, b.outputs, strict=True)]
+    unlike = [(one[1], other[1]) for one, other in both if one and other and one[0] != other[0]]
+    own, theirs = (sorted((pair[side] for pair in unlike), key=_order) for side in (0, 1))
+    return (own, theirs) if unlike else None
+
+
+def _last_measurements(side: ComparedProgram) -> dict[int, tuple[int, Place]]:
+    """For each qubit that ends in one, the position of its result among those that are compared."""
+    position = {bit: at for at, (_, bit) in enumerate(side.bits)}
+    found = {}
+    for command in side.qmc.commands:
+        for qubit in qubits_of(operator for way in command.transitions for operator in way.kraus):
+            found[qubit] = command
+    return {
+        qubit: (position[variable], command.place)
+        for qubit, command in found.items()
+        if measured_qubit(command) == qubit
+        for variable, _ in command.transitions[0].updates
+        if variable in position
+    }
 
 
 def _is_skip(command: Command) -> bool:

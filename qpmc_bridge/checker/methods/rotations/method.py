@@ -1,18 +1,21 @@
 """The answer of the rotation method."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from qpmc_bridge import limits
 from qpmc_bridge.checker.algebra import pauli
 from qpmc_bridge.checker.algebra.pauli import Pauli
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.isometries import Isometries, Isometry, isometries
-from qpmc_bridge.checker.intervals import Interval
+from qpmc_bridge.checker.intervals import UNKNOWN, Interval
 from qpmc_bridge.checker.methods.rotations.product import Left, Product
+from qpmc_bridge.checker.methods.rotations.tidying import tidied
 from qpmc_bridge.checker.methods.seam import Distance, Method
 from qpmc_bridge.checker.work import Work
-from qpmc_bridge.errors import Place
+from qpmc_bridge.errors import LimitError, Place
 
 Wires = dict[int, int]  # a circuit's wires, as those of the product
 
@@ -27,6 +30,20 @@ class Rotations(Method):
 
     def distance(self, a: ComparedProgram, b: ComparedProgram) -> Distance:
         pair = isometries(a, b)
+        try:
+            found = self._distance(pair)
+        except LimitError as refusal:
+            found = Distance(
+                UNKNOWN, [f"{refusal.place.describe()}: {refusal.cause}" if refusal.place else refusal.cause]
+            )
+        if found.interval.low <= self.tolerance < found.interval.high and self.budget >= limits.value("work"):
+            with contextlib.suppress(LimitError):
+                tidy, error = tidied(pair)
+                interval = self._distance(tidy).interval.plus(Interval.around(0, error)).within(0, 1)
+                found.interval = found.interval.narrowed_by(interval, self.tolerance)
+        return found
+
+    def _distance(self, pair: Isometries) -> Distance:
         found = self._seen_from_the_outputs(pair)
         has_zeros = any(len(side.free) < side.width for side in pair.sides)
         if has_zeros and found.interval.low <= self.tolerance < found.interval.high:

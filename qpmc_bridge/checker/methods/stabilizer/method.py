@@ -38,6 +38,7 @@ from qpmc_bridge.checker.results.faults import Fault
 from qpmc_bridge.checker.results.outcomes import Table, Unlisted
 from qpmc_bridge.checker.thresholds import SMALLEST, UNIT
 from qpmc_bridge.checker.work import Work
+from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import LimitError
 
@@ -184,8 +185,12 @@ def _fault(line: Unrolled, noise: Noise, qubits: list[int], value: int) -> Fault
     """A value has the bits of the way, then the X errors, and then the Z errors."""
     errors, width = value >> len(noise.results), len(qubits)
     before = itertools.takewhile(lambda operation: operation is not noise, line.operations)
+    # The branches of one round exclude each other, but a later round runs only if the earlier ones did.
     earlier = sum(
-        isinstance(each, Noise) and each.place == noise.place and each.guard is noise.guard for each in before
+        isinstance(each, Noise)
+        and each.place == noise.place
+        and ex.all_of(each.guard, noise.guard) is noise.guard
+        for each in before
     )
     return recognition.fault(
         line.qmc, noise.place, qubits, Pauli(errors & (1 << width) - 1, errors >> width), earlier
