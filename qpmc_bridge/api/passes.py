@@ -214,7 +214,8 @@ class _Check:
 
         def compare(first: LoadedProgram, second: LoadedProgram) -> Result:
             sides = pairing.sides(first.qmc, second.qmc, qubits, None, ancillas, "position")
-            return equivalence.compare(*sides, f"the passes preserve {self.compilation.name}", first.requests)
+            claim = f"the passes preserve {self.compilation.name}"
+            return equivalence.compare(*sides, claim, first.requests, equivalence.no_advice)
 
         return comparing.compared(before, after, param, load, compare, has_every_layout=True)
 

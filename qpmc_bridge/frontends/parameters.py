@@ -217,7 +217,7 @@ def real(name: str, value: Any, place: Place) -> angles.Real:
 
 def unbound(name: str, place: Place) -> UnboundParameterError:
     how = f"--param {name}=VALUE, or param={{'{name}': VALUE}} in Python"
-    free = 'equivalent(..., param="random") or --param random compares circuits with free parameters'
+    free = "only a comparison of two circuits, by `equivalent` or `qpmc-bridge equiv`, can leave it free"
     return UnboundParameterError(f"parameter '{name}' has no value; bind it with {how}; {free}", place)
 
 

@@ -22,6 +22,10 @@ from qpmc_bridge.errors import BridgeError, Place, listed, located
 Advice = Callable[[Interval], list[str]]  # from what is known of the distance
 
 
+def no_advice(_distance: Interval) -> list[str]:
+    return []
+
+
 def equivalent(
     a: QMC, b: QMC, options: Options, requests: Requests, global_phase: bool, guesses: list[str] | None
 ) -> Result:
@@ -47,10 +51,10 @@ def equivalent(
         )
         raise BridgeError("\n  ".join([error.cause, *proved]), error.place) from None
     if guesses is None and not global_phase:
-        return compare(*sides, claim, requests, lambda _: [])
+        return compare(*sides, claim, requests, no_advice)
     if global_phase:
         unitaries(*sides)  # so that a program with no phase is refused whatever the verdict
-        result = compare(*sides, claim, requests, lambda _: [])
+        result = compare(*sides, claim, requests, no_advice)
         return _with_phase(result, sides, requests) if result else result
 
     def advice(distance: Interval) -> list[str]:
