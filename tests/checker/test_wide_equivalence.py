@@ -1,5 +1,6 @@
 import itertools
 import math
+import random
 
 import cirq
 import numpy as np
@@ -9,6 +10,7 @@ from qiskit.circuit import CircuitInstruction
 from qiskit.circuit.library import YGate, efficient_su2
 from qiskit.quantum_info import Clifford
 from qiskit.synthesis import adder_qft_d00, adder_ripple_c04, synth_qft_full
+from qiskit.transpiler import CouplingMap
 
 from qpmc_bridge import BridgeError, LimitError, equivalent, outcomes
 from qpmc_bridge.testing import assert_implements
@@ -248,3 +250,47 @@ def test_a_proof_holds_at_every_looser_tolerance():
     compiled = wide.routed(circuit, level=2)
     for tolerance in (0.005, 0.05, 0.5):
         assert equivalent(compiled, circuit, tolerance=tolerance, method="miter").interval[1] < 0.005
+
+
+def dynamic_circuit(width, seed):
+    draw, circuit = random.Random(seed), QuantumCircuit(width, width)
+    for _ in range(8 * width):
+        (a, b, c), kind = (
+            draw.sample(range(width), 3),
+            draw.choice(["cx"] * 4 + ["ry"] * 3 + ["reset", "if", "ccx"]),
+        )
+        if kind == "if":
+            circuit.measure(c, c)
+            with circuit.if_test((c, draw.randrange(2))):
+                circuit.h(a), circuit.cx(a, b)
+        else:
+            getattr(circuit, kind)(
+                *{"cx": (a, b), "ccx": (a, b, c), "ry": (draw.random(), a)}.get(kind, (a,))
+            )
+    return circuit
+
+
+def routed_on_a_line(circuit):
+    line, native = CouplingMap.from_line(circuit.num_qubits), ["rz", "sx", "x", "cz", "if_else", "reset"]
+    return transpile(circuit, coupling_map=line, basis_gates=native, optimization_level=1, seed_transpiler=1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_routing_round_resets_and_feed_forward(seed):
+    circuit = dynamic_circuit(16, seed)
+    assert equivalent(circuit, routed_on_a_line(circuit), method="miter")
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_miter_agrees_with_the_dense_method_on_a_routed_dynamic_circuit_with_a_fault(seed):
+    circuit = dynamic_circuit(3, seed)
+    faulty = circuit.copy()
+    del faulty.data[random.Random(seed).randrange(len(faulty.data))]
+    pair = circuit, routed_on_a_line(faulty)
+    low, high = equivalent(*pair, method="dense").interval
+    try:
+        found = equivalent(*pair, method="miter").interval
+    except LimitError as refusal:
+        found = refusal.interval
+    assert found[0] <= high + 1e-9
+    assert low - 1e-9 <= found[1]

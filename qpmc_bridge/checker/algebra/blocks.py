@@ -5,8 +5,9 @@ come out nearly alike.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,13 @@ _BY_WIRE = np.arange(16).reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4)
 _BY_WIRE_BOTH_WAYS = np.array([_BY_WIRE, np.arange(16).reshape(4, 4)[_SWAPPED].ravel()[_BY_WIRE]])
 
 
+class Obstacle(NamedTuple):
+    """Something that is no gate, such as a measurement. No gate is moved past it, and it becomes a block alone."""
+
+    number: int
+    qubits: tuple[int, ...]
+
+
 @dataclass(eq=False, slots=True)
 class Block:
     """A matrix on one or two wires, or one wider gate as it was."""
@@ -33,6 +41,12 @@ class Block:
     places: list[Place]  # of the gates in it
     is_settled: bool = True
     symbolic: Symbolic | None = None  # of a gate with a free parameter, which is never fused
+    obstacle: int | None = None  # its number
+
+    @property
+    def is_a_pair(self) -> bool:
+        """Whether more gates on its two wires can join it."""
+        return len(self.wires) == 2 and not self.symbolic and self.obstacle is None
 
     @property
     def wires(self) -> tuple[int, ...]:
@@ -42,7 +56,7 @@ class Block:
 class Blocks:
     """The circuit is `blocks`, and then each wire's `last` gate. What was to end on wire n ends on `wire_of[n]`."""
 
-    def __init__(self, gates: list[Unitary], width: int, keeps_swaps: bool = False) -> None:
+    def __init__(self, gates: Sequence[Unitary | Obstacle], width: int, keeps_swaps: bool = False) -> None:
         self._keeps_swaps = keeps_swaps
         self.wire_of = list(range(width))
         self.rounded = GATE_ROUNDING * len(gates)
@@ -53,7 +67,19 @@ class Blocks:
         self._holder = list(range(width))  # the inverse of `wire_of`
         self._matrices: dict[tuple[Gate, tuple[int, ...]], Matrix] = {}
         for gate in gates:
-            self._add(gate)
+            if isinstance(gate, Obstacle):
+                self._make_way(gate.qubits)
+                self._push(
+                    Block(
+                        _ONE,
+                        tuple(self.wire_of[qubit] for qubit in gate.qubits),
+                        (),
+                        [],
+                        obstacle=gate.number,
+                    )
+                )
+            else:
+                self._add(gate)
         for block in reversed(list(self._order)):
             if not block.is_settled:
                 self._settle(block)
@@ -79,15 +105,19 @@ class Blocks:
         elif len(qubits) == 2 and not gate.gate.symbolic:
             self._add_pair(qubits, self._matrix(gate), gate.place)
         elif qubits:
-            while any(self._settle_top(self.wire_of[qubit]) for qubit in qubits):
-                pass
-            for wire in (self.wire_of[qubit] for qubit in qubits):
-                if wire in self._pending:
-                    matrix, places = self._pending.pop(wire)
-                    self._push(Block(matrix, (wire,), (), places))
+            self._make_way(qubits)
             controls = tuple((self.wire_of[qubit], value) for qubit, value in gate.controls)
             targets = tuple(self.wire_of[qubit] for qubit in gate.targets)
             self._push(Block(gate.gate.matrix, targets, controls, [gate.place], symbolic=gate.gate.symbolic))
+
+    def _make_way(self, qubits: tuple[int, ...]) -> None:
+        """For a block that is fused with nothing."""
+        while any(self._settle_top(self.wire_of[qubit]) for qubit in qubits):
+            pass
+        for wire in (self.wire_of[qubit] for qubit in qubits):
+            if wire in self._pending:
+                matrix, places = self._pending.pop(wire)
+                self._push(Block(matrix, (wire,), (), places))
 
     def _matrix(self, gate: Unitary) -> Matrix:
         if not gate.controls:
@@ -109,9 +139,7 @@ class Blocks:
         while True:
             a, b = self.wire_of[qubits[0]], self.wire_of[qubits[1]]
             top = self._stacks[a][-1] if self._stacks[a] else None
-            is_same = (
-                top is not None and len(top.wires) == 2 and not top.symbolic and self._stacks[b][-1:] == [top]
-            )
+            is_same = top is not None and top.is_a_pair and self._stacks[b][-1:] == [top]
             if is_same or not (self._settle_top(a) or self._settle_top(b)):
                 break
         places = [place]

@@ -28,15 +28,25 @@ Case = dict[Variable, int]
 
 
 class Deferred:
-    """Wire n starts as qubit n, and every further wire at 0."""
+    """Wire n starts as qubit n, and every further wire at 0.
 
-    def __init__(self, operations: Iterable[Operation], qubits: int, free: Iterable[int]) -> None:
+    With `always_moves`, a qubit leaves a measured wire before any gate, even one that would not change the result.
+    That costs wires, but does not depend on how the gate is written.
+    """
+
+    def __init__(
+        self, operations: Iterable[Operation], qubits: int, free: Iterable[int], always_moves: bool = False
+    ) -> None:
+        self._always_moves = always_moves
         self.gates: list[Unitary] = []
         self.width = qubits
         self.wire_of = list(range(qubits))  # where each qubit is now
         self.results: dict[Variable, int] = {}
         self.places: dict[Expr, Place] = {}  # where each result is measured
         self.measured: set[int] = set()  # the wires that hold a result
+        self.homes: list[list[int]] = [
+            [] for _ in range(qubits)
+        ]  # the new wires that each qubit has moved to
         self._used = set(free)  # the others are still 0
         self._dilations: dict[object, Gate] = {}
         for operation in operations:
@@ -53,7 +63,7 @@ class Deferred:
     def release(self, qubit: int, place: Place) -> None:
         """Moves the qubit off a wire that holds a result."""
         if (old := self.wire_of[qubit]) in self.measured:
-            self.wire_of[qubit] = self._new_wire()
+            self._move(qubit)
             self._append(Unitary(_X, (self.wire_of[qubit],), ((old, 1),), place))
 
     def computed(self, bit: Expr, place: Place) -> int:
@@ -62,6 +72,10 @@ class Deferred:
         self._under(bit, Unitary(_X, (wire,), (), place))
         self.measured.add(wire)
         return wire
+
+    def _move(self, qubit: int) -> None:
+        self.wire_of[qubit] = self._new_wire()
+        self.homes[qubit].append(self.wire_of[qubit])
 
     def _new_wire(self) -> int:
         self.width += 1
@@ -79,7 +93,8 @@ class Deferred:
         gate, targets, controls, place = unitary
         tested = {self.results[variable] for variable in guard.variables}
         for qubit in unitary.qubits:
-            if self.wire_of[qubit] in tested or (qubit in targets and not is_diagonal(gate)):
+            may_change = self._always_moves or (qubit in targets and not is_diagonal(gate))
+            if may_change or self.wire_of[qubit] in tested:
                 self.release(qubit, place)
         wires = (*spare, *(self.wire_of[qubit] for qubit in targets))
         self._under(
@@ -117,7 +132,7 @@ class Deferred:
         if wire not in self._used:
             return
         if reset.guard is ex.TRUE:
-            self.wire_of[reset.qubit] = self._new_wire()
+            self._move(reset.qubit)
         else:
             self._add(Unitary(_SWAP, (reset.qubit,), (), reset.place), reset.guard, (self._new_wire(),))
 

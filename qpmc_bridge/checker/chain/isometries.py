@@ -1,11 +1,14 @@
 """Two programs as unitary circuits whose wires are paired at both ends."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.deferral import Deferred
 from qpmc_bridge.checker.chain.ends import Ends
 from qpmc_bridge.checker.chain.light_cone import light_cone
+from qpmc_bridge.checker.chain.unrolling import Operation, unrolled
+from qpmc_bridge.checker.chain.unrouting import Unrouted, is_dynamic
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Unitary
 from qpmc_bridge.circuit.expressions import Expr, Variable
@@ -36,10 +39,37 @@ class Isometries(NamedTuple):
     sides: tuple[Isometry, Isometry]
     outputs: list[Output]
     is_exact: bool
+    twins: Sequence[tuple[int, int]] = ()  # wires that start at 0, and are guessed to do the same in both
 
 
 def isometries(a: ComparedProgram, b: ComparedProgram) -> Isometries:
-    first, second = Wires(a), Wires(b)
+    return _paired(a, b, Wires(a), Wires(b))
+
+
+def unrouted_isometries(a: ComparedProgram, b: ComparedProgram) -> tuple[Isometries, float] | None:
+    """For dynamic circuits, and else None. Also how far the two have been moved, in all."""
+    lines = [unrolled(side.qmc).operations for side in (a, b)]
+    if not any(map(is_dynamic, lines)):
+        return None
+    first, second = (
+        Unrouted(line, len(side.qmc.qubits), side.inputs.free)
+        for line, side in zip(lines, (a, b), strict=True)
+    )
+    a, b = (
+        side._replace(outputs=[end._replace(qubit=own.wire_of[end.qubit]) for end in side.outputs])
+        for side, own in ((a, first), (b, second))
+    )
+    one, other = Wires(a, first.operations), Wires(b, second.operations)
+    pair = _paired(a, b, one, other)
+    twins = [
+        twin
+        for x, y in zip(a.inputs.free, b.inputs.free, strict=True)
+        for twin in zip(one.deferred.homes[x], other.deferred.homes[y], strict=False)
+    ]
+    return pair._replace(twins=twins), first.error + second.error
+
+
+def _paired(a: ComparedProgram, b: ComparedProgram, first: "Wires", second: "Wires") -> Isometries:
     names = [name for name, _ in a.bits] + ["a failed assertion"] * max(len(first.checks), len(second.checks))
     for side in (first, second):
         side.record([*side.bits, *side.checks, *[ex.FALSE] * len(names)][: len(names)])
@@ -62,14 +92,18 @@ def isometries(a: ComparedProgram, b: ComparedProgram) -> Isometries:
 class Wires:
     """One program with its measurements deferred."""
 
-    def __init__(self, side: ComparedProgram) -> None:
+    def __init__(self, side: ComparedProgram, line: list[Operation] | None = None) -> None:
         self._side = side
         self._place = Place(side.qmc.name)
         done, self.bits, _ = Ends.of(side.qmc, [bit for _, bit in side.bits])
         tests = done.args if done.op == "and" else (done,)
         self.checks = [ex.negate(test) for test in tests if test is not ex.TRUE]
-        operations, _ = light_cone(side.inputs, [done, *self.bits], [output.qubit for output in side.outputs])
-        self.deferred = Deferred(operations, len(side.qmc.qubits), side.inputs.free)
+        operations, _ = light_cone(
+            side.inputs, [done, *self.bits], [output.qubit for output in side.outputs], line
+        )
+        self.deferred = Deferred(
+            operations, len(side.qmc.qubits), side.inputs.free, always_moves=line is not None
+        )
         self.records: dict[int, int] = {}  # the number of the bit that each wire holds
 
     def record(self, bits: list[Expr]) -> None:

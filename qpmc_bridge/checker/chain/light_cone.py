@@ -16,10 +16,13 @@ from qpmc_bridge.errors import Place
 
 
 def light_cone(
-    inputs: Inputs, expressions: Iterable[Expr], qubits: Iterable[int] = ()
+    inputs: Inputs,
+    expressions: Iterable[Expr],
+    qubits: Iterable[int] = (),
+    line: list[Operation] | None = None,
 ) -> tuple[list[Operation], Inputs]:
     """For these expressions over results, and the final state of these qubits. Every qubit that is not free starts
-    at 0. Also the inputs, without the free qubits that cannot matter.
+    at 0. Also the inputs, without the free qubits that cannot matter. A `line` stands for the program's own.
 
     An operation outside the cone acts on nothing that is looked at, and keeps the trace, so it can be left out.
     """
@@ -28,7 +31,9 @@ def light_cone(
         *(variable for expression in expressions for variable in expression.variables),
     }
     kept = []
-    for operation in reversed([*_preparation(inputs), *unrolled(inputs.qmc).operations]):
+    for operation in reversed(
+        [*_preparation(inputs), *(unrolled(inputs.qmc).operations if line is None else line)]
+    ):
         touched, results = wires_of(operation)
         if live.isdisjoint(touched) and live.isdisjoint(results):
             continue

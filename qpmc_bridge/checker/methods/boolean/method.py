@@ -107,7 +107,7 @@ class Boolean(Method):
             return self._distance(pair, blocks, second, Work(share))
 
     def _distance(self, pair: Isometries, blocks: list[Blocks], order: list[int], work: Work) -> Distance:
-        sides, outputs, is_exact = pair
+        sides, outputs, is_exact, _ = pair
         partner = dict(zip(sides[0].free, sides[1].free, strict=True))
         functions = functions_of(len(order), work)
         phase = None if all(output.is_measured for output in outputs) else functions.new_phase()

@@ -22,7 +22,7 @@ _ALPHABETS = ("0", *("01+-rl", "01") * 3, "+-rl")  # of the inputs that are trie
 
 def search(a: ComparedProgram, b: ComparedProgram, tolerance: float, budget: float) -> Distance:
     """The outputs with the smallest light cones come first, in batches that double for as long as they can be run."""
-    both, outputs, is_exact = isometries(a, b)
+    both, outputs, is_exact, _ = isometries(a, b)
     if not is_exact:
         raise LimitError("both programs have assertions")
     work = Work(budget)

@@ -52,6 +52,7 @@ class Circuits:
         ]
         self.output_at: dict[int, Output] = {leg: output for output in self.outputs for leg in output.wires}
         self.free = [(x, leg_of(1, y)) for x, y in zip(pair.sides[0].free, pair.sides[1].free, strict=True)]
+        self.twins = [(x, leg_of(1, y)) for x, y in pair.twins]
         self.error = sum(blocks.rounded + blocks.moved for blocks in fused)
         self.steps: list[Step] = []
         self.last: dict[int, Step] = {}

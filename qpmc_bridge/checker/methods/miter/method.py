@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from qpmc_bridge import limits
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
-from qpmc_bridge.checker.chain.isometries import Isometries, isometries
+from qpmc_bridge.checker.chain.isometries import Isometries, isometries, unrouted_isometries
 from qpmc_bridge.checker.intervals import UNKNOWN, Interval
 from qpmc_bridge.checker.methods.miter import detours, meeting, remainder, sliding
 from qpmc_bridge.checker.methods.miter.circuits import Circuits
@@ -32,7 +32,17 @@ class Miter(Method):
         return self.budget <= limits.value("work") * _GLANCE
 
     def distance(self, a: ComparedProgram, b: ComparedProgram) -> Distance:
-        pair = isometries(a, b)
+        names, known = (a.qmc.name, b.qmc.name), UNKNOWN
+        if unrouted := unrouted_isometries(a, b):
+            pair, error = unrouted
+            known = self._distance(pair, names).interval.plus(Interval.around(0, error)).within(0, 1)
+            if known.high <= self.tolerance:
+                return Distance(known.narrowed_by(known, self.tolerance))
+        found = self._distance(isometries(a, b), names)  # whose gates still have their places
+        found.interval = found.interval.narrowed_by(known, self.tolerance)
+        return found
+
+    def _distance(self, pair: Isometries, names: tuple[str, str]) -> Distance:
         circuits = Circuits(pair)
         found = Distance(UNKNOWN)
         for starts, slack in self._attempts(circuits):
@@ -50,7 +60,7 @@ class Miter(Method):
             ):
                 found.parting, found.reasons = attempt.parting(), [attempt.reason]
             if is_exact and found.remainder is None:
-                rest = functools.partial(remainder.rest_of, circuits, attempt.clean, (a.qmc.name, b.qmc.name))
+                rest = functools.partial(remainder.rest_of, circuits, attempt.clean, names)
                 found.remainder = Remainder(rest, meeting.total_error(attempt.fronts, attempt.clean.error))
             found.interval = found.interval.narrowed_by(interval, self.tolerance)
             if not found.interval.low <= self.tolerance < found.interval.high:
@@ -74,8 +84,10 @@ class Miter(Method):
 
     def _attempts(self, circuits: Circuits) -> Iterator[tuple[list[tuple[int, int]], float]]:
         """Ancillas that both circuits use are first treated as inputs: that asks more, but lets gates cancel."""
-        used = [leg for leg in circuits.zeros if circuits.lines[leg]]
-        alike = [output.wires for output in circuits.outputs if set(output.wires) <= set(circuits.zeros)]
+        alike = [twin for twin in circuits.twins if set(twin) <= set(circuits.zeros)]
+        zeros = set(circuits.zeros).difference(*alike)
+        used = [leg for leg in circuits.zeros if leg in zeros and circuits.lines[leg]]
+        alike += [output.wires for output in circuits.outputs if set(output.wires) <= zeros]
         spare = [
             [leg for leg in used if leg not in circuits.output_at and side_of(leg) == side] for side in (0, 1)
         ]
