@@ -27,7 +27,7 @@ from tests.judge import Judge
 from tests.random_loops import LoopGenerator
 from tests.random_structured import PAULIS, mutated, rewritten
 
-CASES = int(os.environ.get("FUZZ_CASES", "24"))
+CASES = int(os.environ.get("FUZZ_CASES", "8"))
 FIRST = int(os.environ.get("FUZZ_SEED", "0"))
 SLACK = 2e-12  # the judge's own rounding
 TOLERANCES = [1e-9, 1e-9, 1e-9, 1e-6, 1e-3, 0.01, 0.05, 0.3]

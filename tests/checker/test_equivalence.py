@@ -131,9 +131,9 @@ def test_only_the_named_bits_count():
     one, two = qasm("qubit q; bit a = measure q;"), qasm("qubit q; bit x0; bit x1 = measure q;")
     assert equivalent(one, two, bits="a=x1")
     result = equivalent(one, two, bits=[0])
-    assert "a = 1 has probability 1 in the first, but 0 in the second" in str(result) or "a = 0 has" in str(
+    assert "a = 1 has probability 1 in <first text>, but 0 in <second text>" in str(
         result
-    )
+    ) or "a = 0 has" in str(result)
     with pytest.raises(BridgeError, match="1 result bits"):
         equivalent(one, two)
 

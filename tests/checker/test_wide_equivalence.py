@@ -12,7 +12,7 @@ from qiskit.quantum_info import Clifford
 from qiskit.synthesis import adder_qft_d00, adder_ripple_c04, synth_qft_full
 from qiskit.transpiler import CouplingMap
 
-from qpmc_bridge import BridgeError, LimitError, equivalent, outcomes
+from qpmc_bridge import LimitError, equivalent, outcomes
 from qpmc_bridge.testing import assert_implements
 from tests import wide_circuits as wide
 from tests.support import qasm
@@ -61,7 +61,7 @@ def test_a_failure_of_small_circuits_names_the_lines():
         ["line 5: t q[1]"],
         ["line 5: tdg q[1]"],
     ]
-    assert "the second, line 5: tdg q[1]" in str(result)
+    assert "<second text>, line 5: tdg q[1]" in str(result)
     assert result.as_json()["parting"][0] == [{"line": 5, "operation": "t q[1]"}]
 
 
@@ -171,17 +171,17 @@ def test_a_wide_state_as_target():
 def test_dropped_rotations_are_refused_with_the_tolerance_that_allows_for_them():
     exact, rough = synth_qft_full(26), synth_qft_full(26, approximation_degree=10)
     with pytest.raises(
-        LimitError, match=r"(?s)lies in \[0, .*would hold with tolerance=.*optimization_level=2"
+        LimitError, match=r"(?s)lies in \[0, .*equivalent within 0.00079; pass tolerance=9e-04"
     ) as caught:
         equivalent(exact, rough, method="miter")
     assert equivalent(exact, rough, tolerance=2 * caught.value.interval[1])
 
 
-def test_borrowed_qubits_are_named_as_a_cause():
+def test_borrowed_qubits_are_proved_harmless_from_zeros():
     circuit = QuantumCircuit(8)
     circuit.mcx([0, 1, 2, 3], 4)
     compiled = transpile(circuit, basis_gates=["u", "cx"])
-    assert "qubits_initially_zero" in str(equivalent(circuit, compiled))
+    assert "equivalent from all zeros" in str(equivalent(circuit, compiled))
     assert equivalent(circuit, compiled, ancillas=[5, 6, 7])
 
 
@@ -206,8 +206,7 @@ def test_free_parameters_are_tried_at_random_and_that_is_called_a_test():
     result = equivalent(circuit, compiled, param="random")
     assert (result.holds, result.is_proof) == (True, False)
     assert "no proof" in str(result)
-    with pytest.raises(BridgeError, match='param="random"'):
-        equivalent(circuit, compiled)
+    assert equivalent(circuit, compiled).is_proof
 
     wrong = circuit.copy()
     wrong.rz(circuit.parameters[3], 0)
