@@ -55,6 +55,7 @@ def expectation(
     source: object,
     observable: object,
     *,
+    given: str | None = None,
     input: Input = None,
     measure_all: bool = False,
     param: Param = None,
@@ -80,6 +81,7 @@ def expectation(
     with limits.applied(limit), progress_bar.shown("finding the expectation value"):
         program = LoadedProgram(
             source,
+            given=given,
             input=input,
             measure_all=measure_all,
             param=param,

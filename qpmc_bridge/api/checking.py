@@ -18,6 +18,8 @@ from qpmc_bridge.files import Source
 def outcomes(
     source: object,
     *,
+    given: str | None = None,
+    bits: Selection | None = None,
     input: Input = None,
     measure_all: bool = False,
     param: Param = None,
@@ -31,6 +33,8 @@ def outcomes(
 
     Args:
         source: A Qiskit or Cirq circuit, or the path or text of a program or a QPMC model.
+        given: A condition on the final bits, such as "flag == 0". Only the runs that end with it true count.
+        bits: The registers or bits that a key has. They keep their order. The default is all.
         input: A label such as "01+", a sum of kets or a vector, in the source's order. The default is all zeros.
         measure_all: Whether to measure the remaining qubits too.
         param: The parameters' values by name, or a sequence in the order of a Qiskit circuit's `parameters`.
@@ -49,6 +53,8 @@ def outcomes(
     with limits.applied(limit), progress_bar.shown("finding the outcomes"):
         program = LoadedProgram(
             source,
+            given=given,
+            bits=bits,
             input=input,
             measure_all=measure_all,
             param=param,
@@ -60,7 +66,7 @@ def outcomes(
         for (cause, place), chance in program.ending.failures:
             if chance > tolerance:
                 warn(f"with probability {chance:.10g} the run stops here: {cause}", place)
-        if program.qmc.terminations and not program.qmc.results and program.model is None:
+        if program.qmc.terminations and not program.qmc.results and program.model is None and bits is None:
             cause = (
                 "the program measures nothing, so its one outcome is ''; give measure_all=True for its qubits"
             )

@@ -14,7 +14,7 @@ from qpmc_bridge.api.options import TIMEOUT, Input
 from qpmc_bridge.api.translating import load, require_choice
 from qpmc_bridge.backend import qctl
 from qpmc_bridge.backend.qmc import DONE, FAILED, Factor
-from qpmc_bridge.checker.chain import size
+from qpmc_bridge.checker.chain import selection, size
 from qpmc_bridge.checker.chain.inputs import Inputs, Selection
 from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.questions import conditions, fault_tolerance, formulas, means, triviality
@@ -46,6 +46,8 @@ class LoadedProgram:
         *,
         input: Input = None,
         for_all: Selection | None = None,
+        given: str | None = None,
+        bits: Selection | None = None,
         measure_all: bool = False,
         param: Any = None,
         noise: object = None,
@@ -86,6 +88,12 @@ class LoadedProgram:
                         noise=noise,
                     )
                 )
+
+        self.is_selected = given is not None
+        if given is not None:
+            self.qmc = selection.done_only_if(self.qmc, ex.all_of(self.done, self.condition(given, "given")))
+        if bits is not None:
+            self.qmc = selection.with_results(self.qmc, bits)
 
         # QCTL leaves all qubits of a model free, but a value still needs one input to start from.
         by_default = self.model is not None and input is None and for_all is None
@@ -206,7 +214,7 @@ class LoadedProgram:
             for weight, factors in products
         ]
         text = f"expectation of {observable if isinstance(observable, str) else 'the observable'}"
-        return means.expectation(terms, self._one_input_only(), self.requests, text)
+        return means.expectation(terms, self._one_input_only(), self.requests, text, self.is_selected)
 
     def expected_ops(self) -> dict[str, Result]:
         """For a circuit that was loaded for counting."""
@@ -228,7 +236,7 @@ class LoadedProgram:
     @cached_property
     def ending(self) -> Ending:
         """With free qubits at 0."""
-        return self.paths.ending(self.one_input)
+        return self.paths.ending(self.one_input, self.is_selected)
 
     @cached_property
     def broken_assertions(self) -> Ending | None:

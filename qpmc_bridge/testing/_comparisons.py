@@ -10,7 +10,7 @@ from qpmc_bridge.api.loaded_program import LoadedProgram
 from qpmc_bridge.api.options import Limits, MethodName, Param
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.inputs import Selection, items_of
-from qpmc_bridge.checker.questions import equivalence, pairing, targets
+from qpmc_bridge.checker.questions import equivalence, pairing, post_selection, targets
 from qpmc_bridge.checker.questions.namesakes import Lineup, Pair, lined_up
 from qpmc_bridge.checker.questions.pairing import Pairing
 from qpmc_bridge.checker.results.result import Result
@@ -75,6 +75,7 @@ def assert_implements(
     *,
     inputs: Selection | None = None,
     outputs: Selection | None = None,
+    given: str | None = None,
     pair: Pair | None = None,
     measure_all: bool = False,
     param: Param | Literal["random"] = None,
@@ -94,6 +95,8 @@ def assert_implements(
             significant. A circuit or a framework's object meets them with its own first qubit first.
         inputs: The default is all qubits, or none for a state. The others start at zero.
         outputs: The default is `inputs`.
+        given: A condition on the source's final bits. Only the runs that end with it true count, and it must be equally
+            likely for every input.
         pair: As for `qpmc_bridge.equivalent`, where the target is a circuit and no qubits are listed.
         noise: For the source alone.
         tolerance: The most by which the outputs may differ, in trace distance.
@@ -106,6 +109,7 @@ def assert_implements(
         return LoadedProgram(
             document,
             param=values,
+            given=given if is_source else None,
             noise=noise if is_source else None,
             measure_all=measure_all,
             order=order,
@@ -163,9 +167,8 @@ def _compared(
             f"the program is taken from {len(side.inputs.free)} qubits to {len(side.outputs)}, but the target goes "
             f"from {len(wanted.inputs.free)} to {len(wanted.outputs)}; name the qubits with inputs= and outputs="
         )
-    return equivalence.compare(
-        side, wanted, f"{program.qmc.name} implements {wanted.qmc.name}", program.requests
-    )
+    compare = post_selection.compare if program.is_selected else equivalence.compare
+    return compare(side, wanted, f"{program.qmc.name} implements {wanted.qmc.name}", program.requests)
 
 
 def _is_single_precision(target: object) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 from qpmc_bridge import limits
 from qpmc_bridge.api import checking, progress_bar
 from qpmc_bridge.api.options import Input, Limits, MethodName, Param
+from qpmc_bridge.checker.chain.inputs import Selection
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.questions import judging
 from qpmc_bridge.checker.results.outcomes import Outcomes, key_of, unrounded
@@ -25,6 +26,8 @@ def assert_outcomes(
     source: object,
     expected: Mapping[Any, float],
     *,
+    given: str | None = None,
+    bits: Selection | None = None,
     input: Input = None,
     measure_all: bool = False,
     param: Param = None,
@@ -48,6 +51,8 @@ def assert_outcomes(
     allowed = or_default(tolerance)
     found = checking.outcomes(
         source,
+        given=given,
+        bits=bits,
         input=input,
         measure_all=measure_all,
         param=param,
@@ -90,6 +95,7 @@ def assert_counts(
     counts: Mapping[Any, int],
     *,
     significance: float = 1e-3,
+    bits: Selection | None = None,
     input: Input = None,
     measure_all: bool = False,
     param: Param = None,
@@ -118,6 +124,7 @@ def assert_counts(
         raise BridgeError(f"the significance must lie between 0 and 1, not {significance}")
     found = checking.outcomes(
         source,
+        bits=bits,
         input=input,
         measure_all=measure_all,
         param=param,
@@ -182,5 +189,5 @@ def _no_outcome(key: object, found: Outcomes) -> str:
     cause = f"the key {key!r} is too {'short' if len(digits) < len(found.bits) else 'long'}"
     cause += f": an outcome has a digit for each of the bits {bits}"
     if len(digits) < len(found.bits):
-        cause += "; if each register was counted apart, join them first, as SamplerV2's join_data does"
+        cause += "; if each register was counted apart, name it with bits=, or join them as SamplerV2's join_data does"
     return cause

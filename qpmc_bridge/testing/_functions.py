@@ -101,7 +101,7 @@ def _named(
     if set(first) == set(named):
         return {name: named[name] for name in first}
     for parameter, name in zip(first, named, strict=False):
-        if parameter != name and parameter in named:
+        if parameter != name and (parameter in named or name in parameters):
             warn(f"the function takes its inputs by position, so its '{parameter}' is the input '{name}'")
     return named
 

@@ -89,3 +89,7 @@ def test_some_parameters_may_have_values():
     pair = one_qubit(("rz", T), ("rx", u)), one_qubit(("rz", T), ("rx", 0.5))
     assert equivalent(*pair, param={"u": 0.5})
     assert not equivalent(*pair)
+
+
+def test_a_huge_coefficient_does_not_swallow_a_small_one():
+    assert not equivalent(one_qubit(("rz", 1e7 * T), ("rz", 5e-8 * T), ("rz", -1e7 * T)), QuantumCircuit(1))

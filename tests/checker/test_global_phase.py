@@ -78,3 +78,11 @@ def test_an_ancilla_that_is_left_flipped_has_no_phase():
     circuit.x(1)
     with pytest.raises(BridgeError, match="do not end at zero"):
         equivalent(circuit, QuantumCircuit(1), ancillas=[1], global_phase=True)
+
+
+@pytest.mark.parametrize("options", [{"qubits": [0]}, {"qubits": [0], "ancillas": [1]}])
+def test_a_qubit_that_does_not_count_must_end_wholly_at_zero(options):
+    circuit = QuantumCircuit(2)
+    circuit.z(1), circuit.ry(1, 1)
+    with pytest.raises(BridgeError, match="do not end at zero"):
+        equivalent(circuit, QuantumCircuit(2), global_phase=True, **options)

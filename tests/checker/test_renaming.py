@@ -120,3 +120,11 @@ def test_ancillas_and_outputs_take_their_partners_along():
         equivalent(circuit, shuffled(other, 5), pair="find", qubits=[0, 1, 2])
     with pytest.raises(BridgeError, match="leave their partners to be found"):
         equivalent(circuit, other, pair="find", qubits={0: 1})
+
+
+def test_the_pairing_has_the_qubits_that_measure_all_measured():
+    circuit = layered(3, 12, 1)
+    swapped = circuit.copy()
+    swapped.swap(0, 1)
+    pairing = equivalent(circuit, swapped, pair="find", measure_all=True).pairing
+    assert pairing.outputs == {"q[0]": "q[1]", "q[1]": "q[0]", "q[2]": "q[2]"}

@@ -75,3 +75,9 @@ def test_a_capped_retry_on_one_of_many_entangled_qubits():
     chances = {k: 0.5 ** min(k + 1, 16) for k in range(17)}
     wanted = sum(chance * math.sin(0.15 * k) ** 2 for k, chance in chances.items())
     assert probability(program, "c[0] != c[39]", method="network") == pytest.approx(wanted, abs=1e-12)
+
+
+def test_a_repeated_branch_of_one_step():
+    start = "qubit r; bit m; bit n; h r; m = measure r; h r; n = measure r; bit[40] c; "
+    program = GHZ + start + "if (n) { x q[0]; } if (m) { if (n) { x q[0]; } } c = measure q;"
+    assert probability(program, "c[0] != c[1]", method="network") == pytest.approx(1 / 4)

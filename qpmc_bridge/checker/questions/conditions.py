@@ -3,14 +3,13 @@
 from qpmc_bridge.backend import qctl
 from qpmc_bridge.checker import intervals, progress
 from qpmc_bridge.checker.chain.inputs import Inputs
-from qpmc_bridge.checker.questions import judging
+from qpmc_bridge.checker.questions import judging, post_selection
 from qpmc_bridge.checker.questions.path_formulas import PathChecker
 from qpmc_bridge.checker.requests import all_reasons
 from qpmc_bridge.checker.results.result import Result
 from qpmc_bridge.checker.thresholds import SMALLEST
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr
-from qpmc_bridge.errors import BridgeError
 
 
 def probability(
@@ -30,13 +29,9 @@ def probability(
         condition = answers[1].answer.interval
         if not condition.low > 0:
             judging.require_accurate("the probability of `given`", condition, paths.tolerance, reasons)
-            raise BridgeError(
-                f"`given` never holds, or too rarely to tell: its probability is at most {condition.high:.1g}"
-            )
+        post_selection.require_possible(condition)
         found = intervals.ratio(found, condition).within(0, 1)
-        reasons.append(
-            f"`given` has probability {condition.value:.3g}, and dividing by that magnifies every error"
-        )
+        reasons.append(post_selection.magnified(condition))
     value = judging.require_accurate("the probability", found, paths.tolerance, reasons)
     method = ", ".join(dict.fromkeys(each.method for each in answers))
     return Result(text, inputs.describe(), None, value, None, method, (found.low, found.high), found.error)

@@ -14,7 +14,7 @@ from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.chain.unrolling import Unrolled, unrolled, up_to
 from qpmc_bridge.checker.intervals import ONE, Interval
 from qpmc_bridge.checker.methods.seam import Number
-from qpmc_bridge.checker.questions import judging
+from qpmc_bridge.checker.questions import judging, post_selection
 from qpmc_bridge.checker.requests import Answered, Requests, all_reasons
 from qpmc_bridge.checker.results.result import Result
 from qpmc_bridge.circuit import expressions as ex
@@ -23,8 +23,13 @@ from qpmc_bridge.circuit.gates import TOLERANCE
 from qpmc_bridge.errors import LimitError, Place, located, warn
 
 
-def expectation(terms: Sequence[Term], inputs: Inputs, requests: Requests, text: str) -> Result:
-    """The tolerance is relative to the sum of the terms' weights, where that is above 1."""
+def expectation(
+    terms: Sequence[Term], inputs: Inputs, requests: Requests, text: str, is_selected: bool = False
+) -> Result:
+    """The tolerance is relative to the sum of the terms' weights, where that is above 1.
+
+    With `is_selected`, the mean is over the runs that end.
+    """
     tolerance = requests.tolerance * max(sum(abs(term.weight) for term in terms), 1)
 
     def ask(some: Sequence[Term]) -> Answered[Number]:
@@ -41,10 +46,14 @@ def expectation(terms: Sequence[Term], inputs: Inputs, requests: Requests, text:
                 with progress.part(done / len(terms)):
                     answers.append(ask([term]))
         total = _sum([found.answer.interval for found in answers])
-        reasons = (line for found in answers for line in all_reasons(found, found.answer.reasons))
-        judging.require_accurate("the value", total, tolerance, dict.fromkeys(reasons))
+        reasons = [line for found in answers for line in all_reasons(found, found.answer.reasons)]
         ending = ask([Term(1, ())]).answer.interval
-    if ending.high < 1 - requests.tolerance:
+        if is_selected:
+            post_selection.require_possible(ending)
+            total = intervals.ratio(total, ending)
+            reasons.append(post_selection.magnified(ending))
+        judging.require_accurate("the value", total, tolerance, dict.fromkeys(reasons))
+    if ending.high < 1 - requests.tolerance and not is_selected:
         warn(
             f"the program ends only with probability {ending.value:.10g}, and other runs count as 0",
             Place(inputs.qmc.name),

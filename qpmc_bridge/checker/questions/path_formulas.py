@@ -13,7 +13,7 @@ from qpmc_bridge.checker.chain.goal import Goal
 from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.seam import Distribution, Extremes, Number
-from qpmc_bridge.checker.questions import judging, nested
+from qpmc_bridge.checker.questions import judging, nested, post_selection
 from qpmc_bridge.checker.requests import Answered, Requests, all_reasons
 from qpmc_bridge.checker.results.outcomes import Ending, outcomes_of
 from qpmc_bridge.circuit.expressions import Expr
@@ -80,10 +80,11 @@ class PathChecker:
     def distribution(self, inputs: Inputs) -> Answered[Distribution]:
         return self.requests.distribution(inputs)
 
-    def ending(self, inputs: Inputs) -> Ending:
+    def ending(self, inputs: Inputs, is_selected: bool = False) -> Ending:
+        """With `is_selected`, the probabilities are those among the runs that end."""
         with located(Place(self.qmc.name)):
             answered = self.distribution(inputs)
-            found = answered.answer
+            found = post_selection.normalised(answered.answer) if is_selected else answered.answer
             reasons = all_reasons(answered, found.reasons)
             if not found.error <= self.tolerance:
                 ends = Interval.around(found.termination, found.error).within(0, 1)

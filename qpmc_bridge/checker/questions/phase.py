@@ -20,7 +20,11 @@ def difference(sides: Sides, distance: float, requests: Requests) -> Interval:
     if any(has_symbols(side.qmc) for side in sides):
         raise LimitError("no method follows the global phase through free parameters")
     overlap, _, _ = requests.overlap(unitaries(*sides))
-    if abs(overlap.value) <= max(2 * overlap.error, 0.5):
+    # Equivalent programs overlap by at least 1 - distance^2, unless a qubit that does not count is away from zero.
+    least = 1 - overlap.error - distance**2 - min(requests.tolerance, 0.1)
+    if abs(overlap.value) <= max(2 * overlap.error, least) or len(sides[0].outputs) < len(
+        sides[0].inputs.free
+    ):
         raise LimitError(
             "the global phase has no meaning here, since qubits that do not count do not end at zero"
         )

@@ -134,13 +134,16 @@ def _find() -> str:
 def renaming_of(a: ComparedProgram, b: ComparedProgram) -> Renaming:
     inputs = sorted(zip(a.inputs.free, b.inputs.free, strict=True))
     outputs = sorted(zip(a.outputs, b.outputs, strict=True), key=lambda pair: pair[0].qubit)
+    qubits = [{qubit.name for qubit in side.qmc.qubits} for side in (a, b)]
+    bits = sorted((x, y) for (x, _), (y, _) in zip(a.bits, b.bits, strict=True))
+    measured = {x: y for x, y in bits if x in qubits[0] and y in qubits[1]}  # by `measure_all`
     first, second = (
         tuple(side.qmc.qubits[qubit].name for qubit in side.qmc.inputs if qubit not in side.inputs.free)
         for side in (a, b)
     )
     return Renaming(
         {a.qmc.qubits[x].name: b.qmc.qubits[y].name for x, y in inputs},
-        {x.name: y.name for x, y in outputs},
+        {x.name: y.name for x, y in outputs} | measured,
         (first, second),
     )
 

@@ -15,6 +15,7 @@ from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr, Variable
 
 _MOST_COPIES = 10_000
+_SHORTEST = 2  # steps of an attempt. With fewer, the loop would need more locations than the copies had.
 
 
 class _Retries(NamedTuple):
@@ -41,7 +42,7 @@ def with_retries_rolled_up(qmc: QMC) -> Loops:
             continue
         found = _in_a_row(loops, at) or _in_a_counted_loop(loops, at)
         has_first = found is not None and at - found.length >= end and _follows_an_attempt(loops, at, found)
-        if found is None or found.copies + has_first < 2:
+        if found is None or found.copies + has_first < 2 or found.length < _SHORTEST:
             commands += loops.commands[at]
             continue
         end = found.end

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -19,7 +20,8 @@ from qpmc_bridge.errors import Place, located
 _QUARTER = math.pi / 2
 _TOO_MANY = "too many rotations do not cancel"
 
-Unknowns = Mapping[str, float]  # a sum of free parameters, each with its coefficient
+# A sum of free parameters, each with its coefficient. These are exact, so that a large one cannot swallow a small one.
+Unknowns = Mapping[str, Fraction]
 _NONE: Unknowns = MappingProxyType({})
 
 
@@ -81,7 +83,10 @@ class Product:
     ) -> None:
         for local, share in decomposition.per_unit(symbolic, polarities):
             self._work.spend(14, _TOO_MANY)
-            unknowns = _scaled(symbolic.terms, -share if backwards else share)
+            unknowns = {
+                name: Fraction(-factor * share if backwards else factor * share)
+                for name, factor in symbolic.terms.items()
+            }
             self._merge(self.frame.pulled_back(local, wires), 0, unknowns, place)
 
     def _rotate(self, local: Pauli, angle: float, wires: Sequence[int], place: tuple[int, Place]) -> None:
@@ -101,7 +106,7 @@ class Product:
         self._zeros &= ~axis.xs
         axis = Pauli(axis.xs, axis.zs & ~self._zeros, axis.quarters)
         if pauli.is_negative(axis):
-            axis, angle, unknowns = axis.plain, -angle, _scaled(unknowns, -1)
+            axis, angle, unknowns = axis.plain, -angle, _negated(unknowns)
         if axis == pauli.IDENTITY:
             return
         places = [place]
@@ -128,8 +133,8 @@ class Product:
         return None
 
 
-def _scaled(unknowns: Unknowns, factor: float) -> Unknowns:
-    return {name: factor * coefficient for name, coefficient in unknowns.items()} if unknowns else _NONE
+def _negated(unknowns: Unknowns) -> Unknowns:
+    return {name: -coefficient for name, coefficient in unknowns.items()} if unknowns else _NONE
 
 
 def _sum(first: Unknowns, second: Unknowns) -> Unknowns:
@@ -139,6 +144,6 @@ def _sum(first: Unknowns, second: Unknowns) -> Unknowns:
     total = {**first, **second}
     for name in first.keys() & second.keys():
         total[name] = first[name] + second[name]
-        if abs(total[name]) <= SAME_COEFFICIENT * abs(first[name]):
+        if abs(float(total[name])) <= SAME_COEFFICIENT * min(abs(float(first[name])), 100):
             del total[name]
     return total
