@@ -1,5 +1,6 @@
 """The fewest faults, against trying every set of them, against Stim's searches, and in closed forms."""
 
+import contextlib
 import itertools
 import math
 import random
@@ -229,3 +230,16 @@ def test_a_faint_part_of_a_run_does_not_stand_for_a_faulty_run(faint, then):
     circuit.append(pauli_error([("X", 0.1), ("I", 0.9)]), [0])
     circuit.cry(then, 0, 1), circuit.measure(1, 0)
     assert fewest_faults(circuit, "c == 1").count == 1
+
+
+@pytest.mark.parametrize("method", ["dense", "stabilizer"])
+@pytest.mark.parametrize("is_guarded", [False, True])
+def test_a_fault_names_its_round_though_earlier_rounds_cannot_matter(method, is_guarded):
+    circuit, flip = QuantumCircuit(2, 2), pauli_error([("X", 0.1), ("I", 0.9)])
+    circuit.x(1)
+    with circuit.for_loop(range(3)):
+        circuit.reset(0), circuit.measure(1, 1)
+        with circuit.if_test((1, 1)) if is_guarded else contextlib.nullcontext():
+            circuit.append(flip, [0])
+    circuit.measure(0, 0)
+    assert [fault.earlier for fault in fewest_faults(circuit, "c[0] == 1", method=method).faults] == [2]

@@ -31,13 +31,11 @@ class Cures:
 
     def __init__(self, a: QMC, b: QMC, options: Options, asked: Sides | None, requests: Requests) -> None:
         self._a, self._b, self._options, self._asked, self._requests = a, b, options, asked, requests
-        self._may_round = True  # a cure may need a looser tolerance too, unless that alone would do
 
     def proved(self, distance: Interval) -> list[str]:
         found = within(distance)
-        if self._requests.forced:
+        if self._requests.forced or (found and distance.high < LOOSER_SLACKS[-1]):
             return found
-        self._may_round = not found
         if not found and distance.low < LOOSER_SLACKS[-1]:
             found += self._approximated()
         found += self._renamed()
@@ -97,7 +95,7 @@ class Cures:
         found = Comparison(*sides, self._requests, plan.CURE)
         if not found.holds:
             needed = judging.enough_tolerance(found.interval.high)
-            if not (needed and self._may_round and found.interval.high < LOOSER_SLACKS[-1]):
+            if not (needed and found.interval.high < LOOSER_SLACKS[-1]):
                 return ""
             truth, options = (
                 f"{truth}, within {found.interval.high:.2g}",

@@ -13,12 +13,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from qpmc_bridge import limits
-from qpmc_bridge.backend.qmc import IDENTITY, QMC, Factor, Operator
+from qpmc_bridge.backend.qmc import IDENTITY, QMC, Command, Factor, Operator
 from qpmc_bridge.checker.algebra import pauli
 from qpmc_bridge.checker.algebra.pauli import Pauli
 from qpmc_bridge.checker.chain import recognition
 from qpmc_bridge.checker.chain.inputs import Inputs
-from qpmc_bridge.checker.chain.operators import Kraus, qubits_of, reset_qubit
+from qpmc_bridge.checker.chain.operators import Kraus, measured_qubit, qubits_of, reset_qubit
 from qpmc_bridge.checker.chain.program import Exit, Move, Program, Rule
 from qpmc_bridge.checker.chain.states import State, States
 from qpmc_bridge.checker.methods.dense.preparation import prepared
@@ -74,6 +74,7 @@ class _Search:
     def __init__(self, program: Program, inputs: Inputs, work: Work) -> None:
         self._states, self._work = States(program), work
         self.count = 0
+        self._noisy = {command.place for command in inputs.qmc.commands if _is_noise(command)}
         ways = (way for command in inputs.qmc.commands for way in command.transitions)
         start = prepared(inputs)
         qubits = list(
@@ -134,8 +135,10 @@ class _Search:
         lengths = np.linalg.norm(vectors, axis=1)
         kept = np.flatnonzero(lengths > SURE_AMPLITUDE).tolist()
         histories = [runs.histories[row] for row in kept]
-        if way.noise:
-            histories = [_History(before, rule.places[0], *way.noise) for before in histories]
+        if way.noise or (
+            rule.places and rule.places[0] in self._noisy
+        ):  # noise that cannot matter is a pass too
+            histories = [_History(before, rule.places[0], *(way.noise or ([], None))) for before in histories]
         return _Runs(vectors[kept] / lengths[kept, None], histories), len(kept) < (
             lengths > NEARLY_ZERO
         ).sum()
@@ -164,6 +167,11 @@ class _Search:
         is_kept = np.linalg.norm(triangle[count:], axis=0) > NEARLY_ZERO
         is_kept[:count] = True
         return _Runs(vectors[order[is_kept]], [histories[row] for row in order[is_kept]])
+
+
+def _is_noise(command: Command) -> bool:
+    ways = command.transitions
+    return measured_qubit(command) is None if len(ways) > 1 else not _is_ideal(ways[0].kraus)
 
 
 def _is_ideal(kraus: Kraus) -> bool:

@@ -50,7 +50,9 @@ class Miter(Method):
                 break
             if not slack and self._is_brief and found.interval.high == 1:
                 continue  # with slack it was stuck already
-            attempt = _Attempt(Fronts(circuits, starts, slack, Work(self.budget)), self.tolerance)
+            attempt = _Attempt(
+                Fronts(circuits, starts, slack, Work(self.budget)), self.tolerance, self._is_brief
+            )
             is_exact = pair.is_exact and len(starts) == len(circuits.free)
             interval = attempt.interval if is_exact else Interval(0, 0, attempt.interval.high)
             if (
@@ -106,7 +108,7 @@ def partners_at_the_end(pair: Isometries, work: Work) -> dict[int, int]:
     circuits = Circuits(pair)
     fronts = Fronts(circuits, circuits.free, ROUNDED_BY_COMPILER, work)
     fronts.second.locked = frozenset(circuits.legs)
-    front = _Attempt(fronts, 1).clean
+    front = _Attempt(fronts, 1, is_brief=work.budget < limits.value("work") / 4).clean
     ends = {leg: end for end, leg in circuits.leg_at_the_end.items()}
     legs = [sorted(piece.legs, reverse=True) for piece in front.pieces.values() if len(piece.legs) == 2]
     return {ends[x]: ~ends[y] for x, y in legs}
@@ -115,7 +117,8 @@ def partners_at_the_end(pair: Isometries, work: Work) -> dict[int, int]:
 class _Attempt:
     """The first front goes as far as it can, then the second. Between them, pieces may grow within a small budget."""
 
-    def __init__(self, fronts: Fronts, tolerance: float) -> None:
+    def __init__(self, fronts: Fronts, tolerance: float, is_brief: bool = False) -> None:
+        self._per_step = _PER_STEP / 6 if is_brief else _PER_STEP
         self.fronts = fronts
         self.interval = UNKNOWN
         self._legs: list[int] = []
@@ -135,7 +138,7 @@ class _Attempt:
     def _run(self) -> None:
         fronts, work = self.fronts, self.fronts.work
         allowance, steps = work.budget * _SHARE_WHEN_STUCK, fronts.left
-        work.budget += _PER_STEP * steps
+        work.budget += self._per_step * steps
         spent, left = 0.0, steps  # when the first front last had simple pieces
         while fronts.left:
             options = detours.advance(fronts, fronts.first)
@@ -148,7 +151,7 @@ class _Attempt:
             if not fronts.second.cost:
                 self._clean_end = dict(fronts.second.position)
             options = [option for option in options if detours.still_applies(fronts, option)]
-            if not options or work.spent - spent > allowance + _PER_STEP * (left - fronts.left):
+            if not options or work.spent - spent > allowance + self._per_step * (left - fronts.left):
                 return
             best = min(options, key=lambda option: option.score)
             for move in best.moves:

@@ -185,11 +185,11 @@ def _fault(line: Unrolled, noise: Noise, qubits: list[int], value: int) -> Fault
     """A value has the bits of the way, then the X errors, and then the Z errors."""
     errors, width = value >> len(noise.results), len(qubits)
     before = itertools.takewhile(lambda operation: operation is not noise, line.operations)
-    # The branches of one round exclude each other, but a later round runs only if the earlier ones did.
+    # The branches of one round exclude each other.
     earlier = sum(
         isinstance(each, Noise)
         and each.place == noise.place
-        and ex.all_of(each.guard, noise.guard) is noise.guard
+        and ex.all_of(each.guard, noise.guard) is not ex.FALSE
         for each in before
     )
     return recognition.fault(
