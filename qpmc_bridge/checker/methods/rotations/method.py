@@ -10,6 +10,8 @@ from qpmc_bridge.checker.algebra import pauli
 from qpmc_bridge.checker.algebra.pauli import Pauli
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.isometries import Isometries, Isometry, isometries
+from qpmc_bridge.checker.chain.unrolling import unrolled
+from qpmc_bridge.checker.chain.unrouting import is_dynamic
 from qpmc_bridge.checker.intervals import UNKNOWN, Interval
 from qpmc_bridge.checker.methods.rotations.product import Left, Product
 from qpmc_bridge.checker.methods.rotations.tidying import tidied
@@ -36,7 +38,9 @@ class Rotations(Method):
             found = Distance(
                 UNKNOWN, [f"{refusal.place.describe()}: {refusal.cause}" if refusal.place else refusal.cause]
             )
-        if found.interval.low <= self.tolerance < found.interval.high and self.budget >= limits.value("work"):
+        is_static = not any(is_dynamic(unrolled(side.qmc).operations) for side in (a, b))
+        is_open = found.interval.low <= self.tolerance < found.interval.high
+        if is_open and is_static and self.budget >= limits.value("work"):
             with contextlib.suppress(LimitError):
                 tidy, error = tidied(pair)
                 if _entangling_gates(tidy) < _entangling_gates(pair):
