@@ -22,7 +22,6 @@ from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.chain.summaries import rewriting
 from qpmc_bridge.checker.chain.summaries.chain import NEVER_LEAVES, TRIES_AGAIN, Count, SummarisedChain
 from qpmc_bridge.checker.chain.summaries.channels import Outcome
-from qpmc_bridge.checker.chain.summaries.loops import Loops
 from qpmc_bridge.checker.chain.summaries.rewriting import Rewriting
 from qpmc_bridge.checker.chain.summaries.written_out import with_retries_rolled_up
 from qpmc_bridge.checker.chain.unrolling import unrolled
@@ -87,8 +86,6 @@ class Summary:
 class Summaries:
     """Makes each summary once. It solves a loop alone by the dense method, and asks `probability` about one round."""
 
-    allows_caps = True
-
     def __init__(self, probability: Callable[[Goal, Inputs], Interval]) -> None:
         self.probability = probability
         self._loops = functools.cache(with_retries_rolled_up)
@@ -114,6 +111,9 @@ class Summaries:
         if isinstance(found := self._known[key], LimitError):
             raise LimitError(found.cause, found.place)
         return found
+
+    def may_run_out(self, again: Goal, inputs: Inputs) -> bool:
+        return True
 
     def outcomes(self, inputs: Inputs, kept: Sequence[Variable]) -> tuple[list[Outcome], float]:
         outcomes, error = Dense(TOLERANCE, limits.value("work")).outcomes(inputs, kept)
@@ -152,9 +152,21 @@ class Summaries:
 
 
 class _RoundsOnly:
-    """For counting faults, which a channel would hide, and for which no probability matters."""
+    """For counting faults, which a channel would hide, and for which no probability matters.
 
-    allows_caps = False  # faults could use up the rounds
+    With a `method`, running out of rounds is one fault. That is no more than it takes if each failed round takes one,
+    which the method must prove. With none, a loop never runs out.
+    """
+
+    def __init__(self, method: Method | None) -> None:
+        self._method = method
+        self.has_caps = False
+
+    def may_run_out(self, again: Goal, inputs: Inputs) -> bool:
+        self.has_caps = True
+        if self._method and self._method.fewest_faults(again, inputs, 0).least < 1:
+            raise LimitError("a round can fail with no fault")
+        return self._method is not None
 
     def outcomes(self, inputs: Inputs, kept: Sequence[Variable]) -> tuple[list[Outcome], float]:
         raise LimitError("a channel has no faults")
@@ -241,13 +253,23 @@ class OnSummaries(Method):
     def fewest_faults(self, goal: Goal, inputs: Inputs, enough: float) -> FaultCount:
         """A fault in a round that is tried again leaves no trace, so only the round that leaves counts."""
 
-        def summarised() -> FaultCount:
-            wanted = goal.accept.variables
-            chain, location = Rewriting(
-                Loops(inputs.qmc), wanted, _RoundsOnly(), prefers_rounds=True
-            ).finished()
-            summary = Summary(inputs.qmc, chain, location)
+        def counted(solver: _RoundsOnly) -> FaultCount:
+            rewriting = Rewriting(
+                with_retries_rolled_up(inputs.qmc), goal.accept.variables, solver, prefers_rounds=True
+            )
+            summary = Summary(inputs.qmc, *rewriting.finished())
             return self.method.fewest_faults(summary.goal(goal), summary.inputs(inputs), enough)
+
+        def summarised() -> FaultCount:
+            found = counted(never_running_out := _RoundsOnly(None))
+            if not never_running_out.has_caps:
+                return found
+            least = counted(_RoundsOnly(self.method)).least
+            if least >= found.least:
+                return found
+            return FaultCount(
+                least, None, ["fewer faults may do by using up the rounds of a loop with a cap"]
+            )
 
         return self._either([inputs.qmc], lambda: self.method.fewest_faults(goal, inputs, enough), summarised)
 

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import stim
 from qiskit import QuantumCircuit
+from qiskit.circuit.classical import expr
 from qiskit_aer.noise import pauli_error
 
 from qpmc_bridge import BridgeError, BridgeWarning, LimitError, fewest_faults, probability
@@ -243,3 +244,41 @@ def test_a_fault_names_its_round_though_earlier_rounds_cannot_matter(method, is_
             circuit.append(flip, [0])
     circuit.measure(0, 0)
     assert [fault.earlier for fault in fewest_faults(circuit, "c[0] == 1", method=method).faults] == [2]
+
+
+def checked_copy(tries, form, spectators):
+    """Two checks must agree with the data. One fault fails a round, and it takes three to pass a wrong one."""
+    circuit, flip = QuantumCircuit(3 + spectators, 3), pauli_error([("X", 0.1), ("I", 0.9)])
+    seen = expr.logic_or(circuit.clbits[1], circuit.clbits[2])
+
+    def attempt():
+        circuit.reset([0, 1, 2]), circuit.append(flip, [0]), circuit.cx(0, [1, 2])
+        circuit.z([0] * 200)  # a long body stays a loop
+        circuit.append(flip, [1]), circuit.append(flip, [2]), circuit.measure([1, 2], [1, 2])
+
+    circuit.h(range(3, 3 + spectators)) if spectators else None
+    if form == "break":
+        with circuit.for_loop(range(tries)):
+            attempt()
+            with circuit.if_test(expr.logic_not(seen)):
+                circuit.break_loop()
+    else:
+        attempt()
+        for _ in range(tries - 1):
+            with circuit.if_test(seen):
+                attempt()
+    circuit.measure(0, 0)
+    return circuit
+
+
+@pytest.mark.parametrize("form", ["break", "written out"])
+@pytest.mark.parametrize("tries", [2, 3, 5])
+def test_faults_in_a_retry_with_a_cap(form, tries):
+    assert fewest_faults(checked_copy(tries, form, 0), "c[0] == 1", method="dense").count == min(tries, 3)
+    wide = checked_copy(tries, form, 40)
+    assert fewest_faults(wide, "c == 1").count == 3
+    assert_tolerates(wide, 1, "c[0] == 1")
+    try:
+        assert fewest_faults(wide, "c[0] == 1").count == min(tries, 3)
+    except LimitError as refusal:
+        assert refusal.interval[0] == 2  # noqa: PT017

@@ -40,6 +40,9 @@ def tolerates(count: int, text: str, goal: Expr, inputs: Inputs, requests: Reque
 def _undecided(text: str, answered: Answered[FaultCount]) -> LimitError:
     least, _, reasons = answered.answer
     known = f"undecided: it takes at least {least} faults to lead to {text}, and no more is proved"
-    refusal = LimitError("\n  ".join([known, *all_reasons(answered, reasons)]))
+    lines = list(dict.fromkeys(all_reasons(answered, reasons)))
+    refusal = LimitError(
+        "\n  ".join([known, *lines] if least else ["undecided: no method can count the faults", *lines])
+    )
     refusal.interval = least, math.inf
     return refusal

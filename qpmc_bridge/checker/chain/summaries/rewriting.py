@@ -37,7 +37,9 @@ _LOST, _AGAIN = 2**80, 2**80 + 1
 class Solver(Protocol):
     """The requests that a summary needs, each about one loop alone."""
 
-    allows_caps: bool
+    def may_run_out(self, again: Goal, inputs: Inputs) -> bool:
+        """Whether the summary of a loop with a cap is to have the runs that use up its rounds."""
+        ...
 
     def outcomes(self, inputs: Inputs, kept: Sequence[Variable]) -> tuple[list[Outcome], float]: ...
 
@@ -245,7 +247,7 @@ class Rewriting:
         read, variables = excerpt.needs(kept)
         values = {v: value for v in variables if (value := loops.value_on_entry(loop, v)) is not None}
         carried = [variable for variable in loops.written(loop) if variable in variables]
-        if read or len(values) < len(variables) or len(carried) > self._solver.allows_caps:
+        if read or len(values) < len(variables) or len(carried) > 1:
             raise LimitError("a round does not start afresh")
         cap = fresh_starts.cap_of(excerpt, values, carried[0], kept) if carried else None
         chain = excerpt.chain(values)
@@ -259,6 +261,7 @@ class Rewriting:
         else:
             leaving = self._solver.probability(Goal(ex.less(excerpt.again, chain.location)), inputs)
         rounds, last_share = fresh_starts.weights(leaving, cap)
+        may_run_out = cap and self._solver.may_run_out(Goal(ex.equal(chain.location, excerpt.again)), inputs)
 
         first = None if cap else fresh_starts.first_attempt(loops, loop)
         if first is None:
@@ -280,7 +283,7 @@ class Rewriting:
         self._notes[entry - 2] = Note(rounds, error=2 * last_share.error * rounds.high)
         steps = _Steps(self._commands, entry - 2, loops.commands[loop.head][0].place)
         steps.add(Transition(0))
-        if cap:
+        if cap and may_run_out:
             last = ((cap.counter, ex.const(cap.last_value)),)
             steps.add(
                 Transition(0, weight=1 - last_share.value),

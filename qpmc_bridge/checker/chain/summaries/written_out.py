@@ -180,11 +180,12 @@ def _as_a_loop(loops: Loops, retries: _Retries, start: int, counter: Variable) -
     """At `start`: set the counter, run the branch, test, and count."""
     test, length, _, end, updates = retries
     _, has_failed, _, place = _entering(loops, retries)
-    shift, last = start - test, start + length + 1
+    first = start if start + length <= test else test + 1  # the copy that runs first has the right places
+    shift, last = start + 1 - first, start + length + 1
     goes_on = ex.all_of(has_failed, ex.less(counter, counter.high - 1))
     body = [
         Command(at + shift, guard, tuple(way._replace(target=way.target + shift) for way in ways), own)
-        for location in range(test + 1, test + 1 + length)
+        for location in range(first, first + length)
         for at, guard, ways, own in loops.commands[location]
     ]
     return [
