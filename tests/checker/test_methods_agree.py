@@ -6,6 +6,9 @@ import random
 from collections import Counter
 
 import pytest
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import DensityMatrix
+from qiskit_aer.noise import amplitude_damping_error
 
 from qpmc_bridge import LimitError, check, equivalent, expectation, outcomes
 from tests.random_structured import Generator, mutated, rewritten
@@ -152,3 +155,13 @@ def test_distances(method, kind, share):
     print(verdicts)
     assert verdicts[False]
     assert verdicts[True] + verdicts[False] > share * CASES
+
+
+def test_noise_from_the_first_gate_on_agrees_with_qiskits_density_matrix():
+    circuit, error = QuantumCircuit(7), amplitude_damping_error(0.02)
+    for layer in range(12):
+        for qubit in range(7):
+            circuit.rz(layer, qubit), circuit.append(error, [qubit]), circuit.ry(0.3 + qubit, qubit)
+        circuit.cx(range(layer % 2, 6, 2), range(1 + layer % 2, 7, 2))
+    wanted = DensityMatrix(circuit).probabilities_dict()
+    assert outcomes(circuit, measure_all=True, method="dense") == pytest.approx(wanted, abs=1e-12)

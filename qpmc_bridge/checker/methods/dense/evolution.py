@@ -21,12 +21,15 @@ from qpmc_bridge.circuit.gates import Gate, Matrix
 _WIDEST_PRODUCT = 3  # qubits
 _WIDEST_SUPEROPERATOR = 3
 _MUCH_NOISE = 24  # channels ahead, after which a density matrix will have its full rank
+_NOISE_FOR_EACH = 10  # channels on each qubit, for which a density matrix is made at once
 _MOST_MIXED = 13  # axes
 
 
 def evolve(ensemble: Ensemble, channels: Sequence[Kraus]) -> Ensemble:
     run = _Run(ensemble)
     noise_ahead = sum(len(kraus) > 1 and reset_qubit(kraus) is None for kraus in channels)
+    if noise_ahead > _MUCH_NOISE:
+        _mix_at_once(ensemble, channels, noise_ahead)
     for kraus in channels:
         run.is_noisy = noise_ahead > _MUCH_NOISE
         if len(kraus) == 1:
@@ -41,6 +44,24 @@ def evolve(ensemble: Ensemble, channels: Sequence[Kraus]) -> Ensemble:
         if not len(run.ensemble):
             break
     return run.finish()
+
+
+def _mix_at_once(ensemble: Ensemble, channels: Sequence[Kraus], noise: int) -> None:
+    """Under noise that will fill a density matrix, it is cheaper to start with one than to grow it branch by branch."""
+    gates = (factor for kraus in channels if len(kraus) == 1 for factor in kraus[0])
+    superposed = {qubit for gate in gates if not _as_function(gate.gate) for qubit in gate.targets}
+    width = len(superposed.union(ensemble.axes))
+    if (
+        len(ensemble) == 1
+        and not ensemble.stays_factored
+        and superposed >= set(qubits_of(operator for kraus in channels for operator in kraus))
+        and not any(reset_qubit(kraus) is not None for kraus in channels)
+        and width <= _MOST_MIXED
+        and noise > _NOISE_FOR_EACH * width
+        and 48 << 2 * width < limits.value("memory")
+    ):
+        ensemble.activate(sorted(superposed), may_factor=False)
+        ensemble.densify()
 
 
 def _split_by(kraus: Kraus, whole: Ensemble) -> Ensemble:
