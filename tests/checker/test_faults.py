@@ -282,3 +282,8 @@ def test_faults_in_a_retry_with_a_cap(form, tries):
         assert fewest_faults(wide, "c[0] == 1").count == min(tries, 3)
     except LimitError as refusal:
         assert refusal.interval[0] == 2  # noqa: PT017
+
+
+def test_using_up_very_many_rounds_is_still_possible():
+    with pytest.raises(LimitError, match="at least 2"):
+        fewest_faults(checked_copy(1200, "break", 0), "c[1] == 1", method="stabilizer")

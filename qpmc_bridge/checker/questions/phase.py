@@ -26,7 +26,7 @@ def difference(sides: Sides, distance: float, requests: Requests) -> Interval:
         sides[0].inputs.free
     ):
         raise LimitError(
-            "the global phase has no meaning here, since qubits that do not count do not end at zero"
+            "the global phase has no meaning here, since qubits that do not count do not end at zero for every input"
         )
     error = math.asin(overlap.error / abs(overlap.value))
     if overlap.is_of_one_input and sides[0].inputs.free:

@@ -44,6 +44,9 @@ def compare(side: ComparedProgram, target: ComparedProgram, claim: str, requests
     """
     zeros = Inputs(side.qmc, [], {"": 1}, [])
     chance = requests.probability(the_end(side.qmc, frozenset()), zeros).answer.interval
+    if side.inputs.free and not chance.low > 0:
+        cause = "`given` must be equally likely for every input, but from zeros it holds never, or too rarely to tell"
+        raise BridgeError(cause, Place(side.qmc.name))
     require_possible(chance, Place(side.qmc.name))
     stricter = Requests(requests.tolerance * chance.value, requests.forced)
     result = equivalence.compare(

@@ -17,7 +17,7 @@ from qpmc_bridge.checker.chain import unrolling
 from qpmc_bridge.checker.chain.summaries.loops import Loop, Loops
 from qpmc_bridge.checker.chain.summaries.rounds import Excerpt, meaning
 from qpmc_bridge.checker.intervals import Interval
-from qpmc_bridge.checker.thresholds import UNIT
+from qpmc_bridge.checker.thresholds import FAINTEST_RUN, UNIT
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.errors import LimitError
@@ -103,11 +103,14 @@ def weights(leaving: Interval, cap: Cap | None) -> tuple[Interval, Interval]:
         if cap is None:
             return 1 / p, 0.0
         reaching = [(1 - p) ** done for done in range(cap.rounds)]
-        return math.fsum(reaching), reaching[-1] / math.fsum(reaching)
+        share = reaching[-1] / math.fsum(reaching)
+        return math.fsum(reaching), max(
+            share, FAINTEST_RUN
+        ) if p < 1 else share  # what can happen must not round to 0
 
     if cap is None and not leaving.low > leaving.value / 2:
         raise LimitError(f"a round leaves with a probability in {leaving}, which may be 0")
     rounds, share = zip(*map(at, reversed(leaving)), strict=True)  # both fall as p grows
     return Interval(*rounds).plus(
         Interval.around(0, 4 * UNIT * rounds[1] * (cap.rounds if cap else 1))
-    ), Interval(*share)
+    ), Interval(*share).plus(Interval.around(0, FAINTEST_RUN if cap else 0))
