@@ -43,9 +43,8 @@ class Rotations(Method):
         if is_open and is_static and self.budget >= limits.value("work"):
             with contextlib.suppress(LimitError):
                 tidy, error = tidied(pair)
-                if _entangling_gates(tidy) < _entangling_gates(pair):
-                    interval = self._distance(tidy).interval.plus(Interval.around(0, error)).within(0, 1)
-                    found.interval = found.interval.narrowed_by(interval, self.tolerance)
+                interval = self._distance(tidy).interval.plus(Interval.around(0, error)).within(0, 1)
+                found.interval = found.interval.narrowed_by(interval, self.tolerance)
         return found
 
     def _distance(self, pair: Isometries) -> Distance:
@@ -130,10 +129,6 @@ def from_the_outputs(a: Isometry, b: Isometry, side_of_a: int, work: Work) -> tu
     product.run(a.gates, own, side_of_a, backwards=True)
     product.run(b.gates, other, 1 - side_of_a, backwards=False)
     return product, other
-
-
-def _entangling_gates(pair: Isometries) -> int:
-    return sum(len(gate.qubits) > 1 for side in pair.sides for gate in side.gates)
 
 
 def _ancillas(isometry: Isometry) -> int:
