@@ -17,7 +17,7 @@ from qpmc_bridge.checker.chain import unrolling
 from qpmc_bridge.checker.chain.summaries.loops import Loop, Loops
 from qpmc_bridge.checker.chain.summaries.rounds import Excerpt, meaning
 from qpmc_bridge.checker.intervals import Interval
-from qpmc_bridge.checker.thresholds import FAINTEST_RUN, UNIT
+from qpmc_bridge.checker.thresholds import SMALLEST, UNIT
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.errors import LimitError
@@ -105,7 +105,7 @@ def weights(leaving: Interval, cap: Cap | None) -> tuple[Interval, Interval]:
         reaching = [(1 - p) ** done for done in range(cap.rounds)]
         share = reaching[-1] / math.fsum(reaching)
         return math.fsum(reaching), max(
-            share, FAINTEST_RUN
+            share, SMALLEST
         ) if p < 1 else share  # what can happen must not round to 0
 
     if cap is None and not leaving.low > leaving.value / 2:
@@ -113,4 +113,4 @@ def weights(leaving: Interval, cap: Cap | None) -> tuple[Interval, Interval]:
     rounds, share = zip(*map(at, reversed(leaving)), strict=True)  # both fall as p grows
     return Interval(*rounds).plus(
         Interval.around(0, 4 * UNIT * rounds[1] * (cap.rounds if cap else 1))
-    ), Interval(*share).plus(Interval.around(0, FAINTEST_RUN if cap else 0))
+    ), Interval(*share).plus(Interval.around(0, SMALLEST if cap else 0))
