@@ -68,7 +68,7 @@ def test_a_sequence_names_the_parameters_of_both_compared_programs():
         (qasm("input float t;"), np.ones(1), "give them by name"),
         (ansatz(), "random", "only for comparing two circuits"),
         (ansatz(), "abcdefghijklm", "must map names to values"),
-        (ansatz(), None, r'equivalent\(..., param="random"\) or --param random compares'),
+        (ansatz(), None, "only a comparison of two circuits"),
     ],
     ids=range(10),
 )
