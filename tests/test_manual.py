@@ -4,9 +4,11 @@ import doctest
 import os
 import re
 import runpy
+import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -56,7 +58,7 @@ def test_page(page):
             assert not doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(case, clear_globs=False).failed
             names = case.globs
         else:
-            assert (language, page.name) == ("sh", "README.md")
+            assert (language, page.name) in [("sh", "README.md"), ("sh", "tutorial.md")]
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", re.sub("`.*?`", "", text)):
         linked = (page.parent / target if target else page).read_text("utf-8")
         assert not anchor or anchor in [
@@ -70,6 +72,22 @@ def test_each_recipe_is_short_and_stands_alone(workplace):
     ):
         assert len(recipe.splitlines()) <= 10
         exec(recipe, {})
+
+
+def test_the_tutorial_activates_its_environment_and_installs_what_the_manual_uses():
+    (commands,) = re.findall(
+        r"^```sh\n(.*?)^```", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.M | re.S
+    )
+    create, activate, install = map(shlex.split, commands.splitlines())
+    assert activate == ["source", f"{create[-1]}/bin/activate"]
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["optional-dependencies"]
+
+    def packages(requirement):
+        if own := re.fullmatch(r"(?:\.|qpmc-bridge)\[(.*)\]", requirement):
+            return {name for extra in own[1].split(",") for each in extras[extra] for name in packages(each)}
+        return {requirement.partition(">")[0]}
+
+    assert set().union(*map(packages, install[2:])) >= {"qiskit", "qiskit-aer", "cirq-core", "stim", "pytest"}
 
 
 @pytest.mark.parametrize(
