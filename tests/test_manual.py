@@ -66,12 +66,19 @@ def test_page(page):
         ]
 
 
-def test_each_recipe_is_short_and_stands_alone(workplace):
-    for recipe in re.findall(
-        r"^```python\n(.*?)^```", (ROOT / "docs/cookbook.md").read_text("utf-8"), re.M | re.S
-    ):
-        assert len(recipe.splitlines()) <= 10
-        exec(recipe, {})
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        pytest.param(recipe, id=section.partition("\n")[0])
+        for section in (ROOT / "docs/cookbook.md").read_text("utf-8").split("\n## ")
+        for recipe in re.findall(r"^```python\n(.*?)^```", section, re.M | re.S)
+    ],
+)
+def test_each_recipe_is_short_and_runs_in_an_empty_folder(recipe, tmp_path, monkeypatch):
+    assert len(recipe.splitlines()) <= 10
+    assert not re.search(r"^(from|import) (tests|examples|benchmarks)\b", recipe, re.M)
+    monkeypatch.chdir(tmp_path)
+    exec(recipe, {})
 
 
 def test_the_tutorial_activates_its_environment_and_installs_what_the_manual_uses():
