@@ -61,6 +61,8 @@ class Encoder:
         """Functions that all hold exactly where the condition does."""
         if condition.op == "and":
             return [function for part in condition.args for function in self.conjuncts(part)]
+        if condition.op == "not" and condition.args[0].op == "or":
+            return [each for part in condition.args[0].args for each in self.conjuncts(ex.negate(part))]
         if condition.op == "=" and not all(map(ex.is_truth_value, condition.args)):
             return self._same_bits(*condition.args)
         return [self.truth(condition)]
