@@ -17,10 +17,9 @@ from qpmc_bridge.backend.qmc import DONE, FAILED, Factor
 from qpmc_bridge.checker.chain import selection, size
 from qpmc_bridge.checker.chain.inputs import Inputs, Selection
 from qpmc_bridge.checker.chain.observable import Term
-from qpmc_bridge.checker.questions import conditions, fault_tolerance, formulas, means, triviality
+from qpmc_bridge.checker.questions import conditions, fault_tolerance, formulas, means, shots, triviality
 from qpmc_bridge.checker.questions.path_formulas import PathChecker
 from qpmc_bridge.checker.requests import Requests
-from qpmc_bridge.checker.results import outcomes
 from qpmc_bridge.checker.results.faults import FewestFaults
 from qpmc_bridge.checker.results.outcomes import Ending
 from qpmc_bridge.checker.results.result import Result
@@ -220,13 +219,10 @@ class LoadedProgram:
         """For a circuit that was loaded for counting."""
         return means.expected_counts(self._one_input_only(), self.requests)
 
-    def samples(self, shots: int, rng: np.random.Generator) -> NDArray[np.int8]:
+    def samples(self, count: int, rng: np.random.Generator) -> NDArray[np.int8]:
         """One row for each shot, whose columns are those of `Outcomes.bits`."""
-        found, place = self.ending.outcomes, Place(self.qmc.name)
-        if (lost := 1 - found.termination) > self.tolerance:
-            raise BridgeError(f"with probability {lost:.10g} a run does not end, and so gives no shot", place)
-        with located(place):
-            return outcomes.drawn(found, shots, rng)
+        with located(Place(self.qmc.name)):
+            return shots.drawn(self.one_input, count, rng, self.requests)
 
     def _one_input_only(self) -> Inputs:
         if self._for_values.free:

@@ -101,6 +101,11 @@ def _is_wide(shape: Shape) -> bool:
     return not shape.is_quick_densely
 
 
+def _is_wide_but_fits(shape: Shape) -> bool:
+    """Then a rival had little work, and deserves more if the dense method fails."""
+    return _is_wide(shape) and shape.fits_densely
+
+
 _STABILIZER = Attempt("stabilizer", "it declines at once unless all gates are Clifford gates", _is_wide)
 _DENSE = Attempt("dense", "it answers whatever fits in memory")
 
@@ -145,7 +150,17 @@ DISTRIBUTION = (
         "network", "a shallow circuit", lambda s: not (s.fits_densely or s.has_noise), share=8, is_rival=True
     ),
     _DENSE,
-    Attempt("mps", "many branches may not fit in memory", lambda s: _is_wide(s) and s.fits_densely),
+    Attempt("mps", "many branches may not fit in memory", _is_wide_but_fits),
+)
+
+SHOTS = (
+    _STABILIZER,
+    Attempt("mps", "a shot costs it little", lambda s: _is_wide(s) and not s.has_noise, is_rival=True),
+    Attempt("network", "any noise, and any number of loops", _is_wide, share=8, is_rival=True),
+    Attempt("mps", "a little noise adds few wires", lambda s: _is_wide(s) and s.has_noise, is_rival=True),
+    _DENSE,
+    Attempt("network", "few qubits may give too many results to list", _is_wide_but_fits, share=8),
+    Attempt("mps", "many branches may not fit in memory", _is_wide_but_fits),
 )
 
 DISTANCE = (

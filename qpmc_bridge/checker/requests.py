@@ -27,6 +27,7 @@ from qpmc_bridge.checker.methods.seam import (
     Method,
     Number,
     Overlap,
+    Sampling,
 )
 from qpmc_bridge.checker.plan import Attempt, Shape
 from qpmc_bridge.checker.results.outcomes import LookUp, Unlisted, has_its_digits
@@ -122,6 +123,14 @@ class Requests:
             return exact(key) if exact else found
 
         return better
+
+    def sampling(self, inputs: Inputs, shots: int) -> Answered[Sampling]:
+        def doubt(found: Sampling) -> float:
+            """No other method can help if some runs surely do not end."""
+            return 0 if 1 - found.termination.high > self.tolerance else found.distance
+
+        methods = self.methods(plan.SHOTS, Shape(inputs))
+        return first_good(methods, lambda method: method.sampling(inputs, shots), doubt, self.tolerance)
 
     def deviation(
         self, side: ComparedProgram, ideal: IdealMap, is_decided: Callable[[Interval], bool]

@@ -14,6 +14,7 @@ from qpmc_bridge.backend.qmc import QMC, Factor
 from qpmc_bridge.checker import intervals
 from qpmc_bridge.checker.chain import size, unrolling
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
+from qpmc_bridge.checker.chain.ends import Ends
 from qpmc_bridge.checker.chain.goal import Goal, the_end
 from qpmc_bridge.checker.chain.ideal_map import IdealMap
 from qpmc_bridge.checker.chain.inputs import Inputs
@@ -24,7 +25,7 @@ from qpmc_bridge.checker.chain.summaries.chain import NEVER_LEAVES, TRIES_AGAIN,
 from qpmc_bridge.checker.chain.summaries.channels import Outcome
 from qpmc_bridge.checker.chain.summaries.rewriting import Rewriting
 from qpmc_bridge.checker.chain.summaries.written_out import with_retries_rolled_up
-from qpmc_bridge.checker.chain.unrolling import unrolled
+from qpmc_bridge.checker.chain.unrolling import Noise, unrolled
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.dense.method import Dense
 from qpmc_bridge.checker.methods.seam import (
@@ -37,6 +38,7 @@ from qpmc_bridge.checker.methods.seam import (
     Method,
     Number,
     Overlap,
+    Sampling,
     Witness,
 )
 from qpmc_bridge.checker.results.outcomes import LookUp, Table
@@ -81,6 +83,15 @@ class Summary:
     def number(self, found: Interval, size: float = 1) -> Interval:
         """`size` is the most that the number can be, in magnitude."""
         return intervals.product(found, self.scale).plus(Interval.around(0, 2 * size * self.error))
+
+    def sampling(self, found: Sampling) -> Sampling:
+        """The runs of the line that end are distributed as the program's, so the scale mostly plays no part."""
+        line, error = unrolled(self.chain), found.error + 4 * self.error
+        if any(isinstance(operation, Noise) and not operation.is_noise for operation in line.operations):
+            error += 2 * self.scale.error / self.scale.low  # a toss makes up for it where a loop is skipped
+        always_ends = Ends.of(self.chain).done is line.kept
+        ending = Interval.around(1, 2 * self.error) if always_ends else self.number(found.termination)
+        return Sampling(found.batch, ending.within(0, 1), error, found.reasons or [_ROUGH])
 
 
 class Summaries:
@@ -242,6 +253,13 @@ class OnSummaries(Method):
             return Distribution(table, termination * scale.value, own, error, reasons or [_ROUGH])
 
         return self._either([inputs.qmc], lambda: self.method.distribution(inputs), summarised)
+
+    def sampling(self, inputs: Inputs, shots: int) -> Sampling:
+        def summarised() -> Sampling:
+            summary = self._summary_with_results(inputs.qmc)
+            return summary.sampling(self.method.sampling(summary.inputs(inputs), shots))
+
+        return self._either([inputs.qmc], lambda: self.method.sampling(inputs, shots), summarised)
 
     def looking_up(self, inputs: Inputs) -> LookUp:
         def summarised() -> LookUp:

@@ -12,6 +12,7 @@ UNIT = 2.0**-53  # the relative rounding of one number in double precision
 GATE_ROUNDING = 2 * UNIT  # how far one gate moves a unit vector: its entries round, and so does the product
 ROUNDED_GATE = 32 * UNIT  # a gate this close to a Clifford gate is that gate, as H and rz(pi/2) are
 SMALLEST = 1e-308  # below this a double loses digits
+FAINTEST_SHOT = 1e-250  # the squared length of one shot's tensor. Below it, entries that matter may vanish.
 SUMMED_ROUNDING = 1e-14  # of a sum of probabilities
 
 

@@ -3,6 +3,8 @@
 from qpmc_bridge import limits
 from qpmc_bridge.errors import LimitError, Place
 
+SHOTS_IN_A_BATCH = 1024  # the work limit holds for each batch, so that any number of shots can be drawn
+
 
 class Work:
     """A step is about a microsecond."""

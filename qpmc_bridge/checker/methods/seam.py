@@ -7,7 +7,10 @@ a LimitError with the reason. It never gives a verdict.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, NamedTuple
+
+import numpy as np
 
 from qpmc_bridge.backend.qmc import Failure
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
@@ -18,7 +21,7 @@ from qpmc_bridge.checker.chain.isometries import Isometries
 from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.results.faults import Fault
-from qpmc_bridge.checker.results.outcomes import LookUp, Table, Unlisted
+from qpmc_bridge.checker.results.outcomes import Digits, LookUp, Table, Unlisted
 from qpmc_bridge.circuit.labels import Ket
 from qpmc_bridge.errors import LimitError, Place
 
@@ -57,8 +60,27 @@ class Distribution(NamedTuple):
     table: Table | Unlisted
     termination: float
     failures: list[tuple[Failure, float]]  # each assertion that can fail, and how likely that is
-    error: float  # of each of these probabilities
+    error: float  # of each of these probabilities, and of the sum of any outcomes that are listed
     reasons: Sequence[str] = ()
+
+
+class Sampling(NamedTuple):
+    """A way to draw the results of runs that end. It may be used only if some do."""
+
+    batch: Callable[[np.random.Generator], Digits]  # some more shots, each independent of all others
+    termination: Interval
+    error: float  # in total variation: the most by which the probability of any set of outcomes is off
+    reasons: Sequence[str] = ()
+
+    @property
+    def distance(self) -> float:
+        """From the program's own distribution, in which not ending is one more outcome."""
+        return self.error + (1 - self.termination.low)
+
+
+def among_those_that_end(error: float, termination: Interval) -> float:
+    """What an error in the probability of each set of runs becomes, once it is divided by that of ending."""
+    return 2 * error / termination.low if termination.low > 0 else math.inf
 
 
 class Remainder(NamedTuple):
@@ -153,6 +175,14 @@ class Method:
 
     def distribution(self, inputs: Inputs) -> Distribution:
         raise LimitError("it does not compute outcomes")
+
+    def sampling(self, inputs: Inputs, shots: int) -> Sampling:
+        """A method that has no better way draws from its list of outcomes."""
+        table, termination, _, error, reasons = self.distribution(inputs)
+        if isinstance(table, Unlisted):
+            raise LimitError(f"there are {table.how_many} outcomes, too many to list")
+        ending = Interval.around(termination, error).within(0, 1)
+        return Sampling(partial(table.drawn, shots), ending, among_those_that_end(error, ending), reasons)
 
     def looking_up(self, inputs: Inputs) -> LookUp:
         """The probability of any one outcome, with its digits however small it is."""

@@ -20,6 +20,8 @@ from qpmc_bridge.errors import LimitError, printable
 
 _MOST_IN_A_DICT = 2**14  # outcomes. With more, building the keys would cost more than finding them.
 
+Digits = NDArray[np.int8]  # by outcome or shot, and by bit
+
 
 class Table:
     """Probabilities by row and by the basis state of some qubits. Keys are built only when asked for.
@@ -60,13 +62,17 @@ class Table:
             return 0.0
         return float(self.probabilities[row, sum(bit << shift for shift, bit in bits)])
 
-    def keys(self, flat: NDArray[np.intp]) -> NDArray[np.int8]:
+    def keys(self, flat: NDArray[np.intp]) -> Digits:
         rows, columns = np.divmod(flat, self.probabilities.shape[1])
         digits = self.digits[rows]
         for at, shift in enumerate(self.shifts):
             if shift >= 0:
                 digits[:, at] ^= (columns >> shift & 1).astype(np.int8)
         return digits
+
+    def drawn(self, shots: int, rng: np.random.Generator) -> Digits:
+        chances = self.probabilities.ravel().clip(0)
+        return self.keys(rng.choice(len(chances), shots, p=chances / chances.sum()))
 
 
 LookUp = Callable[[list[int]], Interval]
@@ -234,13 +240,6 @@ def unrounded(found: Outcomes, keys: Collection[str], count: int) -> tuple[dict[
     flat = table.probabilities.ravel()
     likeliest = np.argpartition(-flat, count)[:count] if count < len(flat) else np.arange(len(flat))
     return chosen | dict(found._entries(likeliest)), True
-
-
-def drawn(found: Outcomes, shots: int, rng: np.random.Generator) -> NDArray[np.int8]:
-    """The digits of an outcome for each shot, from outcomes that can be listed."""
-    table = found._listed()
-    chances = table.probabilities.ravel().clip(0)
-    return table.keys(rng.choice(len(chances), shots, p=chances / chances.sum()))
 
 
 def key_of(given: object, found: Outcomes) -> str | None:

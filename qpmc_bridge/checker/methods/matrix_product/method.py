@@ -16,10 +16,18 @@ from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods import effects
 from qpmc_bridge.checker.methods.matrix_product import readout, refutation
 from qpmc_bridge.checker.methods.matrix_product.run import Run
-from qpmc_bridge.checker.methods.seam import Distance, Distribution, Extremes, Method, Number
-from qpmc_bridge.checker.results.outcomes import Table, Unlisted
+from qpmc_bridge.checker.methods.seam import (
+    Distance,
+    Distribution,
+    Extremes,
+    Method,
+    Number,
+    Sampling,
+    among_those_that_end,
+)
+from qpmc_bridge.checker.results.outcomes import Digits, Table, Unlisted
 from qpmc_bridge.checker.thresholds import GATE_ROUNDING
-from qpmc_bridge.checker.work import Work
+from qpmc_bridge.checker.work import SHOTS_IN_A_BATCH, Work
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Wire
 from qpmc_bridge.circuit.expressions import Expr
@@ -70,6 +78,30 @@ class MatrixProduct(Method):
             table, probability(ends.done), failures, error + run.state.account.any_probability
         )
 
+    def sampling(self, inputs: Inputs, shots: int) -> Sampling:
+        """Shots that do not end are thrown away, so it declines where few do."""
+        ends = Ends.of(inputs.qmc, inputs.qmc.key_bits())
+        run = Run(inputs, [ends.done, *ends.bits], (), Work(self.budget))
+        state, size = run.state, min(shots, SHOTS_IN_A_BATCH)
+        state.work = Work(self.budget)
+        ending = state.account.probability(1.0 if ends.done is ex.TRUE else run.effect(ends.done).real.item())
+        state.centre_on(0)
+        cost = 30 * len(state.tensors) + size * readout.shot_cost(state)
+        state.work.spend(cost, "the state is too entangled to draw so many shots")
+        if ending.low:
+            state.work.spend(cost / ending.low - cost, "too few runs leave every loop in its first round")
+
+        def batch(rng: np.random.Generator) -> Digits:
+            values = readout.drawn(state, size, rng)
+            columns: dict[Wire, cols.Column] = {
+                variable: values[state.site_of[wire]] for variable, wire in run.results.items()
+            }
+            has_ended = np.broadcast_to(cols.evaluate(ends.done, columns), size)
+            return _digits(ends, columns, size)[np.flatnonzero(has_ended)]
+
+        error = state.account.distance + 2 * GATE_ROUNDING * len(state.tensors)
+        return Sampling(batch, ending, among_those_that_end(error, ending))
+
     def expectation(self, terms: Sequence[Term], inputs: Inputs) -> Number:
         done = Ends.of(inputs.qmc).done
         run = Run(inputs, [done], qubits_in(terms), Work(self.budget))
@@ -94,11 +126,16 @@ def _first_site(run: Run, term: Term) -> int:
     return min((run.state.site_of[run.wire_of[factor.targets[0]]] for factor in term.factors), default=0)
 
 
-def _table(ends: Ends, columns: dict[Wire, cols.Column], probabilities: cols.Column) -> Table:
-    rows = len(probabilities)
+def _digits(ends: Ends, columns: dict[Wire, cols.Column], rows: int) -> Digits:
     digits = np.empty((rows, len(ends.bits)), np.int8)
     for at, bit in enumerate(ends.bits):
         digits[:, at] = cols.evaluate(bit, columns)
+    return digits
+
+
+def _table(ends: Ends, columns: dict[Wire, cols.Column], probabilities: cols.Column) -> Table:
+    rows = len(probabilities)
+    digits = _digits(ends, columns, rows)
     order, starts = cols.groups(digits.T, rows)
     ending = (probabilities * cols.evaluate(ends.done, columns))[order]
     return Table.of(digits[order[starts]], np.add.reduceat(ending, starts), len(ends.bits))

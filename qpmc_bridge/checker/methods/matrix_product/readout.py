@@ -84,6 +84,27 @@ def mean(state: MatrixProductState, matrices: Mapping[int, Matrix]) -> float:
     return float(rho.trace().real)
 
 
+def shot_cost(state: MatrixProductState) -> float:
+    """In steps of the work limit."""
+    return sum(0.1 + tensor.shape[2] / 40 + tensor.size / 2000 for tensor in state.tensors)
+
+
+def drawn(state: MatrixProductState, shots: int, rng: np.random.Generator) -> NDArray[np.int8]:
+    """The value of each site in each shot. A wire that nothing reads is measured too, which keeps the state pure.
+
+    All to the right of a site is an isometry, so the squared lengths of its two halves are their probabilities.
+    """
+    state.centre_on(0)
+    values, each = np.empty((len(state.tensors), shots), np.int8), np.arange(shots)
+    vectors = np.ones((shots, 1), complex)  # on the bond, given the values so far
+    for site, tensor in enumerate(state.tensors):
+        halves = (vectors @ tensor.reshape(len(tensor), -1)).reshape(shots, 2, -1)
+        weights = np.einsum("svb,svb->sv", halves.view(float), halves.view(float))
+        values[site] = rng.random(shots) * weights.sum(axis=1) >= weights[:, 0]
+        vectors = halves[each, values[site]] / np.sqrt(weights[each, values[site], None])
+    return values
+
+
 def listing(
     state: MatrixProductState, wires: Collection[int]
 ) -> tuple[dict[int, NDArray[np.int8]], NDArray[np.float64], float] | None:

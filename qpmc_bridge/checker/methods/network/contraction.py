@@ -30,6 +30,11 @@ def value(tensors: Sequence[Tensor], outputs: Sequence[int], order: Order) -> Ar
     return np.asarray(array * 2.0 ** (exponent // 2) * 2.0 ** (exponent - exponent // 2))
 
 
+def all_products(tensors: Sequence[Tensor], order: Order) -> list[Tensor]:
+    """The tensors and then their products, each to within a positive factor."""
+    return _products(tensors, order, keeps_all=True)[0]
+
+
 def tiny_probability(tensors: Sequence[Tensor], order: Order) -> Interval:
     """With an error that is relative to the terms which it is the sum of, however small they are.
 

@@ -1,5 +1,6 @@
 """The answers of the tensor network method."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,11 +19,18 @@ from qpmc_bridge.checker.chain.observable import Term, qubits_in
 from qpmc_bridge.checker.chain.unrolling import Operation, unrolled
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods import effects
-from qpmc_bridge.checker.methods.network import contraction, order
+from qpmc_bridge.checker.methods.network import contraction, drawing, order
 from qpmc_bridge.checker.methods.network.building import Circuit
 from qpmc_bridge.checker.methods.network.order import Order
 from qpmc_bridge.checker.methods.network.tensors import Array, Tensor
-from qpmc_bridge.checker.methods.seam import Distribution, Extremes, Method, Number
+from qpmc_bridge.checker.methods.seam import (
+    Distribution,
+    Extremes,
+    Method,
+    Number,
+    Sampling,
+    among_those_that_end,
+)
 from qpmc_bridge.checker.results.outcomes import LookUp, Table, Unlisted
 from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit.expressions import Expr
@@ -64,15 +72,15 @@ class _Planner:
             patience = min(_SEARCH * limits.value("work"), self._budget / 4)
             self._orders[shape] = order.find(tensors, outputs, self._budget, patience)
         found = self._orders[shape]
-        size = f"a tensor of 2^{math.log2(found.largest):.0f} entries"
-        limits.reserve(
-            _BYTES_PER_ENTRY * found.largest, f"the answer depends on too much entanglement: {size}"
-        )
-        what = (
-            f"the answer depends on too much entanglement: it takes about {found.cost:.0e} steps, with {size}"
-        )
-        self._spend(found.cost, what)
+        self.pay(found.cost, found.largest, found.largest)
         return _Planned(tensors, outputs, found, error + contraction.rounding(tensors))
+
+    def pay(self, steps: float, largest: int, held: int) -> None:
+        """`largest` and `held` count entries: those of one tensor, and those that are in memory at once."""
+        cause = "the answer depends on too much entanglement"
+        size = f"a tensor of 2^{math.log2(largest):.0f} entries"
+        limits.reserve(_BYTES_PER_ENTRY * held, f"{cause}: {size}")
+        self._spend(steps, f"{cause}: it takes about {steps:.0e} steps, with {size}")
 
     def _spend(self, steps: float, what: str) -> None:
         self._cost += steps
@@ -148,14 +156,24 @@ class TensorNetwork(Method):
         failures = [(failure, chance) for (failure, _), chance in zip(ends.failures, failing, strict=True)]
         return Distribution(table, termination, failures, error)
 
-    def looking_up(self, inputs: Inputs) -> LookUp:
-        """No gates are fused or left out as commuting, since that would cost a tiny probability its digits."""
-        ends = Ends.of(inputs.qmc, inputs.qmc.key_bits())
+    def sampling(self, inputs: Inputs, shots: int) -> Sampling:
+        if len(inputs.qmc.key_bits()) <= _MOST_LISTED:
+            with contextlib.suppress(LimitError):
+                if (listed := super().sampling(inputs, shots)).error <= self.tolerance:
+                    return listed
         planner = _Planner(self.budget)
-        circuit = planner.circuit(light_cone(inputs, [ends.done, *ends.bits])[0])
-        circuit.conditions.require(ends.done)
-        bits = [circuit.conditions.index_of(bit) for bit in ends.bits]
-        circuit.close()
+        circuit, bits = _to_the_end(inputs, planner)
+        planned = planner.plan(drawing.with_leaves(*circuit.network.finished(bits)), ())
+        walk = drawing.Drawing(planned.tensors, len(bits), planned.order, shots)
+        planner.pay(walk.cost, planned.order.largest, walk.entries)
+        ending = contraction.tiny_probability(planned.tensors, planned.order)
+        # The rounding of a product counts three times: before its leaves are drawn, while they are, and after.
+        error = among_those_that_end(3 * max(ending.error, planned.error * ending.value), ending)
+        return Sampling(walk.batch, ending, error)
+
+    def looking_up(self, inputs: Inputs) -> LookUp:
+        planner = _Planner(self.budget)
+        circuit, bits = _to_the_end(inputs, planner)
         plain = circuit.network.finished(fixed=[(bit, 0) for bit in bits])
         found = planner.plan(*plain).order
 
@@ -171,3 +189,16 @@ class TensorNetwork(Method):
         operations, _ = light_cone(inputs, expressions, qubits)
         Work(self.budget).spend(_PER_OPERATION * len(operations), "there are too many gates")
         return CommutingCones(operations)
+
+
+def _to_the_end(inputs: Inputs, planner: _Planner) -> tuple[Circuit, list[int]]:
+    """The runs that end, and an index for each bit of their outcome.
+
+    No gates are fused or left out as commuting, since that would cost a tiny probability its digits.
+    """
+    ends = Ends.of(inputs.qmc, inputs.qmc.key_bits())
+    circuit = planner.circuit(light_cone(inputs, [ends.done, *ends.bits])[0])
+    circuit.conditions.require(ends.done)
+    bits = [circuit.conditions.index_of(bit) for bit in ends.bits]
+    circuit.close()
+    return circuit, bits

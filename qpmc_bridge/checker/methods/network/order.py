@@ -11,7 +11,7 @@ from qpmc_bridge.checker.methods.network.tensors import Tensor
 from qpmc_bridge.errors import LimitError
 
 # In steps of the work limit:
-_PER_PRODUCT = 30
+PER_PRODUCT = 30
 _MULTIPLICATIONS_PER_STEP = 3000
 _ENTRIES_PER_STEP = 100
 _GREEDY_PER_TENSOR = 80
@@ -35,6 +35,11 @@ class Order:
     products: list[Product] = field(default_factory=list)
     cost: float = 0.0  # in steps of the work limit
     largest: int = 1  # the entries of the largest tensor on the way
+
+
+def steps(entries: int, multiplications: int) -> float:
+    """The work of a product that reads and writes so many entries."""
+    return min(entries, 2**200) / _ENTRIES_PER_STEP + min(multiplications, 2**200) / _MULTIPLICATIONS_PER_STEP
 
 
 class _Shape:
@@ -77,8 +82,7 @@ class _Shape:
         entries, multiplications = self.size(a) + self.size(b) + self.size(indices), self.size(a | b)
         self.order.products.append(Product(first, second, indices))
         self.order.largest = max(self.order.largest, self.size(indices))
-        self.order.cost += _PER_PRODUCT + min(entries, 2**200) / _ENTRIES_PER_STEP
-        self.order.cost += min(multiplications, 2**200) / _MULTIPLICATIONS_PER_STEP
+        self.order.cost += PER_PRODUCT + steps(entries, multiplications)
         return self._next - 1
 
     def absorb_small_tensors(self) -> None:
@@ -142,9 +146,9 @@ def _searched(shape: _Shape, budget: float, patience: float) -> Order:
         path = search.ssa_path(*network)
         return shape.tried(path), path
 
-    def is_worth(steps: float) -> bool:
+    def is_worth(more: float) -> bool:
         return (
-            spent + steps < min(patience, best.cost - _PER_PRODUCT * count) and best.cost < _HOPELESS * budget
+            spent + more < min(patience, best.cost - PER_PRODUCT * count) and best.cost < _HOPELESS * budget
         )
 
     (best, path), spent = greedy(0), 0.0

@@ -27,10 +27,13 @@ from qpmc_bridge.checker.methods.seam import (
     FaultCount,
     Method,
     Number,
+    Sampling,
     Witness,
+    among_those_that_end,
 )
 from qpmc_bridge.checker.methods.stabilizer import comparison, conditions, eigenstates, ordering, parities
 from qpmc_bridge.checker.methods.stabilizer.conditions import Condition
+from qpmc_bridge.checker.methods.stabilizer.drawing import Drawing
 from qpmc_bridge.checker.methods.stabilizer.faults import Search
 from qpmc_bridge.checker.methods.stabilizer.forms import Form
 from qpmc_bridge.checker.methods.stabilizer.tableau import Tableau
@@ -105,11 +108,24 @@ class Stabilizer(Method):
         failures = [
             (failure, probability(_zeros(tableau, condition))) for failure, condition in ends.failures
         ]
-        rounding = 4 * UNIT * sum(len(source.weights) for source in tableau.forms.source_of.values())
         termination = probability(done)
         largest = max([termination, *(chance for _, chance in failures)])
-        error = tableau.account.probability(largest).error + rounding * largest
+        error = tableau.account.probability(largest).error + _rounding(tableau) * largest
         return Distribution(table, termination, failures, error)
+
+    def sampling(self, inputs: Inputs, shots: int) -> Sampling:
+        ends = Ends.of(inputs.qmc, inputs.qmc.key_bits())
+        tableau = Tableau(inputs, light_cone(inputs, [ends.done, *ends.bits])[0], Work(self.budget))
+        done, bits = _zeros(tableau, ends.done), [tableau.encoder.truth(bit) for bit in ends.bits]
+        drawing, found = (
+            Drawing(tableau.forms, done, bits, Work(self.budget)),
+            _weights(tableau, ends.done, []),
+        )
+        if found.probability:
+            drawing.rehearse()
+        ending = _bounded(tableau.account, found.probability, found.rounding)
+        error = among_those_that_end(tableau.account.distance, ending) + _rounding(tableau)
+        return Sampling(drawing.batch, ending, error)
 
     def expectation(self, terms: Sequence[Term], inputs: Inputs) -> Number:
         ends = Ends.of(inputs.qmc)
@@ -166,6 +182,11 @@ class Stabilizer(Method):
 
 def _zeros(tableau: Tableau, condition: Expr) -> list[Form]:
     return conditions.with_products(tableau, condition).zeros
+
+
+def _rounding(tableau: Tableau) -> float:
+    """Relative, of a sum over all values of all sources."""
+    return 4 * UNIT * sum(len(source.weights) for source in tableau.forms.source_of.values())
 
 
 def _weights(tableau: Tableau, condition: Expr, observed: list[Form]) -> parities.Weights:

@@ -94,10 +94,12 @@ def equations(
     """
     rows = [*condition.zeros, *(form ^ 1 << forms.count + at for at, form in enumerate(observed))]
     rows = [row for row in dict.fromkeys(rows) if row]
-    return _without_coins([*rows, *forms.ties(rows)], forms.coins, work)
+    pivots, rest = eliminated([*rows, *forms.ties(rows)], forms.coins, work)
+    return len(pivots), rest
 
 
-def _without_coins(rows: list[Form], coins: int, work: Work) -> tuple[int, list[Form]]:
+def eliminated(rows: list[Form], coins: int, work: Work) -> tuple[dict[int, Form], list[Form]]:
+    """The same equations as rows with coins, by the bit length of their highest coin, and rows with none."""
     pivots: dict[int, Form] = {}
     rest = []
     for row in rows:
@@ -110,4 +112,4 @@ def _without_coins(rows: list[Form], coins: int, work: Work) -> tuple[int, list[
             pivots[top] = row
         elif row:
             rest.append(row)
-    return len(pivots), rest
+    return pivots, rest
