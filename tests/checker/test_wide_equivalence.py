@@ -280,6 +280,15 @@ def test_routing_round_resets_and_feed_forward(seed):
     assert equivalent(circuit, routed_on_a_line(circuit), method="miter")
 
 
+def test_routing_of_a_qubit_that_is_only_a_control_between_two_resets():
+    circuit = dynamic_circuit(16, 0)
+    start = circuit.copy_empty_like()
+    for qubit in range(3):
+        start.reset(qubit), start.ccx(qubit, 5, 9), start.reset(qubit)
+    circuit = start.compose(circuit)
+    assert equivalent(circuit, routed_on_a_line(circuit), method="miter")
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_the_miter_agrees_with_the_dense_method_on_a_routed_dynamic_circuit_with_a_fault(seed):
     circuit = dynamic_circuit(3, seed)

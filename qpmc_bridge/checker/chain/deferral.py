@@ -30,8 +30,9 @@ Case = dict[Variable, int]
 class Deferred:
     """Wire n starts as qubit n, and every further wire at 0.
 
-    With `always_moves`, a qubit leaves a measured wire before any gate, even one that would not change the result.
-    That costs wires, but does not depend on how the gate is written.
+    With `always_moves`, a qubit leaves a measured wire before any gate, even one that would not change the result,
+    and a reset takes a new wire after any gate, even one that the qubit only controls. That costs wires, but does not
+    depend on how the gate is written.
     """
 
     def __init__(
@@ -83,7 +84,7 @@ class Deferred:
 
     def _append(self, unitary: Unitary) -> None:
         self.gates.append(unitary)
-        self._used.update(unitary.targets)
+        self._used.update(unitary.qubits if self._always_moves else unitary.targets)
 
     def _add(self, unitary: Unitary, guard: Expr, spare: tuple[int, ...] = ()) -> None:
         """The gate is on qubits, and before them on the `spare` wires."""
