@@ -194,9 +194,17 @@ class ForgetfulElision(passes.ElidePermutations):
         return elided
 
 
+def renumber(_, known):
+    indices = known["original_qubit_indices"]
+    first, second, *_ = indices
+    indices[first], indices[second] = indices[second], indices[first]
+
+
 @pytest.mark.parametrize(
     ("stage", "faulty"),
     [
+        ("post_routing", named("Renumbers", renumber, AnalysisPass)),
+        ("post_layout", named("BeforeRouting", lambda _, known: known["layout"].swap(0, 1), AnalysisPass)),
         ("routing", ForgetfulRouter(CouplingMap.from_line(4))),
         ("pre_init", ForgetfulElision()),
         ("post_routing", named("SwapsEnds", lambda _, known: known["final_layout"].swap(0, 1), AnalysisPass)),
@@ -283,6 +291,34 @@ def test_a_faint_change_of_a_matrix_or_inside_a_branch_is_blamed_on_its_pass():
     for change in (in_matrix, in_branch):
         manager = PassManager([named("Faint", change), passes.Decompose("h")])
         assert check_passes(manager, circuit, tolerance=5e-12).culprit == "Faint"
+
+
+def holding(kind, angle):
+    """A rotation inside an instruction of this kind."""
+    circuit, body = QuantumCircuit(1, 1), QuantumCircuit(1, name="body")
+    body.unitary(RZGate(angle).to_matrix(), 0)
+    if kind == "gate":
+        circuit.append(body.to_gate(), [0])
+    elif kind == "for":
+        circuit.for_loop(range(2), None, body, [0], [])
+    elif kind == "box":
+        circuit.box(body, [0], [])
+    else:
+        circuit.switch(circuit.clbits[0], [(0, body)], [0], [])
+    return circuit
+
+
+@pytest.mark.parametrize("kind", ["for", "switch", "box", "gate"])
+@pytest.mark.parametrize("change", [1, 1e-8])
+def test_a_change_inside_any_body_is_blamed_on_its_pass(kind, change):
+    def inside(dag, _):
+        (node,) = (node for node in dag.op_nodes() if node.name != "z")
+        dag.substitute_node(node, holding(kind, 0.3 + change).data[0].operation)
+
+    circuit = holding(kind, 0.3)
+    circuit.z(0), circuit.z(0)
+    innocent = named("Innocent", lambda dag, _: dag.remove_all_ops_named("z"))
+    assert check_passes(PassManager([named("Inside", inside), innocent]), circuit).culprit == "Inside"
 
 
 @pytest.mark.parametrize(

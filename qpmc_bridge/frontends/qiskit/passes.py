@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit.circuit import (
     CircuitInstruction,
-    IfElseOp,
+    ControlFlowOp,
+    Gate,
+    Instruction,
     ParameterVectorElement,
     QuantumCircuit,
     Qubit,
-    WhileLoopOp,
 )
 from qiskit.circuit.library import UnitaryGate
 from qiskit.converters import circuit_to_dag, dag_to_circuit
@@ -91,7 +92,7 @@ class _Recorder:
         self._layouts = _layouts_in({})
         self._applied: dict[str, Any] = {}  # the properties that say where the DAG's qubits start
         self._planner: Pass | None = None  # chose a layout that is not applied yet
-        self._spoiler: Pass | None = None  # left a circuit that cannot be read on the input's wires
+        self._spoiler: Pass | None = None  # did harm that will only show in the next stage
         self._stages = [Stage(self._input, None)]
         self._looks = [(self._seen, self._unmoved)]  # of each stage
         self.latest = Pass(0, "PassManager")
@@ -114,6 +115,8 @@ class _Recorder:
             or now["final_layout"] != before["final_layout"]
             or (not is_same and (is_planned or _is_moved(previous, self._seen, now["layout"])))
         ):
+            if not _layouts_in(self._applied)["layout"].items() <= now["layout"].items():
+                self._spoiler = self._spoiler or self._planner  # it overwrote a layout that was in force
             self._planner = None
         if not self._planner:
             self._applied = _copies(property_set, ("layout", "original_qubit_indices"))
@@ -219,11 +222,14 @@ def _layouts_in(properties: Mapping[str, Any]) -> dict[str, dict[Any, int]]:
     return {
         name: dict(layout.get_virtual_bits()) if isinstance(layout, Layout) else {}
         for name, layout in found.items()
-    }
+    } | {"original_qubit_indices": dict(properties.get("original_qubit_indices") or {})}
 
 
 def _is_same(first: QuantumCircuit, second: QuantumCircuit) -> bool:
-    """Qiskit's own comparison of circuits would overlook a small change of an angle or a matrix."""
+    """Qiskit's own comparison of circuits would overlook a small change of an angle or a matrix.
+
+    Its comparison of instructions even overlooks any change in the body of a loop or a branch.
+    """
     return bool(
         len(first.data) == len(second.data)
         and (first.qubits, first.clbits, first.cregs) == (second.qubits, second.clbits, second.cregs)
@@ -237,13 +243,22 @@ def _is_same_step(first: CircuitInstruction, second: CircuitInstruction) -> bool
     a, b = first.operation, second.operation
     if isinstance(a, UnitaryGate) and isinstance(b, UnitaryGate):
         return np.array_equal(a.params[0], b.params[0])
-    if isinstance(a, IfElseOp | WhileLoopOp) and isinstance(b, type(a)):
-        is_alike = (first.clbits, a.condition, len(a.blocks)) == (second.clbits, b.condition, len(b.blocks))
-        return is_alike and all(map(_is_same, a.blocks, b.blocks))
+    bodies = _bodies(a), _bodies(b)
+    if len(bodies[0]) != len(bodies[1]) or not all(map(_is_same, *bodies)):
+        return False
     try:
         return bool(first == second)
     except Exception:  # it builds the gates' definitions, which a pass may never need
         return False
+
+
+def _bodies(operation: object) -> Sequence[QuantumCircuit]:
+    """The circuits that it holds, and does not build from its parameters."""
+    if isinstance(operation, ControlFlowOp):
+        return list(operation.blocks)
+    if isinstance(operation, Instruction) and type(operation) in (Gate, Instruction):
+        return [] if operation.definition is None else [operation.definition]
+    return []
 
 
 def _is_moved(before: QuantumCircuit, after: QuantumCircuit, layout: Mapping[Any, int]) -> bool:
