@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from qpmc_bridge.backend.qmc import Command
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.operators import measured_qubit, qubits_of
+from qpmc_bridge.checker.chain.size import has_symbols
 from qpmc_bridge.checker.chain.summaries.loops import Loops
+from qpmc_bridge.circuit.gates import Gate
 from qpmc_bridge.errors import Place, listed
 
 Parting = tuple[list[Place], list[Place]]
@@ -42,6 +44,8 @@ def narrowed(a: ComparedProgram, b: ComparedProgram, found: Parting | None) -> P
         and (found is None or any(Loops(side.qmc).has_retries for side in (a, b)))
     ):
         return None  # nothing shows which steps of the one stand for which of the other
+    if is_long and found is None and start + end < most / 2 and (has_symbols(a.qmc) or has_symbols(b.qmc)):
+        return None  # they are written too differently, and the miter cannot read them
     if is_long and found:
         places = [
             [place for place in each if place in known] for each, known in zip(found, unlike, strict=True)
@@ -99,7 +103,7 @@ def _wording(command: Command, names: dict[int, int]) -> object:
             way.weight,
             [
                 (
-                    gate.matrix.tolist(),
+                    _meaning(gate),
                     list(map(named, targets)),
                     [(named(qubit), n) for qubit, n in controls],
                 )
@@ -109,6 +113,13 @@ def _wording(command: Command, names: dict[int, int]) -> object:
         )
         for way in command.transitions
     ]
+
+
+def _meaning(gate: Gate) -> object:
+    """The matrix of a gate with a free parameter holds no numbers, and equals no other."""
+    if gate.symbolic:
+        return gate.symbolic.generator.tolist(), dict(gate.symbolic.terms)
+    return gate.matrix.tolist()
 
 
 def lines(parting: Parting | None, names: Sequence[str], title: str) -> list[str]:

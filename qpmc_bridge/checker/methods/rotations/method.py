@@ -87,6 +87,8 @@ class Rotations(Method):
         interval = Interval(lower - product.error, lower, upper + product.error).within(0, 1)
         reason = f"{len(rotations):,} rotations do not cancel" if rotations else "their Clifford parts differ"
         parting = _places(culprit) if culprit and interval.low > self.tolerance else None
+        if not is_numeric:  # two that met, but whose parameters did not cancel
+            parting = next(filter(all, (_places(left) for left in rotations if left.unknowns)), None)
         return Distance(
             interval.narrowed_by(interval, self.tolerance), [reason], parting=parting, is_least=True
         )
