@@ -119,6 +119,7 @@ def _for_all_values(
         refusal: BridgeError | None = None
     except (LimitError, NotSymbolicError) as error:
         refusal = error.with_traceback(None)
+    cures = refusal.cures if isinstance(refusal, LimitError) else []
     try:
         tried = _at_random_values(documents, given, load, compare)
     except parameters.NotRealError:
@@ -126,23 +127,21 @@ def _for_all_values(
     except LimitError as error:
         if refusal is None:
             return result
-        error.cause += f"\n  {_UNPROVED}; to test some values only, pass {_random()}"
+        error.cause = "\n  ".join([error.cause, _UNPROVED, *cures])
         raise
-    cures = refusal.cures if isinstance(refusal, LimitError) else []
     if not tried:
         return replace(tried, notes=[*tried.notes, *cures])
     if refusal is None:
         return result
     lines = [
         f"undecided: {_UNPROVED}, though it holds at {_RANDOM_TRIALS} random sets of values",
-        f"to be content with that test, pass {_random()}",
+        # Random values for all parameters would take the place of those that were given.
+        "to test some values only, give each parameter one"
+        if len(symbols)
+        else f"to be content with that test, pass {option('param', repr('random'))}",
         refusal.cause.removeprefix("undecided: "),
     ]
     raise LimitError("\n  ".join(lines), refusal.place)
-
-
-def _random() -> str:
-    return option("param", "'random'")
 
 
 def _at_random_values(documents: Documents, given: object, load: Loader, compare: Comparer) -> Result:
@@ -165,7 +164,8 @@ def _at_random_values(documents: Documents, given: object, load: Loader, compare
         if not results[-1]:
             return replace(results[-1], param=values.given, notes=[*results[-1].notes, shown])
     note = f"at {_RANDOM_TRIALS} random sets of values of the parameters; this is a test, and no proof"
-    return replace(max(results, key=lambda result: result.error_bound), is_proof=False, notes=[note])
+    worst = max(results, key=lambda result: result.error_bound)
+    return replace(worst, is_proof=False, notes=[*worst.notes, note])
 
 
 def _both(documents: Documents, param: object, load: Loader) -> list[LoadedProgram]:

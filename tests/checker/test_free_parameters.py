@@ -93,3 +93,38 @@ def test_some_parameters_may_have_values():
 
 def test_a_huge_coefficient_does_not_swallow_a_small_one():
     assert not equivalent(one_qubit(("rz", 1e7 * T), ("rz", 5e-8 * T), ("rz", -1e7 * T)), QuantumCircuit(1))
+
+
+def refusal(*pair, **options):
+    with pytest.raises(LimitError) as caught:
+        equivalent(*pair, **options)
+    return str(caught.value)
+
+
+def test_random_values_are_not_advised_in_place_of_given_ones():
+    u = Parameter("u")
+    pair = one_qubit(("rz", T), ("rx", u)), one_qubit(("rz", T * (1 + 1e-12)), ("rx", 0.5))
+    assert not equivalent(*pair, param="random")
+    assert "param='random'" not in refusal(*pair, param={"u": 0.5})
+
+
+def test_no_cure_is_named_that_was_seen_at_one_set_of_values_only():
+    pair = one_qubit(("rz", T)), one_qubit(("rz", T * 1.0001))
+    for param in (None, "random"):
+        message = refusal(*pair, pair="find", param=param)
+        assert "tolerance=" not in message
+        assert "param=" not in message
+
+
+@pytest.mark.parametrize("is_compiled", [False, True])
+def test_a_refusal_names_the_gates_whose_angles_do_not_cancel(is_compiled):
+    before, after = drawn(1), drawn(2)
+    after.assign_parameters(ParameterVector("r", after.num_parameters), inplace=True)
+    first, second = (
+        before.compose(one_qubit(("rx", angle)), [1]).compose(after) for angle in (T, T * (1 + 1e-12))
+    )
+    if is_compiled:
+        second = transpile(second, basis_gates=["rz", "sx", "cz"], optimization_level=1)
+    places = refusal(first, second).partition("they stop matching at")[2].strip().splitlines()
+    assert len(places) == 2
+    assert places[0].endswith("instruction 10: rx(t) q[1]")

@@ -34,13 +34,13 @@ def equivalent(
     With None no cure is looked for either, as for one set of values among the many that a cure must hold for.
     """
     _require_qubits(a, b)
-    claim = f"{a.name} is equivalent to {b.name}"
+    claim, advises = f"{a.name} is equivalent to {b.name}", guesses is not None
     if isinstance(options.pair, str) and options.pair == "find":
         with located(Place(a.name)):
-            sides, found = Search(a, b, options).proved(requests)
+            sides, found = Search(a, b, options).proved(requests, advises)
         renaming = renaming_of(*sides)
         result = replace(_holding(sides, claim, found), pairing=renaming, notes=[f"with the {renaming}"])
-        return _with_phase(result, sides, requests) if global_phase else result
+        return _with_phase(result, sides, requests, advises) if global_phase else result
     try:
         sides = options.sides(a, b)
     except UnevenError as error:
@@ -55,7 +55,7 @@ def equivalent(
     if global_phase:
         unitaries(*sides)  # so that a program with no phase is refused whatever the verdict
         result = compare(*sides, claim, requests, no_advice)
-        return _with_phase(result, sides, requests) if result else result
+        return _with_phase(result, sides, requests, advises) if result else result
 
     def advice(distance: Interval) -> list[str]:
         proved = cures.Cures(a, b, options, sides, requests).proved(distance)
@@ -108,7 +108,7 @@ def _holding(sides: Sides, claim: str, found: Comparison) -> Result:
     return Result(claim, _coverage(*sides), True, value, None, found.method, (low, high), high)
 
 
-def _with_phase(result: Result, sides: Sides, requests: Requests) -> Result:
+def _with_phase(result: Result, sides: Sides, requests: Requests, advises: bool) -> Result:
     """For programs that are equivalent but for the phase. The angle, in radians, must be within the tolerance."""
     a, b = (side.qmc.name for side in sides)
     with located(Place(a)):
@@ -117,7 +117,8 @@ def _with_phase(result: Result, sides: Sides, requests: Requests) -> Result:
         holds = judging.verdict("<=", size, size, requests.tolerance)
         if holds is None:
             known = f"they are equivalent up to a global phase, which lies in {angle}"
-            raise judging.undecided(known, size, requests.tolerance, [], judging.advice("hold", size.high))
+            advice = judging.advice("hold", size.high) if advises else ""
+            raise judging.undecided(known, size, requests.tolerance, [], advice)
     result = replace(result, formula=f"{result.formula}, with the same global phase")
     if holds:
         return result

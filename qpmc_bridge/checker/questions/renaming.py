@@ -60,7 +60,7 @@ class Search:
         ]
         self._bits = pairing.results(a, b, bits, apart_from_qubits=measures_all and bits is None)
 
-    def proved(self, requests: Requests) -> tuple[Sides, Comparison]:
+    def proved(self, requests: Requests, advises: bool) -> tuple[Sides, Comparison]:
         """Or else a refusal, since a renaming that was not found may still exist."""
         tried: list[tuple[Sides, Comparison]] = []
         for sides in self._candidates(
@@ -74,7 +74,7 @@ class Search:
             tried.append((sides, Comparison(*sides, requests)))
             if tried[-1][1].holds:
                 return tried[-1]
-        raise self._refusal(tried)
+        raise self._refusal(tried, advises)
 
     def likeliest(self, work: Work) -> Iterator[Sides]:
         """The first few that `proved` tries."""
@@ -116,14 +116,14 @@ class Search:
         )
         return first, second
 
-    def _refusal(self, tried: list[tuple[Sides, Comparison]]) -> LimitError:
+    def _refusal(self, tried: list[tuple[Sides, Comparison]], advises: bool) -> LimitError:
         a, b = (side.qmc.name for side in self._lineups)
         lines = [f"undecided: no renaming was found under which {a} is equivalent to {b}, but one may exist"]
         if tried:
             sides, best = min(reversed(tried), key=lambda each: (each[1].interval.high, each[1].interval.low))
             lines.append(f"the best that was tried is {renaming_of(*sides)}")
             lines.append(f"with it, the distance lies in {best.interval}")
-            lines += filter(None, [judging.advice("hold", best.interval.high)])
+            lines += filter(None, [advises and judging.advice("hold", best.interval.high)])
         return LimitError("\n  ".join(lines))
 
 
