@@ -525,3 +525,36 @@ def test_what_cannot_be_checked_is_refused(manager, circuit, options, message):
 def test_an_error_of_a_pass_is_its_own():
     with pytest.raises(TranspilerError, match="No 'layout'"):
         check_passes(PassManager([passes.ApplyLayout()]), scrambled())
+
+
+def borrowing():
+    circuit = QuantumCircuit(6)
+    circuit.mcx([0, 1, 2], 3)
+    return generate_preset_pass_manager(1, basis_gates=BASIS), circuit
+
+
+def swapping():
+    circuit = QuantumCircuit(2, 2)
+    circuit.x(0), circuit.swap(0, 1), circuit.measure([0, 1], [0, 1])
+    return PassManager([passes.OptimizeSwapBeforeMeasure()]), circuit
+
+
+def rounding():
+    return PassManager([shifting("Rounder", 2e-5), shifting("Rounder", 3e-5)]), scrambled()
+
+
+@pytest.mark.parametrize(
+    ("make", "cure"),
+    [(borrowing, {"ancillas": "all"}), (swapping, {"qubits": []}), (rounding, {"tolerance": 3e-5})],
+)
+def test_a_failure_names_the_option_under_which_the_passes_are_right(make, cure):
+    manager, circuit = make()
+    ((name, value),) = cure.items()
+    assert check_passes(manager, circuit).notes[-1].endswith(f"{name}={value!r}")
+    assert check_passes(manager, circuit, **cure)
+
+
+def test_no_option_is_named_that_excuses_only_the_first_fault():
+    manager, circuit = borrowing()
+    manager.post_optimization = PassManager([appending("Flip", XGate(), 0)])
+    assert "ancillas=" not in str(check_passes(manager, circuit))

@@ -8,6 +8,7 @@ import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from qpmc_bridge import limits
 from qpmc_bridge.api import comparing
 from qpmc_bridge.api.loaded_program import LoadedProgram
 from qpmc_bridge.api.options import MethodName
@@ -19,6 +20,8 @@ from qpmc_bridge.errors import BridgeError, LimitError
 
 if TYPE_CHECKING:
     from qpmc_bridge.frontends.qiskit.passes import Compilation
+
+_GLANCES = 16  # that take as much work as one comparison
 
 Span = tuple[int, int]  # two stages of the compilation, the earlier first
 
@@ -44,7 +47,7 @@ class _Finding(NamedTuple):
 
 class Check:
     def __init__(self, compilation: "Compilation", options: Options, tolerance: float) -> None:
-        self.compilation, self._options, self.tolerance = compilation, options, tolerance
+        self.compilation, self.options, self.tolerance = compilation, options, tolerance
         self.whole = 0, len(compilation.stages) - 1
         self.steps = list(itertools.pairwise(range(len(compilation.stages))))
         self.found: dict[Span, _Finding] = {}
@@ -61,6 +64,13 @@ class Check:
                 return
             with progress.attempt():
                 self._compare(span, tolerance)
+
+    def glance(self, span: Span) -> float:
+        """An upper bound from a short look, which leaves nothing in `found`."""
+        brief = Check(self.compilation, self.options, self.tolerance)
+        with limits.applied({"work": max(limits.value("work") // _GLANCES, 1)}), progress.attempt():
+            brief._compare(span, self.tolerance)
+        return brief.found[span].high
 
     def _further(self) -> Iterator[tuple[Span, float]]:
         """Each comparison is made before the next is chosen."""
@@ -122,7 +132,7 @@ class Check:
         """The values for two stages, from which passes may have removed parameters, and whether all have one."""
         from qpmc_bridge.frontends.qiskit.passes import parameter_names
 
-        stages, values = self.compilation.stages, self._options.values
+        stages, values = self.compilation.stages, self.options.values
         own = [names for at in span for names in parameter_names(stages[at].circuit)]
         if values is None:
             return "random", not own
@@ -131,7 +141,7 @@ class Check:
         return given or None, all(names & given.keys() for names in own)
 
     def _equivalent(self, span: Span, param: object, tolerance: float) -> Result:
-        qubits, ancillas, _, method = self._options
+        qubits, ancillas, _, method = self.options
         before, after = (self.compilation.stages[at].circuit for at in span)
         before.name = (
             f"the circuit before {self.name((span[0], span[0] + 1))}" if span[0] else self.compilation.name

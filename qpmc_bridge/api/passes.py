@@ -1,24 +1,22 @@
 """Checks a Qiskit compilation pass by pass, and words the verdict."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from qpmc_bridge import limits
 from qpmc_bridge.api import progress_bar
 from qpmc_bridge.api.options import Limits, MethodName, Param
 from qpmc_bridge.api.pass_distances import Check, Options, Span
+from qpmc_bridge.checker import progress
 from qpmc_bridge.checker.chain.inputs import Selection, select
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.questions import judging
 from qpmc_bridge.checker.results.result import Counterexample, Result
 from qpmc_bridge.checker.thresholds import ALL_ROUNDED_BY_COMPILER
 from qpmc_bridge.circuit.gates import TOLERANCE
-from qpmc_bridge.errors import BridgeError, LimitError, Place, listed
+from qpmc_bridge.errors import BridgeError, LimitError, Place, listed, option
 from qpmc_bridge.frontends import formats
 from qpmc_bridge.frontends.frameworks import if_imported
-
-if TYPE_CHECKING:
-    pass
 
 _SHOWN = 6  # passes with their distances
 
@@ -115,8 +113,29 @@ def _verdict(check: Check) -> Result:
         counterexample=_counterexample(check, witness),
         parting=shown.parting,
         param=proof.param,
-        notes=[*shown.notes, *notes],
+        notes=[*shown.notes, *notes, *_cures(check, culprit or witness)],
     )
+
+
+def _cures(check: Check, at_fault: Span) -> list[str]:
+    """The weaker claims that compilers keep to. Each is proved for the whole compilation before it is named."""
+    if rounding := judging.advice("hold", check.upper(*check.whole)):
+        return [rounding]
+    options, circuit = check.options, check.compilation.stages[0].circuit
+    zeros = options._replace(ancillas=list(range(circuit.num_qubits)))
+    weaker = []
+    if len(options.ancillas) < circuit.num_qubits:
+        weaker.append((zeros, "it holds from all zeros", option("ancillas", "'all'")))
+    if options.qubits and circuit.num_clbits:
+        weaker.append((options._replace(qubits=[]), "the outcomes agree", option("qubits", "[]")))
+    found = []
+    for changed, truth, cure in weaker:
+        again = Check(check.compilation, changed, check.tolerance)
+        if again.glance(at_fault) <= check.tolerance:
+            with progress.attempt():
+                again.investigate()
+            found += [f"{truth}; pass {cure}"] * bool(again.holds)
+    return found
 
 
 def _culprit(check: Check) -> Span | None:

@@ -123,7 +123,8 @@ class Search:
             sides, best = min(reversed(tried), key=lambda each: (each[1].interval.high, each[1].interval.low))
             lines.append(f"the best that was tried is {renaming_of(*sides)}")
             lines.append(f"with it, the distance lies in {best.interval}")
-            lines += filter(None, [advises and judging.advice("hold", best.interval.high)])
+            if advises and (advice := judging.advice("hold", best.interval.high)):
+                lines.append(advice)
         return LimitError("\n  ".join(lines))
 
 
