@@ -13,6 +13,7 @@ from qpmc_bridge.errors import BridgeError, BridgeWarning, LimitError
 if TYPE_CHECKING:
     from qpmc_bridge.api.asking import expectation, expected_ops, fewest_faults, probability
     from qpmc_bridge.api.checking import check, outcomes
+    from qpmc_bridge.api.claiming import claim
     from qpmc_bridge.api.comparing import equivalent
     from qpmc_bridge.api.passes import check_passes
     from qpmc_bridge.api.stages import show
@@ -30,6 +31,7 @@ __all__ = [
     "Result",
     "check",
     "check_passes",
+    "claim",
     "equivalent",
     "expectation",
     "expected_ops",
@@ -44,6 +46,7 @@ __all__ = [
 _HOMES = {
     "api.asking": ("expectation", "expected_ops", "fewest_faults", "probability"),
     "api.checking": ("check", "outcomes"),
+    "api.claiming": ("claim",),
     "api.comparing": ("equivalent",),
     "api.passes": ("check_passes",),
     "api.stages": ("show",),

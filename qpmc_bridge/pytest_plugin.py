@@ -1,8 +1,9 @@
-"""Collects each program that has a `.props` file beside it, as one test for each property.
+"""Collects each program that has a `.props` file beside it, as one test for each property, and one for its claims.
 
 pytest loads this in every run, so it imports nothing heavy until it is asked to.
 """
 
+import re
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -21,11 +22,13 @@ if TYPE_CHECKING:
 __all__: list[str] = []
 
 _SUFFIXES = ("", ".qasm", ".qasm2", ".qasm3", ".quip", ".quipper", ".qpy", ".json", ".stim", ".prism")
+_WRITTEN_CLAIM = re.compile(rb"(?m)^(?:(?!//).)*+//@[ \t]*claim\b")
+_SAVED_CLAIM = re.compile(rb"claim \d+(?:\+\d+)?: ")
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("qpmc-bridge")
-    collect = "collect circuit files that have a .props file beside them"
+    collect = "collect circuit files that have claims, or a .props file beside them"
     tolerance = "how far a probability may miss its bound (default: 1e-9)"
     group.addoption("--qpmc", action="store_true", help=collect)
     group.addoption("--qpmc-tolerance", type=float, metavar="NUMBER", help=tolerance)
@@ -74,13 +77,29 @@ def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Col
         )
         orphan = file_path not in map(_properties_of, owners)
         return _Program.from_parent(parent, path=file_path) if orphan else None
-    return _Program.from_parent(parent, path=file_path) if _properties_of(file_path) else None
+    is_wanted = _properties_of(file_path) or _has_claims(file_path)
+    return _Program.from_parent(parent, path=file_path) if is_wanted else None
+
+
+def _has_claims(program: Path) -> bool:
+    """By its bytes, since reading every circuit in a tree would be slow. A file with no suffix may be anything."""
+    suffix = program.suffix.lower()
+    if suffix not in _SUFFIXES or not (suffix or _properties_of(program)):
+        return False
+    try:
+        content = program.read_bytes()
+    except OSError:
+        return False
+    is_saved = content.startswith(b"QISKIT") or b'"cirq_type"' in content
+    return bool((_SAVED_CLAIM if is_saved else _WRITTEN_CLAIM).search(content.replace(b"\0", b"")))
 
 
 class _Program(pytest.File):
     @cached_property
     def properties(self) -> Source:
         path = _properties_of(self.path)
+        if path is None and self.path.suffix.lower() != ".props":
+            return Source.of("", str(self.path))  # it has claims alone
         if path is None:
             raise BridgeError(
                 f"no program beside it has its name and one of {' '.join(_SUFFIXES[1:])}",
@@ -99,21 +118,25 @@ class _Program(pytest.File):
             found = [entry for entry in entries.entries(self.properties) if not entry.is_definition]
         except BridgeError as error:
             raise self.CollectError(str(error)) from None
-        if not found:
+        if has_claims := _has_claims(self.path):
+            yield _Test.from_parent(self, name="claims", entry=None)
+        elif not found:
             raise self.CollectError(f"{self.properties.name} has no property")
-        names: set[str] = set()
+        names = {"claims"} if has_claims else set()
         for number, entry in enumerate(found, 1):
             name = ascii(entry.name or entry.formula)[1:-1]
             name += f" ({number})" * (name in names)
             names.add(name)
-            yield _Property.from_parent(self, name=name, entry=entry)
+            yield _Test.from_parent(self, name=name, entry=entry)
 
     def teardown(self) -> None:
         self.__dict__.pop("loaded", None)
 
 
-class _Property(pytest.Item):
-    def __init__(self, *, entry: entries.Entry, **options: Any) -> None:
+class _Test(pytest.Item):
+    """Of one property or, with no entry, of all the program's claims."""
+
+    def __init__(self, *, entry: entries.Entry | None, **options: Any) -> None:
         super().__init__(**options)
         self._entry = entry
 
@@ -122,14 +145,17 @@ class _Property(pytest.Item):
         assert isinstance(program, _Program)
         changed = dict(text.partition("=")[::2] for text in self.config.getoption("qpmc_limit"))
         with spelling_flags("--qpmc-"), limits.applied(changed):
-            result = program.loaded.decide(program.loaded.properties(program.properties, self._entry)[0])
+            if self._entry is None:
+                result = program.loaded.decide_claims()
+            else:
+                result = program.loaded.decide(program.loaded.properties(program.properties, self._entry)[0])
             broken = program.loaded.broken_assertions
         if broken:
             pytest.fail("\n".join(broken.complaints()), pytrace=False)
         if result.holds is None:
             pytest.skip(f"a value, not a verdict: {result}")
         if not result:
-            pytest.fail(f"{self._entry.place}: {result}", pytrace=False)
+            pytest.fail(f"{self._entry.place}: {result}" if self._entry else str(result), pytrace=False)
 
     def repr_failure(self, excinfo: pytest.ExceptionInfo[BaseException], style: Any = None) -> Any:
         return (

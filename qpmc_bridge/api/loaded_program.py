@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from qpmc_bridge import backend, limits
 from qpmc_bridge.api import fault_properties
 from qpmc_bridge.api.options import TIMEOUT, Input
-from qpmc_bridge.api.translating import load, require_choice
+from qpmc_bridge.api.translating import load, read_condition, require_choice
 from qpmc_bridge.backend import qctl
 from qpmc_bridge.backend.qmc import DONE, FAILED, Factor
 from qpmc_bridge.checker.chain import selection, size
@@ -66,6 +66,7 @@ class LoadedProgram:
         self.requests = Requests(tolerance, method)
         document = source if isinstance(source, Circuit | formats.Document) else formats.open_source(source)
         self.model = None
+        self.circuit: Circuit | None = None
         self.is_a_sample = False  # of a program whose parameters were given random values
         with limits.bulk_allocation():
             if isinstance(document, formats.Document) and document.format == "qpmc":
@@ -78,15 +79,8 @@ class LoadedProgram:
                     cause = "measure-all, param, noise and order apply to a circuit; give them when you write the model"
                     raise BridgeError(cause, Place(document.name))
             else:
-                self.qmc = backend.translate(
-                    load(
-                        document,
-                        param=param,
-                        measure_all=measure_all,
-                        order=order,
-                        noise=noise,
-                    )
-                )
+                self.circuit = load(document, param=param, measure_all=measure_all, order=order, noise=noise)
+                self.qmc = backend.translate(self.circuit)
 
         self.is_selected = given is not None
         if given is not None:
@@ -129,7 +123,16 @@ class LoadedProgram:
         triviality.warn_if_true_at_the_start(prop, self.qmc)
         return formulas.decide(prop, self.inputs, self.paths, self._for_values)
 
-    def claim(self, text: str, relation: str, probability: float, goal: ex.Expr) -> Result:
+    def decide_claims(self) -> Result:
+        from qpmc_bridge.checker.claims.rewriting import Claims
+        from qpmc_bridge.checker.questions import claims
+
+        if self.circuit is None:
+            cause = "a QPMC model has no claims; one that was written with them must satisfy"
+            raise BridgeError(f"{cause} Q<=0 [F {FAILED}]", Place(self.qmc.name))
+        return claims.decide(Claims(self.circuit, read_condition), self.inputs, self.requests)
+
+    def bound(self, text: str, relation: str, probability: float, goal: ex.Expr) -> Result:
         """Decides a bound on eventually reaching the goal."""
         bound = qctl.Bound(text, relation, probability, qctl.Until(ex.TRUE, goal))
         return formulas.decide(
@@ -239,7 +242,7 @@ class LoadedProgram:
         """How the program ends from the input that breaks its assertions most, if one passes the tolerance."""
         if not self.qmc.failures:
             return None
-        failing = self.claim(f"Q<=0 [F {FAILED}]", "<=", 0, self.qmc.formulas[FAILED])
+        failing = self.bound(f"Q<=0 [F {FAILED}]", "<=", 0, self.qmc.formulas[FAILED])
         if failing.holds:
             return None
         if not self.inputs.free:

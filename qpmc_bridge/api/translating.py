@@ -10,7 +10,8 @@ from qpmc_bridge.api import progress_bar
 from qpmc_bridge.api.options import Input, Limits, Param
 from qpmc_bridge.backend.binary_tree import binary_tree
 from qpmc_bridge.circuit.dag import Circuit, Order
-from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.circuit.expressions import Expr, is_truth_value
+from qpmc_bridge.errors import BridgeError, Place, warn
 from qpmc_bridge.frontends import annotating, formats
 from qpmc_bridge.qpmc.writing import questions, writer
 
@@ -115,6 +116,7 @@ def to_qpmc(
     style: Style = "compact",
     props: str | os.PathLike[str] | None = None,
     input: Input = None,
+    claims: bool = False,
     param: Param = None,
     measure_all: bool = False,
     order: Order | None = None,
@@ -131,6 +133,7 @@ def to_qpmc(
         props: A path, to which a properties file is written that asks QPMC for each outcome.
         input: The state from which those properties start, as a label, a sum of kets or a vector. It is all zeros
             by default, and needs `props`, since the model itself leaves all qubits free.
+        claims: Whether to write the tests of the program's claims. A run that fails one ends in `assertion_failed`.
         param: The values of the program's parameters, as for `load`.
         measure_all: Whether to end by measuring each qubit that is still alive.
         order: "little" or "big", for the end of a bit string or ket that has the first qubit, as for `load`.
@@ -150,11 +153,35 @@ def to_qpmc(
     """
     with limits.applied(limit), progress_bar.shown("writing the model"), limits.bulk_allocation():
         circuit = load(source, param=param, measure_all=measure_all, order=order, noise=noise)
+        circuit = with_claims_tested(circuit) if claims else circuit
         model, properties = texts(circuit, style, input, with_properties=props is not None)
         del circuit  # or the collector would scan it once after all
         if props is not None:
             files.write_whole({Path(props): properties.encode()})
     return model
+
+
+def with_claims_tested(circuit: Circuit) -> Circuit:
+    from qpmc_bridge.checker.claims.rewriting import Claims, origin_of
+
+    claims = Claims(circuit, read_condition)
+    untestable = [first for first, *_ in claims.copies.values() if not first.statement.is_a_test]
+    if len(untestable) == len(claims.copies):
+        cause = "all its claims are about entanglement, which a model cannot test; check them with `assert_claims`"
+        raise BridgeError(cause, Place(circuit.name))
+    for claim in untestable:
+        warn(f"a model cannot test '{claim.statement.kind}', so this claim is left out", origin_of(claim))
+    return claims.as_assertions()
+
+
+def read_condition(text: str, value: Expr) -> Expr:
+    """The `where` of a claim."""
+    from qpmc_bridge.qpmc.reading.integer_expressions import integer_expression
+
+    condition = integer_expression(files.Source.of(text, "<where>"), {"value": value})
+    if not is_truth_value(condition):
+        raise BridgeError(f"'{text}' is a number, and not true or false; compare it, as in 'value == 3'")
+    return condition
 
 
 def texts(circuit: Circuit, style: Style, state: Any, *, with_properties: bool) -> tuple[str, str]:

@@ -8,7 +8,7 @@ from qpmc_bridge.backend.normal_form import normal_form
 from qpmc_bridge.backend.qmc import DONE, LOCATION, QMC, Command, Factor, Operator, Transition
 from qpmc_bridge.backend.strong_normal_form import Segment, strong_normal_form
 from qpmc_bridge.circuit import expressions as ex
-from qpmc_bridge.circuit.dag import Assignment, Circuit, Measurement, Node, Unitary
+from qpmc_bridge.circuit.dag import Assignment, Circuit, Claim, Measurement, Node, Unitary
 from qpmc_bridge.circuit.gates import PROJECTORS
 from qpmc_bridge.errors import BridgeError, Place
 
@@ -16,7 +16,10 @@ _WAY_OUT = "use the compact style (--style compact)"
 
 
 def binary_tree(circuit: Circuit) -> QMC:
-    quantum = replace(circuit, nodes=tuple(node for node in circuit.nodes if not _is_copy(node)))
+    quantum = replace(
+        circuit,
+        nodes=tuple(node for node in circuit.nodes if not (_is_copy(node) or isinstance(node, Claim))),
+    )
     _require_papers_class(quantum)
     empty = Segment(len(circuit.qubits), (), (), ())
     steps = strong_normal_form(normal_form(quantum, layered=True)).steps

@@ -226,6 +226,7 @@ FAULTS = (
 MOST_TELLING = ("network", "dense")  # whose reason leads a refusal
 
 GUESSING = 1 / 2  # of the work limit, for each way to guess a renaming
+FOLLOWING = 2  # of the work limit, for following every run to a claim about entanglement
 LOOKING_UP = 1  # of the work limit, for the digits of a tiny probability
 EXPLAINING = 1 / 50  # of the work limit, for a failing run after a method for wide programs has answered
 

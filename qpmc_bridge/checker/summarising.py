@@ -32,6 +32,7 @@ from qpmc_bridge.checker.methods.seam import (
     Deviation,
     Distance,
     Distribution,
+    Entanglement,
     Extreme,
     Extremes,
     FaultCount,
@@ -299,6 +300,9 @@ class OnSummaries(Method):
             return replace(found, interval=_widened(found.interval, error), remainder=remainder)
 
         return self._either([a.qmc, b.qmc], lambda: self.method.distance(a, b), summarised)
+
+    def entanglement(self, inputs: Inputs, first: Sequence[int], second: Sequence[int]) -> Entanglement:
+        return self.method.entanglement(inputs, first, second)
 
     def overlap(self, pair: Isometries) -> Overlap:
         return self.method.overlap(pair)

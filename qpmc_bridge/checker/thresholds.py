@@ -76,9 +76,16 @@ FAINTEST_RUN = 1e-100  # the search for a failing run goes no further down
 TYPED_STATE = 1e-9  # an input
 TYPED_ENTRY = 1e-8  # an entry of a target's density matrix
 TYPED_LENGTH = 1e-6  # the length of a target
+CLAIMED_AMPLITUDE = 1e-14  # a smaller one in a claimed state is taken for rounding, and left out
+
+# Entanglement
+
+LEAST_ENTANGLEMENT = 1e-9  # a state whose fidelity with a separable one misses 1 by less is not entangled
+FAINT_SUPPORT = 1e-7  # the length of a part of a mixed state that is dropped, and counted
 
 # What is shown
 
+SHOWN_AMPLITUDE = 1e-6  # a smaller one is left out of a state that a claim found
 LISTED = 1e-12  # outcomes that are less likely are not listed
 LOOK_UP_ACCURACY = 1e-6  # relative, of an outcome among too many to list
 TIE = 1e-12  # inputs this close to the worst count as equally bad, so that a readable one can be chosen

@@ -10,6 +10,7 @@ from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import gates, symbolic
 from qpmc_bridge.circuit.angles import Angle, Real
+from qpmc_bridge.circuit.claims import Label
 from qpmc_bridge.circuit.dag import (
     END,
     Assertion,
@@ -18,6 +19,7 @@ from qpmc_bridge.circuit.dag import (
     Branch,
     Channel,
     Circuit,
+    Claim,
     Controls,
     Dag,
     Jump,
@@ -190,6 +192,15 @@ class Builder:
     def assertion(self, condition: Operand, cause: str, place: Place) -> None:
         if (test := ex.truth(condition)) is not ex.TRUE:
             self.add(Assertion(test, cause, place))
+
+    def claim(self, label: Label, qubits: Sequence[int], place: Place) -> None:
+        """The qubits are in the source's order. Those beyond the label's counts only hold the claim in its place."""
+        claimed = tuple(qubits[: label.claimed])
+        partners = tuple(qubits[label.claimed : label.claimed + label.partners])
+        by_significance = claimed[::-1] if self.order == "little" else claimed
+        if len(claimed) + len(partners) < label.claimed + label.partners:
+            by_significance = ()  # a compiler has split it, which matters only if claims are checked
+        self.add(Claim(label.statement, by_significance, partners, self.order, label.origin, place))
 
     @contextlib.contextmanager
     def nested(self, place: Place) -> Iterator[None]:

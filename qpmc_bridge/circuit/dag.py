@@ -4,10 +4,11 @@ A qubit is its index in `Circuit.qubits`, and a classical wire is its Variable. 
 source's order, which is a topological order, and the edges follow from it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
+from qpmc_bridge.circuit.claims import Statement
 from qpmc_bridge.circuit.expressions import Expr, Updates, Variable
 from qpmc_bridge.circuit.gates import Gate
 from qpmc_bridge.errors import Place
@@ -90,6 +91,25 @@ class Assertion(NamedTuple):
     place: Place
 
 
+class Claim(NamedTuple):
+    """What the qubits must hold whenever a run passes. The back end leaves it out.
+
+    The first of `qubits` is the most significant, which is the leftmost in the statement. `partners` are those of
+    `entangled_with`. `origin` is the file and line that made the claim.
+    """
+
+    statement: Statement
+    qubits: tuple[int, ...]
+    partners: tuple[int, ...]
+    order: Order  # in which the source lists qubits
+    origin: str
+    place: Place
+
+    def worded(self, names: Callable[[Sequence[int]], str]) -> str:
+        as_listed = self.qubits[::-1] if self.order == "little" else self.qubits
+        return f"claim {names(as_listed)}: {self.statement.brief} {names(self.partners)}".strip()
+
+
 class Branch(NamedTuple):
     condition: Expr
     then: "Dag"
@@ -118,7 +138,7 @@ class Jump(NamedTuple):
     place: Place
 
 
-Node = Unitary | Measurement | Channel | Assignment | Assertion | Branch | Loop | Block | Jump
+Node = Unitary | Measurement | Channel | Assignment | Assertion | Claim | Branch | Loop | Block | Jump
 
 END = 0  # the label of the Block round a whole program that can end early
 
@@ -143,6 +163,9 @@ class Dag:
             yield node
             for body in bodies(node):
                 yield from body.walk()
+
+    def claims(self) -> list[Claim]:
+        return [node for node in self.walk() if isinstance(node, Claim)]
 
     def wires(self) -> list[Wire]:
         return list(dict.fromkeys(wire for node in self.nodes for wire in wires(node)))
@@ -241,6 +264,8 @@ def wires(node: Node) -> list[Wire]:
             updates = sum(node.records, ())
         case Assignment():
             updates = node.updates
+        case Claim():
+            found += [*node.qubits, *node.partners]
         case Assertion() | Branch() | Loop():
             found += _read_by(node.condition)
     for variable, value in updates:

@@ -48,6 +48,7 @@ def _add_translator(kind: Any, title: str, sample: str) -> None:
         help="Gates placed with kron, or dense layers.",
     )
     @click.option("--props", type=options.PATH, help="Also write a file that asks QPMC for each outcome.")
+    @click.option("--claims", is_flag=True, help="Write the tests of the program's claims, as assertions.")
     @options.state
     @options.order
     @options.loading
@@ -56,6 +57,7 @@ def _add_translator(kind: Any, title: str, sample: str) -> None:
         output: Path | None,
         style: Any,
         props: Path | None,
+        claims: bool,
         input: str | None,
         limit: Any,
         **loading: Any,
@@ -68,6 +70,7 @@ def _add_translator(kind: Any, title: str, sample: str) -> None:
             _require_distinct(file, outputs)
             with limits.bulk_allocation():
                 circuit = translating.load(formats.open_source(file, kind), **loading)
+                circuit = translating.with_claims_tested(circuit) if claims else circuit
                 texts = translating.texts(circuit, style, input, with_properties=props is not None)
                 _deliver({path: text.encode() for path, text in zip(outputs, texts, strict=False)})
 
@@ -128,7 +131,7 @@ def _deliver(contents: dict[Path, bytes]) -> None:
     metavar="N",
     type=click.IntRange(min=0),
     multiple=True,
-    help="Claim that each --fewest-faults is more than N.",
+    help="Assert that each --fewest-faults is more than N.",
 )
 @click.option(
     "--given",
@@ -172,7 +175,7 @@ def check(
     limit: Any,
     **flags: Any,
 ) -> None:
-    """Ask questions of a program or a QPMC model, or show its outcomes."""
+    """Check a program's claims. Ask questions of it or of a QPMC model, or show its outcomes."""
     with terminal.guarded(limit):
         from qpmc_bridge.api import progress_bar
         from qpmc_bridge.cli import questions, report
@@ -191,7 +194,7 @@ def check(
         if len(tolerates) > 1:
             raise BridgeError(
                 "one --tolerates applies to every --fewest-faults; "
-                "for different numbers, write each claim as -p 'tolerates(N, CONDITION)'"
+                "for different numbers, write each as -p 'tolerates(N, CONDITION)'"
             )
         asked = questions.Asked(
             sources,

@@ -36,6 +36,7 @@ class Answers(NamedTuple):
     fewest_faults: list[FewestFaults]
     expectations: list[Result]
     expected_ops: dict[str, Result] | None
+    claims: Result | None
     broken: Ending | None
 
     @property
@@ -50,7 +51,8 @@ class Answers(NamedTuple):
 
     @property
     def passed(self) -> bool:
-        return self.broken is None and all(result.holds is not False for _, result in self.properties)
+        results = [*(result for _, result in self.properties), self.claims]
+        return self.broken is None and all(result is None or result.holds is not False for result in results)
 
 
 def answered(file: Path, asked: Asked, flags: dict[str, Any]) -> Answers:
@@ -64,16 +66,21 @@ def answered(file: Path, asked: Asked, flags: dict[str, Any]) -> Answers:
         raise BridgeError("only the built-in engine computes --expectation and --expected-ops")
     document = formats.open_source(file)
     program = LoadedProgram(document, **flags)
-    if flags["for_all"] and not any(asked) and not program.qmc.failures:
+    has_claims = bool(program.circuit and program.circuit.claims())
+    if flags["for_all"] and not any(asked) and not program.qmc.failures and not has_claims:
         raise BridgeError(
             "outcomes need one input; with --for-all, give a property such as -p 'Q>=1 [F done]'"
         )
     properties = [prop for source in asked.formulas for prop in program.properties(source)]
     counted = asked.failures
     if asked.tolerates is not None:
-        properties += [_claim(program, asked.tolerates, where, asked.given) for where in asked.failures]
+        properties += [_tolerating(program, asked.tolerates, where, asked.given) for where in asked.failures]
         counted = ()
-    total = sum(map(len, (properties, asked.conditions, counted, asked.observables))) + asked.expected_ops
+    total = (
+        sum(map(len, (properties, asked.conditions, counted, asked.observables)))
+        + asked.expected_ops
+        + has_claims
+    )
     numbers = iter(range(1, total + 1))
 
     def in_turn(activity: str, question: Callable[..., Any], *arguments: object) -> Any:
@@ -95,10 +102,11 @@ def answered(file: Path, asked: Asked, flags: dict[str, Any]) -> Answers:
         [in_turn("counting faults", program.fewest_faults, where, asked.given) for where in counted],
         [in_turn("finding expectation values", program.expectation, label) for label in asked.observables],
         in_turn("counting operations", count) if asked.expected_ops else None,
+        in_turn("checking the claims", program.decide_claims) if has_claims else None,
         program.broken_assertions,
     )
 
 
-def _claim(program: LoadedProgram, most: int, where: str, given: str | None) -> qctl.FaultProperty:
+def _tolerating(program: LoadedProgram, most: int, where: str, given: str | None) -> qctl.FaultProperty:
     wording, goal = program.worded_goal(where, given)
     return qctl.FaultProperty(f"tolerates({most}, {wording})", most, wording, goal, Place(program.qmc.name))

@@ -1,5 +1,6 @@
 """What `check` finds, as text or as JSON."""
 
+import contextlib
 import json
 import math
 import sys
@@ -20,7 +21,10 @@ _BAR = 30  # characters
 
 def as_text(answers: Answers) -> str:
     program = answers.program
-    lines = list(_bars(_outcomes(program))) if answers.wants_outcomes else []
+    lines: list[str] = []
+    if answers.wants_outcomes and not (answers.claims is not None and program.inputs.free):
+        with _left_out_if_refused(answers):
+            lines += list(_bars(_outcomes(program)))
     lines += [f'"{printable(name)}" {result}' if name else str(result) for name, result in answers.properties]
     lines += [
         str(result) for result in (*answers.probabilities, *answers.fewest_faults, *answers.expectations)
@@ -31,6 +35,8 @@ def as_text(answers: Answers) -> str:
         lines += [
             printable(f"  {name:{width}}  {count.value:.10g}") for name, count in answers.expected_ops.items()
         ]
+    if answers.claims is not None:
+        lines.append(str(answers.claims))
     if answers.broken:
         lines += answers.broken.complaints()
     elif program.qmc.failures:
@@ -44,6 +50,8 @@ def as_json(answers: Answers) -> str:
         result.as_json() | ({"name": name} if name else {}) for name, result in answers.properties
     ]
     report["assertions"] = _assertions(answers.broken)
+    if answers.claims is not None:
+        report["claims"] = answers.claims.as_json()
     for field, results in (("probabilities", answers.probabilities), ("expectations", answers.expectations)):
         if results:
             report[field] = [result.as_json() for result in results]
@@ -81,7 +89,7 @@ def _distribution(answers: Answers) -> dict[str, Any]:
     }
     if answers.is_only_about_faults:  # the outcomes of a noisy code would take far longer than the answer
         return found
-    try:
+    with _left_out_if_refused(answers):
         outcomes = _outcomes(program)
         found |= {
             "termination": outcomes.termination,
@@ -89,11 +97,18 @@ def _distribution(answers: Answers) -> dict[str, Any]:
             "error_bound": outcomes.error_bound,
         }
         found["outcomes"] = outcomes.likeliest()
+    return found
+
+
+@contextlib.contextmanager
+def _left_out_if_refused(answers: Answers) -> Iterator[None]:
+    """For the outcomes, unless they are all that there is to say."""
+    try:
+        yield
     except LimitError as error:
-        if answers.wants_outcomes:
+        if answers.wants_outcomes and answers.claims is None:
             raise
         warn(f"the outcomes are left out: {error.cause}")
-    return found
 
 
 def _assertions(broken: Ending | None) -> list[dict[str, Any]]:

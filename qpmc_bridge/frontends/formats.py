@@ -169,6 +169,18 @@ def to_circuit(document: Document, given: Any, transcript: Transcript | None = N
     return cast(Circuit, circuit)
 
 
+def claims_adapter(circuit: object) -> tuple[Format, ModuleType]:
+    """The framework of a circuit that can take claims, and the module that adds them."""
+    for kind in ("qiskit", "cirq"):
+        if isinstance(circuit, getattr(sys.modules.get(kind), _FRAMEWORKS[kind].circuit_class, ())):
+            _adapter(kind, "<circuit>")
+            return kind, importlib.import_module(f"qpmc_bridge.frontends.{kind}.claims")
+    raise BridgeError(
+        f"only a Qiskit or Cirq circuit can take a claim, and not a {type(circuit).__name__}; "
+        "in OpenQASM, write a comment such as '//@ claim q: |00> + |11>'"
+    )
+
+
 def require_supported(kind: Format, place: Place) -> None:
     """An adapter would misread what older versions have, such as Qiskit 1's `c_if`."""
     package, oldest, _ = _FRAMEWORKS[kind]

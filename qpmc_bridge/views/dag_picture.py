@@ -11,6 +11,7 @@ from qpmc_bridge.views.legend import Look
 from qpmc_bridge.views.pictures import MOST_SHAPES, MOST_STEPS, Picture, label
 
 _LOOKS = {
+    dag.Claim: legend.CLAIM,
     dag.Unitary: legend.GATE,
     dag.Measurement: legend.MEASUREMENT,
     dag.Channel: legend.CHANNEL,
@@ -145,6 +146,8 @@ def _kind(node: Node) -> Hashable:
     """Nodes of one kind differ only in their wires and their numbers. One with a frame is like no other."""
     if isinstance(node, dag.Unitary):
         return node.gate.name, tuple(value for _, value in node.controls)
+    if isinstance(node, dag.Claim):
+        return node.statement
     if isinstance(node, dag.Channel):
         return node.kraus == gates.RESET, len(node.qubits)
     if not all(map(_is_inline, dag.bodies(node))):

@@ -37,6 +37,7 @@ GATE = _node("gate", BLUE)
 MEASUREMENT = _node("measurement", AMBER)
 CHANNEL = _node("reset or noise", RED)
 TEST = _node("classical if or while", VIOLET, "‹ ›", shape="hexagon", style="filled", margin="0.02")
+CLAIM = _node("claim", GREEN, shape="note", style="filled")
 CLASSICAL = _node("other classical step", GREY)
 RUN = _node(
     "a pattern of steps that repeats", "white", "...", shape="box3d", style="filled", margin="0.15,0.1"

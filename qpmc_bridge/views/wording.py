@@ -62,6 +62,8 @@ class Wording:
                 return updates(item.updates)
             case dag.Assertion():
                 return f"assert {self.condition(item.condition)}"
+            case dag.Claim():
+                return item.worded(self.wires)
             case dag.Branch():
                 return f"if {self.condition(item.condition)}"
             case dag.Loop():

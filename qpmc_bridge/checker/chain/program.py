@@ -1,7 +1,7 @@
 """A QMC prepared for one goal: straight runs fused, and dead variables and qubits known."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -72,7 +72,7 @@ class Rule:
 
 
 class Program:
-    """`observed` names variables to keep at each location, besides those that the goal needs.
+    """`observed` names wires to keep at some locations, besides those that the goal needs. No step is fused past those.
 
     With `record`, every measurement is kept, even one whose result nothing reads.
     """
@@ -82,7 +82,7 @@ class Program:
         qmc: QMC,
         goal: Goal,
         fuse: Literal["nothing", "gates", "everything"] = "everything",
-        observed: Mapping[int, Iterable[Variable]] | None = None,
+        observed: Mapping[int, Iterable[Wire]] | None = None,
         record: bool = False,
     ) -> None:
         self.qmc = qmc
@@ -96,7 +96,7 @@ class Program:
         tested = set(commands) if fuse == "nothing" else self._where_a_run_can_stop()
         self.rules = {at: list(self._rules_at(at, here, at in tested)) for at, here in commands.items()}
         if fuse != "nothing":
-            self._fuse(measurements=fuse == "everything")
+            self._fuse(observed or (), measurements=fuse == "everything")
         roots = list(self.rules) if fuse == "nothing" else [self.start]
         self.components = list(graphs.components(roots, self.successors))
         self._bit = {variable: len(qmc.qubits) + at for at, variable in enumerate(qmc.variables)}
@@ -196,7 +196,7 @@ class Program:
             for target, kraus, updates, weight in command.transitions
         ]
 
-    def _fuse(self, measurements: bool) -> None:
+    def _fuse(self, kept: Container[int], measurements: bool) -> None:
         arrivals = Counter(target for at in self.rules for target in self.successors(at))
         arrivals[self.start] += 1
         absorbed: set[Node] = set()
@@ -204,6 +204,8 @@ class Program:
             for rule in [] if at in absorbed else rules:
                 for move in rule.moves:
                     while isinstance(move.target, int) and (next_rule := self._only_rule(move.target)):
+                        if move.target in kept:
+                            break
                         after = next_rule.moves[0]
                         is_empty = not (after.channels or after.readings or after.updates)
                         if isinstance(after.target, Exit) and is_empty and len(next_rule.places) < 2:

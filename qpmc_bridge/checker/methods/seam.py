@@ -138,6 +138,17 @@ class Overlap(NamedTuple):
     is_of_one_input: bool = False
 
 
+class Entanglement(NamedTuple):
+    """Between two sets of qubits, as 1 minus the greatest fidelity with a separable state.
+
+    The low end holds in every run, and the high end on average over the runs. Both are for a program whose final
+    state, results included, is within `error` of the true one in trace distance.
+    """
+
+    interval: Interval
+    error: float = 0.0
+
+
 class FaultCount(NamedTuple):
     """No fewer than `least` faults make the goal accept a run. `faults` are so many that do, if they were found."""
 
@@ -195,6 +206,10 @@ class Method:
     def fewest_faults(self, goal: Goal, inputs: Inputs, enough: float) -> FaultCount:
         """It may stop once it has proved that more than `enough` are needed."""
         raise LimitError("it does not count faults")
+
+    def entanglement(self, inputs: Inputs, first: Sequence[int], second: Sequence[int]) -> Entanglement:
+        """At the end of a run, given its results."""
+        raise LimitError("it does not compute entanglement")
 
     def distance(self, a: ComparedProgram, b: ComparedProgram) -> Distance:
         raise LimitError("it does not compare programs")

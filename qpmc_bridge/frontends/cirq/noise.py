@@ -9,6 +9,7 @@ import cirq
 from qpmc_bridge.circuit.dag import Circuit, fresh_name
 from qpmc_bridge.circuit.expressions import Variable
 from qpmc_bridge.errors import BridgeError, Place, warn
+from qpmc_bridge.frontends.cirq import claims
 from qpmc_bridge.frontends.cirq.scope import Scope
 from qpmc_bridge.frontends.failures import guarded
 
@@ -30,10 +31,25 @@ class Noise(NamedTuple):
     measure_all: bool
 
     def steps(self, circuit: cirq.AbstractCircuit, scope: Scope, name: str) -> list[Step]:
-        qubits = sorted(circuit.all_qubits())
-        moments = [
-            _resolved(moment, scope, Place(name, at, unit="moment")) for at, moment in enumerate(circuit)
+        """The model does not see the claims. Each comes after all the noise of the moments before it."""
+        claimed = [Step(at, o) for at, moment in enumerate(circuit) for o in moment if claims.label_of(o)]
+        moments = dict(enumerate(circuit))
+        for at, operation, _ in claimed:
+            moments[at] = moments[at].without_operations_touching(operation.qubits)
+            if not moments[at]:
+                del moments[at]
+        resolved = [
+            _resolved(moment, scope, Place(name, at, unit="moment")) for at, moment in moments.items()
         ]
+        numbers = [*moments, len(circuit)]
+        steps = []
+        for step in self._steps(resolved, sorted(circuit.all_qubits()), name):
+            while claimed and claimed[0].moment <= numbers[step.moment]:
+                steps.append(claimed.pop(0))
+            steps.append(step._replace(moment=numbers[step.moment]))
+        return steps + claimed
+
+    def _steps(self, moments: list[cirq.Moment], qubits: list[cirq.Qid], name: str) -> list[Step]:
         if self.measure_all and qubits:
             moments.append(cirq.Moment(cirq.measure(*qubits, key=_FINAL_KEY)))
         with guarded(Place(name), "Cirq cannot apply this noise", "correct the noise model"):

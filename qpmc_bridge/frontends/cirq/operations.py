@@ -11,12 +11,13 @@ from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import gates, modifiers
 from qpmc_bridge.circuit.builder import Builder
+from qpmc_bridge.circuit.claims import Label
 from qpmc_bridge.circuit.dag import Channel, Controls, Unitary, fresh_name
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.circuit.gates import Gate
 from qpmc_bridge.circuit.transcript import Transcript
 from qpmc_bridge.errors import BridgeError, Place, listed, located
-from qpmc_bridge.frontends.cirq import arithmetic, conditions, matrices, measurements, naming, symbols
+from qpmc_bridge.frontends.cirq import arithmetic, claims, conditions, matrices, measurements, naming, symbols
 from qpmc_bridge.frontends.cirq.context import UNCONTROLLED, Context
 from qpmc_bridge.frontends.cirq.records import Plan, Records
 from qpmc_bridge.frontends.cirq.scope import Scope
@@ -50,8 +51,10 @@ class Operations(abc.ABC):
         )
 
     def operation(self, operation: cirq.Operation, context: Context) -> None:
-        operation = operation.untagged
-        if isinstance(operation, cirq.CircuitOperation):
+        claim, operation = claims.label_of(operation), operation.untagged
+        if claim:
+            self._claim(claim, operation, context)
+        elif isinstance(operation, cirq.CircuitOperation):
             self.subcircuit(operation, context)
         elif isinstance(operation, cirq.ClassicallyControlledOperation):
             self._conditional(operation, context)
@@ -71,6 +74,12 @@ class Operations(abc.ABC):
                 self._unitary(simple.gate, qubits, context, place, simple.controls)
             else:
                 self._general(operation, context._replace(place=place, decomposing=True, is_placed=True))
+
+    def _claim(self, claim: Label, operation: cirq.Operation, context: Context) -> None:
+        """It says nothing of a subcircuit that is run backwards, or on a part of a superposition."""
+        if not context.inverted and context.terms == UNCONTROLLED:
+            qubits = [context.qubits[qubit] for qubit in operation.qubits]
+            self.builder.claim(claim, qubits, context.placed("claim"))
 
     def _noted(self, operation: cirq.Operation, context: Context) -> None:
         """Adds it as one operation of the transcript, or as one for each qubit."""

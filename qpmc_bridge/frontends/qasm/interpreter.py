@@ -11,7 +11,7 @@ from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.circuit.transcript import Operation, Transcript
 from qpmc_bridge.frontends import parameters
 from qpmc_bridge.frontends.parameters import Parameters
-from qpmc_bridge.frontends.qasm import idling
+from qpmc_bridge.frontends.qasm import claiming, idling
 from qpmc_bridge.frontends.qasm.classical import durations, inputs, wrapping
 from qpmc_bridge.frontends.qasm.classical.evaluator import Evaluator, Scope
 from qpmc_bridge.frontends.qasm.classical.memory import Reference
@@ -54,6 +54,7 @@ class Interpreter(Evaluator):
             "apply": self.gate_calls.apply,
             "assign": self._assign,
             "channel": functools.partial(channels.apply, self),
+            "claim": functools.partial(claiming.apply, self),
             "const": self._const,
             "declare": self._declare,
             "def": self.definitions.define,

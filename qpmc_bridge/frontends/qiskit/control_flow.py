@@ -33,7 +33,7 @@ from qpmc_bridge.circuit.expressions import Operand, Variable
 from qpmc_bridge.circuit.transcript import Operation
 from qpmc_bridge.errors import BridgeError, Place, listed
 from qpmc_bridge.frontends.failures import guarded
-from qpmc_bridge.frontends.qiskit import kinds, qpy, sizes
+from qpmc_bridge.frontends.qiskit import claims, kinds, qpy, sizes
 from qpmc_bridge.frontends.qiskit.bindings import angle, known
 from qpmc_bridge.frontends.qiskit.classical import Evaluator, Variables
 from qpmc_bridge.frontends.qiskit.operations import Operations
@@ -53,6 +53,7 @@ class Program(Operations):
         self._from_file = from_file
         self._variables = Variables(builder)
         self._sizes = sizes.Sizes(builder)
+        self._claims = claims.Labels()
 
     def run(self, circuit: QuantumCircuit, scope: Scope, inputs: Mapping[expr.Var, float]) -> None:
         """Adds the outermost circuit."""
@@ -185,8 +186,15 @@ class Program(Operations):
                         self.operation(operation, qubits, clbits, scope, place)
                 else:
                     self.operation(operation, qubits, clbits, scope, place)
-            elif self.builder.transcript:
-                self.builder.idle(self._written(instruction, scope, self._place(index, scope, name)))
+            else:
+                self._idle(instruction, scope, self._place(index, scope, name))
+
+    def _idle(self, instruction: CircuitInstruction, scope: Scope, place: Place) -> None:
+        qubits = tuple([scope.qubits[qubit] for qubit in instruction.qubits]) if instruction.label else ()
+        if label := self._claims.of(instruction.operation, qubits):
+            self.builder.claim(label, qubits, place)
+        elif self.builder.transcript and not self._claims.is_unfinished(qubits):
+            self.builder.idle(self._written(instruction, scope, place))
 
     def _saved(
         self,

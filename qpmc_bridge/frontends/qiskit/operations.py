@@ -24,7 +24,7 @@ from qpmc_bridge.circuit import dense, gates, modifiers, symbolic
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.angles import Angle, Real, not_symbolic
 from qpmc_bridge.circuit.builder import Builder
-from qpmc_bridge.circuit.dag import Channel, Controls, Measurement, Node, Unitary
+from qpmc_bridge.circuit.dag import Channel, Claim, Controls, Measurement, Node, Unitary
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.errors import BridgeError, Place, located
 from qpmc_bridge.frontends.qiskit import kinds, noise
@@ -170,7 +170,7 @@ class Operations(abc.ABC):
             if not kinds.is_idle(base):
                 self.operation(base, qubits, clbits, scope, place)
         run = [node for node in nodes if isinstance(node, Unitary)]
-        if len(run) < len(nodes):
+        if not all(isinstance(node, Unitary | Claim) for node in nodes):  # as in Qiskit's inverse, claims go
             cause = f"'{base.name}' is not unitary, so it has no inverse, power or controlled form"
             raise BridgeError(f"{cause}; move its measurements, resets and noise out of it", place)
         return run

@@ -9,7 +9,8 @@ from qpmc_bridge import limits
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import gates
 from qpmc_bridge.circuit.builder import Builder
-from qpmc_bridge.circuit.dag import Channel, Measurement, Node, Unitary, Wire, fresh_name, wires
+from qpmc_bridge.circuit.claims import Label
+from qpmc_bridge.circuit.dag import Channel, Claim, Measurement, Node, Unitary, Wire, fresh_name, wires
 from qpmc_bridge.circuit.expressions import Variable
 from qpmc_bridge.errors import Place
 from qpmc_bridge.frontends.qiskit.kinds import is_idle, sorting_swaps
@@ -105,7 +106,8 @@ def restore_order(nodes: tuple[Node, ...], moved: Sequence[int], source: str) ->
     busy: set[Wire] = set()
     for at in reversed(range(len(nodes))):
         node = nodes[at]
-        if not isinstance(node, Unitary | Channel | Measurement):
+        is_a_test = isinstance(node, Claim) and node.statement.is_a_test
+        if not (is_a_test or isinstance(node, Unitary | Channel | Measurement)):
             break
         if isinstance(node, Measurement) and busy.isdisjoint(wires(node)):
             final[at] = node._replace(qubit=goal.get(node.qubit, node.qubit))
@@ -138,5 +140,9 @@ def _used(circuit: QuantumCircuit) -> set[int]:
         elif isinstance(operation := instruction.operation, ControlFlowOp):
             used.update(instruction.qubits[at] for body in operation.blocks for at in _used(body))
         elif not is_idle(operation):
+            used.update(instruction.qubits)
+        elif label := Label.read(instruction.label):
+            used.update(instruction.qubits[: label.claimed + label.partners])
+        elif (instruction.label or "").startswith("claim"):  # a piece of a long one
             used.update(instruction.qubits)
     return {at for at, qubit in enumerate(circuit.qubits) if qubit in used}

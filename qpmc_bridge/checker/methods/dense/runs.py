@@ -73,7 +73,7 @@ def likeliest(program: Program, ensemble: Ensemble, tolerance: float) -> Run | N
             return Run(path.all_steps(), mass, _ending(program, path.node), is_likeliest)
         if path.node in in_loop:
             visits[path.node] += 1
-            key = path.node, _fingerprint(here)
+            key = path.node, fingerprint(here)
             repeats = met.get(key, 0) >= mass * (
                 1 - TIE
             )  # then it can only do again what the earlier one did
@@ -90,7 +90,7 @@ def likeliest(program: Program, ensemble: Ensemble, tolerance: float) -> Run | N
                     break
                 if branch.mass() < FAINTEST_RUN:
                     break
-                child = _Path(move.target, branch, path, _described(rule, move, branch), path.depth + 1)
+                child = _Path(move.target, branch, path, described(rule, move, branch), path.depth + 1)
                 steps.arrive(program, move.target, branch)
                 held += branch.state.nbytes
                 weight = -float(f"{branch.mass():.10g}")
@@ -99,8 +99,12 @@ def likeliest(program: Program, ensemble: Ensemble, tolerance: float) -> Run | N
     return None
 
 
-def _fingerprint(ensemble: Ensemble) -> int:
-    arrays = [ensemble.state / ensemble.mass() ** (1 if ensemble.mixed else 0.5), *ensemble.idle.values()]
+def fingerprint(ensemble: Ensemble) -> int:
+    """Of its state, whatever its mass and phase."""
+    sizes = np.abs(ensemble.state).ravel()
+    leading = ensemble.state.ravel()[np.argmax(sizes > 0.6 * sizes.max())]
+    scale = ensemble.mass() ** (1 if ensemble.mixed else 0.5) * leading / abs(leading)
+    arrays = [ensemble.state / scale, *ensemble.idle.values()]
     columns = frozenset(
         (wire, repr(np.asarray(column).tolist())) for wire, column in ensemble.columns.items()
     )
@@ -126,6 +130,10 @@ def _branches(program: Program, move: Move, part: Ensemble) -> Iterator[Ensemble
                     return
                 yield from _branches(program, move, part.take(np.flatnonzero(mask == 0)))
                 return
+    yield from by_results(move, part)
+
+
+def by_results(move: Move, part: Ensemble) -> Iterator[Ensemble]:
     seen = [part.columns.get(reading.qubit, 0) for reading in move.readings]
     order, starts = cols.groups(seen, len(part))
     ends = np.append(starts[1:], len(part))
@@ -134,7 +142,7 @@ def _branches(program: Program, move: Move, part: Ensemble) -> Iterator[Ensemble
         yield part.take(order[starts[group] : ends[group]])
 
 
-def _described(rule: Rule, move: Move, branch: Ensemble) -> tuple[RunStep, ...]:
+def described(rule: Rule, move: Move, branch: Ensemble) -> tuple[RunStep, ...]:
     if (
         isinstance(move.target, Exit)
         and not (move.channels or move.readings or move.updates)
@@ -142,19 +150,19 @@ def _described(rule: Rule, move: Move, branch: Ensemble) -> tuple[RunStep, ...]:
     ):
         return ()
     readings = list(move.readings)
-    described = []
+    found = []
     for place in rule.places:
         measured = ""
         if readings and readings[0].place is place:
             qubit, bit, flip, _ = readings.pop(0)
             seen = branch.columns.get(qubit, 0)
             measured = f"{bit} = {seen ^ flip}" if bit else str(seen)
-        described.append(RunStep(place, measured))
+        found.append(RunStep(place, measured))
     if len(rule.moves) > 1:
         way = next(at for at, other in enumerate(rule.moves, 1) if other is move)
         values = ", ".join(f"{variable} = {branch.columns[variable]}" for variable, _ in move.updates)
-        described[0] = RunStep(rule.places[0], values or f"branch {way}")
-    return tuple(described)
+        found[0] = RunStep(rule.places[0], values or f"branch {way}")
+    return tuple(found)
 
 
 def _ending(program: Program, stop: Exit) -> str:

@@ -22,6 +22,7 @@ from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.seam import (
     Distance,
     Distribution,
+    Entanglement,
     Extreme,
     Extremes,
     FaultCount,
@@ -31,7 +32,14 @@ from qpmc_bridge.checker.methods.seam import (
     Witness,
     among_those_that_end,
 )
-from qpmc_bridge.checker.methods.stabilizer import comparison, conditions, eigenstates, ordering, parities
+from qpmc_bridge.checker.methods.stabilizer import (
+    comparison,
+    conditions,
+    eigenstates,
+    entanglement,
+    ordering,
+    parities,
+)
 from qpmc_bridge.checker.methods.stabilizer.conditions import Condition
 from qpmc_bridge.checker.methods.stabilizer.drawing import Drawing
 from qpmc_bridge.checker.methods.stabilizer.faults import Search
@@ -175,6 +183,9 @@ class Stabilizer(Method):
         return FaultCount(
             len(found), [_fault(line, *tableau.noises[source.first], value) for source, value in in_order]
         )
+
+    def entanglement(self, inputs: Inputs, first: Sequence[int], second: Sequence[int]) -> Entanglement:
+        return entanglement.between(inputs, first, second, Work(self.budget))
 
     def distance(self, a: ComparedProgram, b: ComparedProgram) -> Distance:
         return comparison.distance(a, b, self.tolerance, Work(self.budget))

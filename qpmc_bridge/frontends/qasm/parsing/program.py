@@ -7,7 +7,7 @@ from qpmc_bridge import limits
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source, reason
 from qpmc_bridge.frontends.qasm import dialects
-from qpmc_bridge.frontends.qasm.parsing import fast_parser, vendors
+from qpmc_bridge.frontends.qasm.parsing import claims, fast_parser, vendors
 from qpmc_bridge.frontends.qasm.parsing.syntax import Body, Statement
 
 _COMMENT = re.compile(
@@ -25,7 +25,8 @@ _SIGN_OF_2 = re.compile(r"qelib1\.inc|\b(?:qreg|opaque)\s")
 
 class Program:
     def __init__(self, source: Source) -> None:
-        text = without_comments(source)
+        comments = claims.Comments(source)
+        text = without_comments(source, comments)
         if declared := _VERSION.match(text):
             self.version = 2 if declared[1] == "2" else 3
         else:
@@ -35,7 +36,7 @@ class Program:
         self._open = [source.path.resolve()] if source.path else []
         self._included: dict[Path, Body] = {}
         self._may_need_rewriting = False
-        self.statements = self._parse(source, text)
+        self.statements = self._parse(source, text, comments)
         self.has_braket_pragmas = self._may_need_rewriting and vendors.has_braket_pragmas(self.statements)
         self.is_braket = self.has_braket_pragmas or (
             self.version == 3 and vendors.calls_braket_gates(self.statements)
@@ -43,11 +44,12 @@ class Program:
         if self._may_need_rewriting:
             self.statements = vendors.rewritten(self.statements, self.is_braket)
 
-    def _parse(self, source: Source, text: str) -> Body:
+    def _parse(self, source: Source, text: str, comments: claims.Comments) -> Body:
         self.has_physical_qubits |= "$" in text
         self._may_need_rewriting |= any(word in text for word in vendors.REWRITTEN_WORDS)
         statements: list[Statement] = []
-        for number, statement in enumerate(fast_parser.parse(source, text, self.version)):
+        comments.require_between_statements(text)
+        for number, statement in enumerate(comments.restored(fast_parser.parse(source, text, self.version))):
             if statement.kind == "version":
                 self._check_version(statement, number)
             elif statement.kind == "include" and not self._is_built_in(statement, source):
@@ -86,7 +88,8 @@ class Program:
         if real not in self._included:
             source = Source.read(path, place)
             self._open.append(real)
-            self._included[real] = self._parse(source, without_comments(source))
+            comments = claims.Comments(source)
+            self._included[real] = self._parse(source, without_comments(source, comments), comments)
             self._open.pop()
         return self._included[real]
 
@@ -110,12 +113,14 @@ def _folder(source: Source) -> Path:
     return source.path.parent if source.path else Path()
 
 
-def without_comments(source: Source) -> str:
-    """The text with blanks for its comments, so that everything else keeps its place."""
+def without_comments(source: Source, comments: claims.Comments | None = None) -> str:
+    """The text with blanks for its comments, so that everything else keeps its place. `comments` takes the claims."""
 
     def blank(found: re.Match[str]) -> str:
         if found[2]:
             raise BridgeError("this comment never ends; close it with */", source.place(found.start()))
+        if comments and found[1] and claims.OPENING.match(found[1]):
+            return comments.as_barrier(found[1], found.start())
         return "\n".join(" " * len(line) for line in found[1].split("\n")) if found[1] else found[0]
 
     return _COMMENT.sub(blank, source.text) if "//" in source.text or "/*" in source.text else source.text
