@@ -17,7 +17,6 @@ from qpmc_bridge.checker.methods.network.order import Order
 from qpmc_bridge.checker.methods.network.tensors import Tensor, product
 from qpmc_bridge.checker.results.outcomes import Digits
 from qpmc_bridge.checker.thresholds import FAINTEST_SHOT
-from qpmc_bridge.checker.work import SHOTS_IN_A_BATCH
 from qpmc_bridge.errors import LimitError
 
 _SHOT = -1  # the index that numbers the shots
@@ -50,7 +49,7 @@ class Drawing:
         self._root = len(self._indices) - 1
         self._steps = list(self._walk())
         self._start: dict[int, Tensor] = {}
-        self._forecast(min(shots, SHOTS_IN_A_BATCH))
+        self._forecast(shots)
 
     def _walk(self) -> Iterator[_Multiply | int]:
         below = [int(number in self._leaves) for number in range(len(self._tensors))]
@@ -67,9 +66,8 @@ class Drawing:
                 yield number
                 continue
             *pair, indices = self._order.products[number - len(self._tensors)]
-            small, large = sorted(
-                pair, key=below.__getitem__
-            )  # the small one first, so few environments wait
+            # The side with fewer leaves goes first, so that few environments wait at a time.
+            small, large = sorted(pair, key=below.__getitem__)
             if is_needed:
                 pending.append(_Multiply(number, small, large, indices))
             pending += [(large, is_needed), _Multiply(~large, ~number, small, self._indices[large])]
@@ -77,7 +75,7 @@ class Drawing:
                 pending += [(small, True), _Multiply(~small, ~number, large, self._indices[small])]
 
     def _forecast(self, shots: int) -> None:
-        """Finds the cost of a batch, the entries that are held, and what can be let go after each step."""
+        """Finds the cost of so many shots, the entries that are held, and what can be let go after each step."""
         sizes = {
             i: size for array, indices in self._tensors for i, size in zip(indices, array.shape, strict=True)
         }
@@ -135,12 +133,11 @@ def _picks(environment: Tensor, shots: int, rng: np.random.Generator) -> Digits:
 def _rescaled(tensor: Tensor) -> Tensor:
     """Each shot by a power of 2 of its own, since only the ratio of its weights matters."""
     array, indices = tensor
-    at = indices.index(_SHOT) if _SHOT in indices else None
-    parts = (
-        np.ascontiguousarray(array)
-        .reshape((1, 1, -1) if at is None else (math.prod(array.shape[:at]), array.shape[at], -1))
-        .view(float)
-    )
+    before, shots = 1, 1
+    if _SHOT in indices:
+        at = indices.index(_SHOT)
+        before, shots = math.prod(array.shape[:at]), array.shape[at]
+    parts = np.ascontiguousarray(array).reshape(before, shots, -1).view(float)  # real and imaginary
     squares = np.einsum("asb,asb->s", parts, parts)
     if not squares.min() > FAINTEST_SHOT:
         raise LimitError(_TOO_FAINT)

@@ -32,7 +32,7 @@ from qpmc_bridge.checker.methods.seam import (
     among_those_that_end,
 )
 from qpmc_bridge.checker.results.outcomes import LookUp, Table, Unlisted
-from qpmc_bridge.checker.work import Work
+from qpmc_bridge.checker.work import SHOTS_IN_A_BATCH, Work
 from qpmc_bridge.circuit.expressions import Expr
 from qpmc_bridge.errors import LimitError
 
@@ -66,21 +66,23 @@ class _Planner:
         self._spend(_PER_OPERATION * len(operations), "there are too many gates")
         return Circuit(operations, free, self.work)
 
-    def plan(self, tensors: list[Tensor], outputs: tuple[int, ...], error: float = 0.0) -> _Planned:
+    def plan(
+        self, tensors: list[Tensor], outputs: tuple[int, ...], error: float = 0.0, uses: int = 1
+    ) -> _Planned:
         shape = outputs, *((indices, array.shape) for array, indices in tensors)
         if shape not in self._orders:
             patience = min(_SEARCH * limits.value("work"), self._budget / 4)
-            self._orders[shape] = order.find(tensors, outputs, self._budget, patience)
+            self._orders[shape] = order.find(tensors, outputs, self._budget, patience, uses)
         found = self._orders[shape]
         self.pay(found.cost, found.largest, found.largest)
         return _Planned(tensors, outputs, found, error + contraction.rounding(tensors))
 
-    def pay(self, steps: float, largest: int, held: int) -> None:
+    def pay(self, steps: float, largest: int, held: int, doing: str = "it") -> None:
         """`largest` and `held` count entries: those of one tensor, and those that are in memory at once."""
         cause = "the answer depends on too much entanglement"
         size = f"a tensor of 2^{math.log2(largest):.0f} entries"
         limits.reserve(_BYTES_PER_ENTRY * held, f"{cause}: {size}")
-        self._spend(steps, f"{cause}: it takes about {steps:.0e} steps, with {size}")
+        self._spend(steps, f"{cause}: {doing} takes about {steps:.0e} steps, with {size}")
 
     def _spend(self, steps: float, what: str) -> None:
         self._cost += steps
@@ -163,9 +165,10 @@ class TensorNetwork(Method):
                     return listed
         planner = _Planner(self.budget)
         circuit, bits = _to_the_end(inputs, planner)
-        planned = planner.plan(drawing.with_leaves(*circuit.network.finished(bits)), ())
-        walk = drawing.Drawing(planned.tensors, len(bits), planned.order, shots)
-        planner.pay(walk.cost, planned.order.largest, walk.entries)
+        batch = min(shots, SHOTS_IN_A_BATCH)
+        planned = planner.plan(drawing.with_leaves(*circuit.network.finished(bits)), (), uses=batch)
+        walk = drawing.Drawing(planned.tensors, len(bits), planned.order, batch)
+        planner.pay(walk.cost, planned.order.largest, walk.entries, f"drawing {batch:,} of the shots")
         ending = contraction.tiny_probability(planned.tensors, planned.order)
         # The rounding of a product counts three times: before its leaves are drawn, while they are, and after.
         error = among_those_that_end(3 * max(ending.error, planned.error * ending.value), ending)

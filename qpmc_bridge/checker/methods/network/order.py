@@ -112,8 +112,10 @@ class _Shape:
         return other.order
 
 
-def find(tensors: Sequence[Tensor], outputs: Sequence[int], budget: float, patience: float) -> Order:
-    """The search goes on for about as long as the best order so far would take, and for `patience` at most."""
+def find(
+    tensors: Sequence[Tensor], outputs: Sequence[int], budget: float, patience: float, uses: int = 1
+) -> Order:
+    """The search goes on for about as long as all uses of the best order would take, and for `patience` at most."""
     sizes = {
         index: size for array, indices in tensors for index, size in zip(indices, array.shape, strict=True)
     }
@@ -127,11 +129,11 @@ def find(tensors: Sequence[Tensor], outputs: Sequence[int], budget: float, patie
     if len(shape.tensors) < 3:
         rest = shape.tried([(0, 1)] if len(shape.tensors) == 2 else [])
     else:
-        rest = _searched(shape, budget, patience)
+        rest = _searched(shape, budget, patience, uses)
     return Order(first.products + rest.products, first.cost + rest.cost, max(first.largest, rest.largest))
 
 
-def _searched(shape: _Shape, budget: float, patience: float) -> Order:
+def _searched(shape: _Shape, budget: float, patience: float, uses: int) -> Order:
     with limits.importing:
         import cotengra  # slow to import
 
@@ -148,7 +150,8 @@ def _searched(shape: _Shape, budget: float, patience: float) -> Order:
 
     def is_worth(more: float) -> bool:
         return (
-            spent + more < min(patience, best.cost - PER_PRODUCT * count) and best.cost < _HOPELESS * budget
+            spent + more < min(patience, uses * (best.cost - PER_PRODUCT * count))
+            and best.cost < _HOPELESS * budget
         )
 
     (best, path), spent = greedy(0), 0.0
