@@ -1,5 +1,6 @@
 """What both primitives do: load a circuit for each row of values, and hand the results back as a job."""
 
+import re
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -11,6 +12,10 @@ from qiskit.providers import JobStatus
 from qpmc_bridge import limits
 from qpmc_bridge.api import progress_bar
 from qpmc_bridge.api.loaded_program import LoadedProgram
+from qpmc_bridge.errors import LimitError
+
+# A clause or a line of a refusal that advises an option which the primitives do not have.
+_ADVICE = re.compile(r"[;\n][^;\n]* (limit|method|tolerance)=.*")
 
 
 class FinishedJob(BasePrimitiveJob):  # type: ignore[misc]
@@ -43,15 +48,17 @@ class FinishedJob(BasePrimitiveJob):  # type: ignore[misc]
 
 
 def job(pubs: Sequence[Any], answer: Callable[[Any], Any], doing: str) -> FinishedJob:
-    with limits.applied(), progress_bar.shown(doing):
-        return FinishedJob(PrimitiveResult([answer(pub) for pub in pubs], metadata={"version": 2}))
+    try:
+        with limits.applied(), progress_bar.shown(doing):
+            return FinishedJob(PrimitiveResult([answer(pub) for pub in pubs], metadata={"version": 2}))
+    except LimitError as refusal:
+        refusal.cause = _ADVICE.sub("", refusal.cause)
+        refusal.args = refusal.cause, refusal.place
+        raise
 
 
 def programs(circuit: Any, values: Any, noise: object) -> Iterator[tuple[tuple[int, ...], LoadedProgram]]:
     """Each index of a pub's parameter values, and the circuit with those values."""
     rows = values.as_array(circuit.parameters)
     for index in np.ndindex(values.shape):
-        yield (
-            index,
-            LoadedProgram(circuit, param=rows[index] if circuit.num_parameters else None, noise=noise),
-        )
+        yield index, LoadedProgram(circuit, param=rows[index].tolist() or None, noise=noise)

@@ -39,7 +39,7 @@ class Sampler(BaseSamplerV2):  # type: ignore[misc]
             shots: For the pubs that give none. The default is 1024.
 
         Raises:
-            BridgeError: If a circuit cannot be read or may not end, or no method can compute its distribution.
+            BridgeError: If a circuit cannot be read or may not end, or no method can draw its shots exactly.
         """
         coerced = [SamplerPub.coerce(pub, self.default_shots if shots is None else shots) for pub in pubs]
         if not all(pub.circuit.cregs for pub in coerced):
@@ -52,9 +52,8 @@ class Sampler(BaseSamplerV2):  # type: ignore[misc]
         limits.reserve(3 * pub.size * pub.shots * circuit.num_clbits, f"{pub.size * pub.shots:,} shots")
         bits = np.zeros((*pub.shape, pub.shots, circuit.num_clbits), bool)
         for index, program in _running.programs(circuit, pub.parameter_values, self.noise):
-            bits[index] = program.samples(pub.shots, rng)[
-                :, ::-1
-            ]  # an outcome has the circuit's last bit first
+            # An outcome has the circuit's last bit first.
+            bits[index] = program.samples(pub.shots, rng)[:, ::-1]
         registers = {
             register.name: BitArray.from_bool_array(
                 bits[..., [circuit.find_bit(bit).index for bit in register]], order="little"
