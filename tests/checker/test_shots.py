@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import scipy.stats
 
 import qpmc_bridge as qb
 from qpmc_bridge import limits
@@ -15,6 +14,7 @@ from qpmc_bridge.api.loaded_program import LoadedProgram
 from qpmc_bridge.checker.chain.summaries import rewriting
 from qpmc_bridge.checker.methods.network import drawing
 from qpmc_bridge.checker.methods.network import method as network
+from tests.frequencies import fits, is_coin
 from tests.judge import Judge, TooSlow
 from tests.random_loops import LoopGenerator
 
@@ -38,20 +38,6 @@ def drawn(source, method, shots=4000, seed=0, limit=None, **options):
     names = [name for group in program.qmc.key_layout() for name, _ in group]
     assert digits.shape == (shots, len(names))
     return dict(zip(names, digits.T.astype(int), strict=True))
-
-
-def fits(rows, chances):
-    """Whether each value occurs as often as it should. A right answer fails less than once in a million."""
-    counts, shots = Counter(rows), len(rows)
-    for key in {*counts, *chances}:
-        law = scipy.stats.binom(shots, min(max(chances.get(key, 0), 0), 1))
-        if min(law.cdf(counts[key]), law.sf(counts[key] - 1)) < 5e-7 / len(chances):
-            return False
-    return True
-
-
-def is_coin(column, chance):
-    return fits(np.ravel(column).tolist(), {0: 1 - chance, 1: chance})
 
 
 def test_the_judge_sees_a_bias_and_an_impossible_value():
@@ -91,9 +77,9 @@ def test_random_programs_with_loops_and_noise(method, monkeypatch):
 
 
 def retries(count, size, turn):
-    """Each loop turns its qubits, adds them up along the line, and tries again until the inner ones are all 0.
+    """Each loop turns its qubits, adds each to the next, and tries again until the inner ones are all 0.
 
-    The first qubit then equals the second before the sum, and the last tells whether it was turned itself.
+    So the first two were turned alike, and the last one is as it was turned.
     """
     lines = [HEAD]
     for at in range(count):
@@ -124,7 +110,7 @@ def test_a_matrix_product_state_draws_again_or_declines():
 
 
 def noisy_checks(size, flip, test):
-    """Each check reads a coin and a flip that it shares with the next check."""
+    """Result n[i] is the coin m[i] plus two flips, each shared with a neighbour. With no `test` there are no coins."""
     circuit = "\n".join(
         [
             f"reset q; reset e; {'h q;' if test else ''}",
