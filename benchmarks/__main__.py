@@ -3,8 +3,8 @@
     python -m benchmarks [GROUP ...]
 
 The groups are translation, growth, scalability, feed_forward, models, distribution, dynamic, loops, equivalence,
-compiled, diagnosis, programs, device_noise, dense_noise, tenfold, faults, grover and startup. `grover` compares with
-the QPMC that the environment variable QPMC names. It runs on Linux and macOS.
+compiled, diagnosis, seeded_faults, claims, programs, device_noise, dense_noise, tenfold, faults, grover and startup.
+`grover` compares with the QPMC that the environment variable QPMC names. It runs on Linux and macOS.
 """
 
 import os
@@ -17,6 +17,7 @@ import numpy as np
 
 import qpmc_bridge
 from benchmarks import (
+    claims,
     compiled,
     contenders,
     diagnosis,
@@ -184,6 +185,8 @@ GROUPS = {
         wide.equivalence,
         compiled.compiled,
         diagnosis.diagnosis,
+        diagnosis.seeded_faults,
+        claims.claims,
         wide.programs,
         noise.device_noise,
         noise.dense_noise,

@@ -14,7 +14,8 @@ class TooSlow(Exception):
 
 
 class _CountingRun(oracle.Run):
-    def __init__(self, circuit, rho):
+    def __init__(self, circuit, rho, tests):
+        self.tests, self.at_claims, self.failing = tests, defaultdict(float), np.zeros_like(rho)
         self.counts, self.steps, self.is_endless = defaultdict(float), 0, False
         super().__init__(circuit, rho)
 
@@ -24,6 +25,8 @@ class _CountingRun(oracle.Run):
             raise TooSlow
         if isinstance(node, dag.Assignment) and node.place.tally:
             self.counts[node.place.tally] += sum(rho.trace().real for _, rho in states)
+        if isinstance(node, dag.Claim):
+            return [(values, self.tested(node, rho)) for values, rho in states]
         if not isinstance(node, dag.Loop):
             return super().step(node, states)
         (inside, left), masses = oracle.split(node.condition, states), [np.inf] * 100
@@ -36,6 +39,14 @@ class _CountingRun(oracle.Run):
                 break
         return left
 
+    def tested(self, claim, rho):
+        self.at_claims[claim.place] += rho
+        if (passing := self.tests.get(claim.place)) is None:
+            return rho
+        outside = np.eye(len(rho)) - passing
+        self.failing += outside @ rho @ outside
+        return passing @ rho @ passing
+
 
 class Judge:
     """Runs the program once, with each free qubit half of an entangled pair and the others at 0.
@@ -44,13 +55,15 @@ class Judge:
     most significant.
     """
 
-    def __init__(self, circuit, free=()):
+    def __init__(self, circuit, free=(), tests=None):
+        """`tests` has a projector on all qubits for the places of some claims. Runs outside it stop."""
         self.circuit, self.width, self.free = circuit, len(circuit.qubits), list(free)
         pairs = np.zeros((2**self.width, 2 ** len(free)))
         for input in range(2 ** len(free)):
             pairs[sum(1 << self.width - 1 - q for n, q in enumerate(free[::-1]) if input >> n & 1), input] = 1
         wider = replace(circuit, order="big", qubits=circuit.qubits + (dag.Qubit(""),) * len(free))
-        self.run = _CountingRun(wider, np.outer(pairs, pairs).astype(complex))
+        tests = {place: np.kron(test, np.eye(2 ** len(free))) for place, test in (tests or {}).items()}
+        self.run = _CountingRun(wider, np.outer(pairs, pairs).astype(complex), tests)
         self.final = [(values, rho.reshape(pairs.shape * 2)) for values, rho in self.run.final]
 
     def effect(self, holds):

@@ -95,7 +95,7 @@ def _chosen(circuit: object, wanted: object, adapter: ModuleType) -> list[object
     def found(item: Any) -> Iterator[object]:
         if adapter.is_qubit(circuit, item):
             yield item
-        elif isinstance(item, Iterable) and not isinstance(item, str):
+        elif _is_a_collection(item):
             for each in item:
                 yield from found(each)
         else:
@@ -109,6 +109,11 @@ def _chosen(circuit: object, wanted: object, adapter: ModuleType) -> list[object
     if not (chosen := list(found(wanted))):
         raise BridgeError("a claim needs at least one qubit")
     return chosen
+
+
+def _is_a_collection(item: object) -> bool:
+    """Qiskit's registers have only `__getitem__`."""
+    return not isinstance(item, str | np.integer) and (isinstance(item, Iterable) or hasattr(item, "__len__"))
 
 
 def _statement(state: Any, stabilizers: Any, where: object, kind: str) -> Statement:

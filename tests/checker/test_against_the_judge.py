@@ -22,7 +22,8 @@ from qpmc_bridge.api.loaded_program import LoadedProgram
 from qpmc_bridge.checker import plan
 from qpmc_bridge.checker.chain.summaries import rewriting
 from qpmc_bridge.circuit import dag, gates
-from tests import judge
+from qpmc_bridge.errors import Place
+from tests import judge, random_claims
 from tests.judge import Judge
 from tests.random_loops import LoopGenerator
 from tests.random_structured import PAULIS, mutated, rewritten
@@ -82,7 +83,7 @@ def a_number(ask, truth, scale=1):
 
 
 def a_verdict(ask, excess, interval_holds=lambda _: None, leeway=0):
-    """The claim holds exactly if the `excess` is within the tolerance. A search may find that too small by `leeway`."""
+    """It holds exactly if the `excess` is within the tolerance. A search may find that too small by `leeway`."""
 
     def judged(tolerance, **options):
         try:
@@ -282,6 +283,44 @@ def computation(case):
     )
 
 
+def claims(case):
+    """Each says what its qubits most nearly hold, so that it is often true or nearly so."""
+    circuit, free, count = case.program(7), case.qubits(0, 2), case.random.randint(1, 3)
+    places = [Place("claims", number + 1) for number in range(count)]
+    for place in places:
+        qubits = case.random.sample(range(case.width), case.random.randint(1, min(3, case.width)))
+        blank = dag.Claim(None, tuple(qubits), (), "big", str(place), place)
+        circuit = random_claims.inserted(circuit, blank, case.random)
+    untested = Judge(circuit, free).run
+    if untested.is_endless:
+        raise judge.TooSlow
+    tested, summed = [], []
+    for blank in circuit.claims():
+        rho = (untested.at_claims[blank.place] + np.zeros_like(untested.failing)).reshape(
+            [2**case.width, 2 ** len(free)] * 2
+        )
+        statement, passing = random_claims.nearly_true(np.einsum("aibi->ab", rho), blank.qubits, case.random)
+        circuit = random_claims.stated(circuit, blank._replace(statement=statement))
+        failed = Judge(circuit, free, {blank.place: passing}).run.failing.reshape(rho.shape)
+        tested.append(np.linalg.eigvalsh(np.einsum("aiaj->ij", failed))[-1])
+        summed.append(np.linalg.eigvalsh(np.einsum("ba,aibj->ij", np.eye(len(passing)) - passing, rho))[-1])
+
+    def judged(tolerance, **options):
+        try:
+            testing.assert_claims(circuit, for_all=free, tolerance=tolerance, **options)
+        except AssertionError as failure:
+            headline = str(failure).partition("\n")[0]
+        else:
+            assert max(tested) <= tolerance + SLACK, tested
+            return True
+        # In a loop it may also be one pass that fails, with the earlier ones untested.
+        at = [claim.origin in headline for claim in circuit.claims()].index(True)
+        assert max(tested[at], summed[at]) >= tolerance - SLACK, (tested, summed, headline)
+        return False
+
+    return judged
+
+
 NUMBERS = ["wide plan", "dense", "stabilizer", "mps", "network", "network on rounds", "boolean"]
 DISTANCES = ["wide plan", "dense", "stabilizer", "mps", "boolean", "miter", "rotations"]
 QUESTIONS = {
@@ -290,6 +329,7 @@ QUESTIONS = {
     expectation: NUMBERS[:-1],
     counts: NUMBERS[:-1],
     bound: NUMBERS,
+    claims: NUMBERS,
     equivalence: DISTANCES,
     implementation: DISTANCES,
     computation: ["wide plan", "dense", "boolean"],

@@ -1,5 +1,7 @@
 import pytest
+from qiskit import QuantumCircuit, qpy
 
+from qpmc_bridge import claim
 from tests.support import qasm
 
 COIN = qasm("qubit q; bit c; ry(pi / 2 + 1e-4) q; c = measure q;")
@@ -33,6 +35,19 @@ def test_the_settings_and_the_tolerance(folder):
     )
     folder.runpytest().assert_outcomes(passed=3, skipped=1)
     folder.runpytest("--qpmc-tolerance=1e-6").assert_outcomes(passed=1, failed=2, skipped=1)
+
+
+def test_a_files_claims_are_a_test_with_the_options_of_its_properties_file(pytester):
+    clean = qasm("qubit a; qubit b; cx a, b;\n//@ claim b: 0\n")
+    pytester.makefile(".qasm", zeros=clean, every=clean, remark=COIN + "\n// no //@ claim here")
+    pytester.makefile(".props", every="//@ for-all a")
+    circuit = QuantumCircuit(1)
+    claim(circuit, 0, "1")
+    with (pytester.path / "saved.qpy").open("wb") as file:
+        qpy.dump(circuit, file)
+    result = pytester.runpytest("--qpmc", "-v")
+    result.assert_outcomes(passed=1, failed=2)
+    result.stdout.fnmatch_lines(["zeros.qasm::claims PASSED*", "FAILS: *every.qasm:*: claim b: 0"])
 
 
 def test_under_xdist(folder):

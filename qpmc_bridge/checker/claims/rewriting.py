@@ -54,6 +54,7 @@ class Claims:
             how = "make one with `claim`, or in OpenQASM with a comment such as '//@ claim q: |00> + |11>'"
             raise BridgeError(f"the program has no claim; {how}", Place(circuit.name))
         self.in_loops = set(_in_loops(circuit))
+        self.at_the_top = {node.place for node in circuit.nodes if isinstance(node, Claim)}
         self._taken = {variable.name for variable in circuit.variables} | set(circuit.registers)
         widest = max(len(claim.qubits) for copies in self.copies.values() for claim in copies)
         bits = [Variable(fresh_name(f"test_{at}", self._taken)) for at in range(widest + 1)]
@@ -81,6 +82,9 @@ class Claims:
 
     def tested(self, places: Collection[Place], reveals: bool = False) -> Tested:
         """With `reveals`, a run that fails has the results of the plain test in the bits."""
+        first, *others = places
+        if not others and first not in self.at_the_top and not self.is_repeated(first):
+            return self._tested_at_the_end(self.copies[first][0])
         replacement = self._revealing_test if reveals else self._test
         return self._chain(_replaced(self.circuit.nodes, set(places), replacement), places)
 
@@ -108,6 +112,20 @@ class Claims:
         nodes = _replaced(self.circuit.nodes, set(places), mark)
         return backend.translate(replace(self.circuit, nodes=nodes)), marks
 
+    def _tested_at_the_end(self, claim: Claim) -> Tested:
+        """Nothing follows a lone claim, so its test may leave the branch. Unconditional gates suit more methods."""
+        reached = Variable(fresh_name("reached", set(self._taken)))
+        noted = Assignment(((reached, ex.TRUE),), claim.place)
+        test = self.plain_test(claim)
+        run, measurements = self._placed(test, claim)
+        nodes = (
+            *_replaced(self.circuit.nodes, {claim.place}, lambda *_: [noted]),
+            *run,
+            *measurements,
+            Assertion(ex.any_of(ex.negate(reached), test.passes), *self._failure(claim)),
+        )
+        return self._chain(nodes, [claim.place], reached)
+
     def _require_sense(self, claim: Claim) -> None:
         try:
             if not claim.qubits:
@@ -123,7 +141,7 @@ class Claims:
             raise type(error)(error.cause, origin_of(claim)) from None
 
     def _failure(self, claim: Claim) -> Failure:
-        place = claim.place._replace(operation=self.worded(claim))
+        place = claim.place._replace(operation=f"claim {self.names(claim.qubits)}")
         return Failure(f"the claim at {claim.origin} is false", place)
 
     def _test(self, claim: Claim, is_last: bool) -> list[Node]:

@@ -19,6 +19,7 @@ from qpmc_bridge.checker.results.result import Result
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.errors import BridgeError, LimitError, Place, option
 
+_NARROW = 12  # qubits
 _MOST_SINGLE_PASSES = 40
 _GROWTH = 1.2  # from the number of one pass that is tested alone to the next
 
@@ -79,9 +80,9 @@ class _Deciding(NamedTuple):
     requests: Requests
 
     def in_order(self) -> Iterator[Verdict]:
-        """Tests that a run passes at most once are tried together."""
+        """Tests outside loops are tried together."""
         places = list(self.claims.copies)
-        once = [place for place in places if self._is_a_test(place) and not self.claims.is_repeated(place)]
+        once = [place for place in places if self._joins_others(place)]
         together, is_among_them = self._together(once), set(once)
         for done, place in enumerate(places, 1):
             with progress.part(done / len(places)):
@@ -91,18 +92,34 @@ class _Deciding(NamedTuple):
     def _is_a_test(self, place: Place) -> bool:
         return self.claims.copies[place][0].statement.is_a_test
 
+    def _joins_others(self, place: Place) -> bool:
+        """Controlled gates cost a wide program its quickest methods. A test in a branch needs them unless it is alone,
+        and so do most conditions."""
+        claim = self.claims.copies[place][0]
+        if not claim.statement.is_a_test or place in self.claims.in_loops:
+            return False
+        if len(self.inputs.qmc.qubits) <= _NARROW:
+            return True
+        if place not in self.claims.at_the_top:
+            return False
+        try:
+            return not self.claims.tests.gentle(claim.statement, len(claim.qubits)).spare
+        except LimitError:
+            return False
+
     def _together(self, places: Sequence[Place]) -> Iterator[Verdict]:
         """A test that fails with probability p moves the state by the root of p. So if n tests in a row fail with
         probability T in all, none fails with more than n T when it is made alone."""
         if len(places) < 2:
             yield from map(self._alone, places)
             return
+        count = sum(len(self.claims.copies[place]) for place in places)
         try:
-            found = self._tested(places[0], self.claims.tested(places), self.requests.tolerance / len(places))
+            found = self._tested(places[0], self.claims.tested(places), self.requests.tolerance / count)
         except LimitError:
             found = None
         if found and found.holds:
-            chance = Interval(0, found.chance.value, found.chance.high * len(places))
+            chance = Interval(0, found.chance.value, found.chance.high * count)
             yield from (found._replace(place=place, chance=chance) for place in places)
         else:
             yield from self._together(places[: len(places) // 2])

@@ -13,13 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qpmc_bridge import limits
-from qpmc_bridge.backend.qmc import QMC, Factor
+from qpmc_bridge.backend.qmc import QMC
 from qpmc_bridge.checker import plan
 from qpmc_bridge.checker.algebra import separability
 from qpmc_bridge.checker.chain import size
 from qpmc_bridge.checker.chain.goal import the_end
 from qpmc_bridge.checker.chain.inputs import Inputs
-from qpmc_bridge.checker.chain.observable import Term
 from qpmc_bridge.checker.chain.unrolling import (
     Apply,
     Measure,
@@ -33,13 +32,12 @@ from qpmc_bridge.checker.chain.unrolling import (
 from qpmc_bridge.checker.intervals import ONE, UNKNOWN, Interval
 from qpmc_bridge.checker.methods.dense.passes import Pass, Passes
 from qpmc_bridge.checker.methods.seam import Entanglement
-from qpmc_bridge.checker.questions import judging
+from qpmc_bridge.checker.questions import judging, reduced_states
 from qpmc_bridge.checker.requests import Requests, reason_of
-from qpmc_bridge.checker.thresholds import LEAST_ENTANGLEMENT, UNIT
+from qpmc_bridge.checker.thresholds import LEAST_ENTANGLEMENT
 from qpmc_bridge.checker.work import Work
-from qpmc_bridge.circuit import gates
 from qpmc_bridge.circuit.dag import Claim
-from qpmc_bridge.circuit.gates import TOLERANCE, Matrix
+from qpmc_bridge.circuit.gates import TOLERANCE
 from qpmc_bridge.errors import LimitError
 
 _MOST_READ = 3  # qubits whose state is put together from the means of all their Pauli products
@@ -198,16 +196,15 @@ def _from_means(
     if not qubits:
         return Entanglement(Interval.around(0)), "unrolling"
     if is_one_run and not is_pure and len(first) + len(second) <= _MOST_READ:
-        rho, error, method = _density(inputs, [*first, *second], requests)
-        weights, vectors = np.linalg.eigh(rho)
-        state = (vectors * np.sqrt(weights.clip(0))).T.reshape(-1, 1 << len(first), 1 << len(second))
-        found = separability.entanglement(state / np.linalg.norm(state))
+        rho, error, method = reduced_states.density(inputs, [*first, *second], requests)
+        state = reduced_states.rows_of(rho).reshape(-1, 1 << len(first), 1 << len(second))
+        found = separability.entanglement(state)
         return Entanglement(separability.moved(found, math.sqrt(4 * error))), method
     if len(qubits) > _MOST_READ:
         raise LimitError(
             f"unless all gates are Clifford gates, one side must have at most {_MOST_READ} qubits"
         )
-    rho, error, method = _density(inputs, qubits, requests)
+    rho, error, method = reduced_states.density(inputs, qubits, requests)
     impurity = 1 - float(np.linalg.eigvalsh(rho)[-1])
     return Entanglement(
         Interval((impurity - error) * is_pure, impurity, impurity + error).within(0, 1)
@@ -223,25 +220,3 @@ def _is_unitary(operations: Sequence[Operation], inputs: Inputs) -> bool:
         elif not isinstance(operation, Reset) or operation.qubit in used:
             return False
     return True
-
-
-def _density(inputs: Inputs, qubits: Sequence[int], requests: Requests) -> tuple[Matrix, float, str]:
-    """The state of these qubits in the runs that get here, a bound on its error in trace norm, and the methods."""
-    rho: Matrix = np.zeros((1 << len(qubits),) * 2, complex)
-    error, used = 0.0, dict[str, None]()
-    for letters in itertools.product(["id", "x", "y", "z"], repeat=len(qubits)):
-        factors = [
-            Factor(gates.standard(letter), (qubit,)) for letter, qubit in zip(letters, qubits, strict=True)
-        ]
-        term = Term(1, tuple(factor for factor in factors if factor.gate.name != "id"))
-        found = requests.mean([term], inputs, TOLERANCE / 1000, plan.PART_OF_A_LINE)
-        product = np.ones((1, 1), complex)
-        for factor in factors:
-            product = np.kron(product, factor.gate.matrix)
-        rho += found.answer.interval.value * product / len(rho)
-        error += found.answer.interval.error + UNIT
-        used[found.method] = None
-    reached = float(rho.trace().real)
-    if reached <= 2 * error:
-        return np.diag(np.full(len(rho), 1 / len(rho), complex)), 1.0, ", ".join(used)
-    return np.asarray(rho / reached, complex), 4 * error / reached, ", ".join(used)

@@ -9,11 +9,12 @@ from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import DONE
 from qpmc_bridge.checker import plan
 from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.unrolling import unrolled, up_to
 from qpmc_bridge.checker.claims import wording
 from qpmc_bridge.checker.claims.rewriting import Claims
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.dense.passes import Pass, Passes
-from qpmc_bridge.checker.questions import entanglement
+from qpmc_bridge.checker.questions import entanglement, reduced_states
 from qpmc_bridge.checker.requests import Requests
 from qpmc_bridge.checker.results.outcomes import Table
 from qpmc_bridge.checker.results.result import Counterexample, Result, Run
@@ -22,9 +23,11 @@ from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit import dag, labels
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Claim, Dag
+from qpmc_bridge.circuit.gates import TOLERANCE
 from qpmc_bridge.errors import LimitError, Place
 
 _MOST_SHOWN = 16  # qubits whose state is found run by run
+_MOST_SHOWN_BY_MEANS = 2
 _BYTES_PER_STEP = 64  # of the work limit
 
 
@@ -56,8 +59,11 @@ class Explanation:
         worst = verdict.worst_input()
         finding = worst and self._from_a_run(failed, worst)
         if finding and finding.claim.place != verdict.place:
-            return self.of([each for each in failed if each.place == finding.claim.place], inputs)
-        finding = finding or (worst and self._from_the_test(verdict, worst))
+            verdict = next(each for each in failed if each.place == finding.claim.place)
+            if worst and worst.ket != (verdict.worst_input() or worst).ket:
+                return self.of([verdict], inputs)
+        if worst and not finding:
+            finding = self._from_means(verdict, worst) or self._from_the_test(verdict, worst)
         claim, state, before, run = finding or _Finding(
             verdict.culprit or self._claims.copies[verdict.place][0]
         )
@@ -68,7 +74,7 @@ class Explanation:
             f"fails it with probability {'at least ' * is_least}{chance.value:.{6 if is_least else 10}g}"
         ]
         if verdict.only_pass:
-            lines[0] += f", in pass {verdict.only_pass}"
+            lines[0] += f" in pass {verdict.only_pass} alone"
         lines += filter(None, [state, self._last_held(claim, before)])
         explanation, counterexample, notes = "\n".join(lines), None, []
         if worst:
@@ -96,11 +102,14 @@ class Explanation:
         last = next((each for each in reversed(passed or ()) if each.place in self._held or before), None)
         if last is None:
             return "no claim comes before it" if not self._held or before is not None else ""
+        if last.place == claim.place:
+            return "the last claim that held is this one, in the pass before"
         return f"the last claim that held is at {last.origin}: {self._claims.worded(last)}"
 
     def _from_a_run(self, failed: Sequence[Verdict], worst: Inputs) -> _Finding | None:
         """The first pass that clearly fails, or else the one that is likeliest to."""
-        places = {verdict.place for verdict in failed}
+        only_pass = {verdict.place: verdict.only_pass for verdict in failed}
+        places = set(only_pass)
         qmc, marks = self._claims.marked(places | self._held)
         claims = entanglement.locations(qmc, marks)
         if any(
@@ -117,7 +126,8 @@ class Explanation:
                 Passes(replace(worst, qmc=qmc), wanted, Work(budget)), self._requests.tolerance
             ):
                 claim = claims[run.location]
-                if claim.place not in places:
+                number = 1 + sum(claims[location].place == claim.place for location in run.marks)
+                if claim.place not in places or only_pass[claim.place] not in (None, number):
                     continue
                 if claim.statement.is_a_test:
                     test = self._claims.plain_test(claim)
@@ -125,7 +135,7 @@ class Explanation:
                 else:
                     chance = entanglement.chance_at(run, claim, qmc).low
                 if chance > max(most, run.error**2):
-                    best, most = self._found_in(run, claims), chance
+                    best, most = self._found_in(run, claims, number), chance
                 if most > self._requests.tolerance:
                     break
         return best if most > min(self._requests.tolerance, failed[0].chance.value) / 1000 else None
@@ -134,17 +144,32 @@ class Explanation:
         every = range(len(self._claims.circuit.qubits))
         return every if claim.statement.kind == "separable" else [*claim.qubits, *claim.partners]
 
-    def _found_in(self, run: Pass, claims: dict[int, Claim]) -> _Finding:
+    def _found_in(self, run: Pass, claims: dict[int, Claim], number: int) -> _Finding:
         claim, before = claims[run.location], [claims[location] for location in run.marks]
-        little = claim.order == "little"
-        qubits = [*claim.partners[::-1], *claim.qubits] if little else [*claim.qubits, *claim.partners]
+        qubits = _shown(claim)
         state = f"found on {self._claims.names(qubits)}: {wording.of_rows(run.state_of(qubits))}"
         if self._claims.is_repeated(claim.place):
-            state = f"in pass {1 + sum(each.place == claim.place for each in before)}, {state}"
+            state = f"in pass {number}, {state}"
         history = Run(
             run.results, run.ensemble.mass() * run.share, "and comes to the claim", is_likeliest=False
         )
         return _Finding(claim, state, before, history if run.results else None)
+
+    def _from_means(self, verdict: Verdict, worst: Inputs) -> _Finding | None:
+        """For a few qubits of a wide program, and a claim that runs pass once."""
+        claim = self._claims.copies[verdict.place][0]
+        qubits = _shown(claim)
+        if self._claims.is_repeated(claim.place) or len(qubits) > _MOST_SHOWN_BY_MEANS:
+            return None
+        qmc, _ = self._claims.marked([claim.place])
+        with contextlib.suppress(LimitError):
+            for _, condition, position, _ in unrolled(qmc).tallies:
+                cut = replace(worst, qmc=up_to(qmc, position, condition))
+                rho, error, _ = reduced_states.density(cut, qubits, Requests(TOLERANCE))
+                if error < TOLERANCE:
+                    state = wording.of_rows(reduced_states.rows_of(rho, error))
+                    return _Finding(claim, f"found on {self._claims.names(qubits)}, over all runs: {state}")
+        return None
 
     def _from_the_test(self, verdict: Verdict, worst: Inputs) -> _Finding | None:
         """For a wide program: the likeliest results with which a run fails the test."""
@@ -174,6 +199,12 @@ class Explanation:
                 where = f"with probability {chance:.6g}, the test finds on {self._claims.names(claim.qubits)}"
                 finding = _Finding(claim, f"{where}: {test.finding(seen)}")
         return finding
+
+
+def _shown(claim: Claim) -> list[int]:
+    """As a ket has them."""
+    little = claim.order == "little"
+    return [*claim.partners[::-1], *claim.qubits] if little else [*claim.qubits, *claim.partners]
 
 
 def _all_passes(passes: Passes, tolerance: float) -> Iterator[Pass]:
