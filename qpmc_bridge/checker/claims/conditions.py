@@ -28,14 +28,7 @@ class Flagging:
     def __init__(self, condition: Expr, bits: Sequence[Variable]) -> None:
         self._diagrams = diagrams = Diagrams(len(bits), Work(limits.value("work")))
         root = Encoder(diagrams, {bit: diagrams.variable(at) for at, bit in enumerate(bits)}).truth(condition)
-        self._forced = {
-            qubit: 1 - value
-            for qubit in range(len(bits) if root else 0)
-            for value, literal in enumerate(
-                [diagrams.negate(diagrams.variable(qubit)), diagrams.variable(qubit)]
-            )
-            if not diagrams.both(root, literal)
-        }
+        self._forced = self._without_choice(root)
         self.gates = [_x(qubit, ()) for qubit, value in self._forced.items() if value]
         self.measured = list(self._forced)
         self.spare = 0
@@ -47,6 +40,24 @@ class Flagging:
             self.gates += self._to_next_stops(root, ())
             for node in stops:
                 self.gates += self._onwards(node, ((self._qubit_of[node], 1),))
+
+    def _without_choice(self, root: Function) -> dict[int, int]:
+        """The bits that have one value on every path to true, and that value."""
+        nodes, count = self._diagrams.nodes, self._diagrams.count
+        values: list[set[int]] = [{0, 1} if qubit < nodes[root][0] else set() for qubit in range(count)]
+        waiting, seen = [root], {0, 1}
+        while waiting:
+            if (node := waiting.pop()) in seen:
+                continue
+            seen.add(node)
+            qubit, *halves = nodes[node]
+            for value, half in enumerate(halves):
+                if half:
+                    waiting.append(half)
+                    values[qubit].add(value)
+                    for skipped in range(qubit + 1, nodes[half][0]):
+                        values[skipped] = {0, 1}
+        return {qubit: min(each) for qubit, each in enumerate(values) if len(each) == 1}
 
     def _past_forced(self, node: Function) -> Function:
         while self._diagrams.nodes[node][0] in self._forced:

@@ -82,7 +82,7 @@ class _Deciding(NamedTuple):
     def in_order(self) -> Iterator[Verdict]:
         """Tests outside loops are tried together."""
         places = list(self.claims.copies)
-        once = [place for place in places if self._joins_others(place)]
+        once = [place for place in places if len(places) > 1 and self._joins_others(place)]
         together, is_among_them = self._together(once), set(once)
         for done, place in enumerate(places, 1):
             with progress.part(done / len(places)):
