@@ -289,6 +289,35 @@ def test_routing_of_a_qubit_that_is_only_a_control_between_two_resets():
     assert equivalent(circuit, routed_on_a_line(circuit), method="miter")
 
 
+def with_a_branch(width, steps):
+    circuit = QuantumCircuit(width, 1)
+    circuit.measure(1, 0)
+    with circuit.if_test((0, 1)):
+        for name, *qubits in steps:
+            getattr(circuit, name)(*qubits)
+    for qubit in range(width - 1):
+        circuit.cx(qubit, qubit + 1)
+    return circuit
+
+
+@pytest.mark.parametrize("name", ["swap", "iswap"])
+def test_routing_of_a_branch_that_swaps_qubits_itself(name):
+    circuit = with_a_branch(14, [("t", 0), (name, 0, 12)])
+    assert equivalent(circuit, routed_on_a_line(circuit), method="miter")
+
+
+def test_the_miter_tells_apart_the_permutations_that_a_branch_makes():
+    one, other, third = (("swap", *pair) for pair in ((0, 2), (2, 3), (0, 3)))
+    cycle = with_a_branch(4, [one, other])
+    for steps in ([], [one], [other, one], [other, third], [third, other], [third, one], [one, third]):
+        routed = routed_on_a_line(with_a_branch(4, steps))
+        try:
+            low, high = equivalent(cycle, routed, method="miter").interval
+        except LimitError as refusal:
+            low, high = refusal.interval
+        assert low - 1e-9 <= equivalent(cycle, routed, method="dense").value <= high + 1e-9
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_the_miter_agrees_with_the_dense_method_on_a_routed_dynamic_circuit_with_a_fault(seed):
     circuit = dynamic_circuit(3, seed)

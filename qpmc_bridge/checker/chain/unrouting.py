@@ -18,7 +18,8 @@ from qpmc_bridge.checker.thresholds import LOCAL_BLOCK, ROUGHLY_ALIKE
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit.dag import Unitary, Wire
 from qpmc_bridge.circuit.expressions import Expr
-from qpmc_bridge.circuit.gates import Gate, Matrix
+from qpmc_bridge.circuit.gates import Gate, Matrix, standard
+from qpmc_bridge.errors import Place
 
 _ONE = np.eye(2, dtype=complex)
 
@@ -62,8 +63,8 @@ class Unrouted:
         ]
         self.operations = _in_standard_order(list(filter(_does_something, unrouted)), free)
 
-    def _blocks(self, steps: Sequence[Unitary | Obstacle]) -> Blocks:
-        blocks = Blocks(steps, self._width)
+    def _blocks(self, steps: Sequence[Unitary | Obstacle], keeps_swaps: bool = False) -> Blocks:
+        blocks = Blocks(steps, self._width, keeps_swaps)
         self.error += blocks.rounded + blocks.moved
         return blocks
 
@@ -80,8 +81,9 @@ class Unrouted:
     def _fused(self, branch: list[Apply]) -> list[Apply]:
         """A router swaps the qubits back before the branch ends. A phase of the whole branch has no meaning."""
         blocks = self._blocks([each.unitary for each in branch])
-        if blocks.wire_of != list(range(self._width)):
-            return branch
+        if swaps := _swaps_back(blocks.wire_of, branch[-1].place):  # the branch's own, which must stay in it
+            gates = [self._gate(block) for block in [*blocks.blocks, *blocks.last.values()]]
+            blocks = self._blocks([*gates, *swaps], keeps_swaps=True)
         last = dict(blocks.last)
         for block in reversed(blocks.blocks):
             if len(block.wires) != 2:
@@ -100,6 +102,16 @@ class Unrouted:
             self.error += float(np.linalg.norm(matrix - snapped))
             matrix = snapped
         return Unitary(Gate("", matrix), block.targets, block.controls, block.places[-1])
+
+
+def _swaps_back(wire_of: Sequence[int], place: Place) -> list[Unitary]:
+    """They take what is on wire `wire_of[n]` to wire n."""
+    wires, swaps = list(wire_of), []
+    for goal, wire in enumerate(wires):
+        if wire != goal:
+            wires[wires.index(goal, goal)] = wire
+            swaps.append(Unitary(standard("swap"), (goal, wire), (), place))
+    return swaps
 
 
 def _does_something(operation: Operation) -> bool:
