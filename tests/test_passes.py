@@ -7,7 +7,7 @@ import random
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, QuantumRegister
-from qiskit.circuit import Gate, Parameter, ParameterVector
+from qiskit.circuit import CASE_DEFAULT, Gate, Parameter, ParameterVector
 from qiskit.circuit.library import (
     CXGate,
     HGate,
@@ -558,3 +558,31 @@ def test_no_option_is_named_that_excuses_only_the_first_fault():
     manager, circuit = borrowing()
     manager.post_optimization = PassManager([appending("Flip", XGate(), 0)])
     assert "ancillas=" not in str(check_passes(manager, circuit))
+
+
+@pytest.mark.parametrize("is_in_a_case", [False, True])
+@pytest.mark.parametrize("is_an_evolution", [False, True])
+def test_a_change_in_place_of_what_a_gate_shares_with_the_input_is_found(is_in_a_case, is_an_evolution):
+    class Own(Gate):
+        def __init__(self):
+            super().__init__("own", 1, [])
+            self.numbers = np.ones(2, complex)
+
+        def __array__(self, dtype=None, copy=None):
+            return np.diag(self.numbers)
+
+    gate = PauliEvolutionGate(SparsePauliOp("X"), 0.4) if is_an_evolution else Own()
+    body, circuit = QuantumCircuit(1), QuantumCircuit(1, 1)
+    body.append(gate, [0])
+    circuit.z(0), circuit.z(0)
+    circuit.switch(circuit.clbits[0], [(CASE_DEFAULT, body)], [0], []) if is_in_a_case else circuit.append(
+        gate, [0]
+    )
+
+    def negate(dag, _):
+        found = dag.op_nodes()[-1].op
+        found = found.blocks[0].data[0].operation if is_in_a_case else found
+        (found.operator.coeffs if is_an_evolution else found.numbers)[0] *= -1
+
+    innocent = named("Innocent", lambda dag, _: dag.remove_all_ops_named("z"))
+    assert check_passes(PassManager([named("Negate", negate), innocent]), circuit).culprit == "Negate"

@@ -10,17 +10,11 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 from qiskit.circuit import (
-    CircuitInstruction,
-    ControlFlowOp,
-    Gate,
-    Instruction,
     ParameterVectorElement,
     QuantumCircuit,
     Qubit,
 )
-from qiskit.circuit.library import UnitaryGate
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Layout, PassManager, TransformationPass, TranspileLayout
@@ -28,6 +22,7 @@ from qiskit.transpiler.passes import ApplyLayout
 
 from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.frontends.failures import guarded
+from qpmc_bridge.frontends.qiskit import snapshots
 from qpmc_bridge.frontends.qiskit.wording import without_counter
 
 _PERMUTATIONS = ("final_layout", "virtual_permutation_layout")
@@ -85,10 +80,10 @@ class _Recorder:
     """The property `layout` is at first only a plan: the qubits move when a pass applies it, often much later."""
 
     def __init__(self, circuit: QuantumCircuit) -> None:
-        self._input = circuit.copy()
+        self._input = snapshots.detached(circuit.copy())
         self._input._layout = None  # a pass manager takes a transpiled circuit on the device's qubits
         self._unmoved = _Placement(*[list(range(circuit.num_qubits))] * 2)
-        self._seen = dag_to_circuit(circuit_to_dag(circuit))  # in the order in which a DAG lists its gates
+        self._seen = dag_to_circuit(circuit_to_dag(self._input))  # in the order of a DAG
         self._layouts = _layouts_in({})
         self._applied: dict[str, Any] = {}  # the properties that say where the DAG's qubits start
         self._planner: Pass | None = None  # chose a layout that is not applied yet
@@ -103,10 +98,10 @@ class _Recorder:
         if not isinstance(dag, DAGCircuit):
             return  # Qiskit is about to complain
         before, now = self._layouts, _layouts_in(property_set)
-        is_same = _is_same(self._seen, dag_to_circuit(dag, copy_operations=False))
+        is_same = snapshots.is_same(self._seen, dag_to_circuit(dag, copy_operations=False))
         if is_same and now == before and not isinstance(pass_, ApplyLayout):
             return
-        previous, self._seen, self._layouts = self._seen, dag_to_circuit(dag), now
+        previous, self._seen, self._layouts = self._seen, snapshots.detached(dag_to_circuit(dag)), now
         is_planned = now["layout"] != before["layout"]
         if is_planned and not (self._planner and before["layout"].items() <= now["layout"].items()):
             self._planner = self.latest  # and not a pass that only adds the spare qubits to a plan
@@ -151,7 +146,7 @@ class _Recorder:
     def _add(self, circuit: QuantumCircuit, placement: _Placement, made_by: Pass) -> None:
         """A return to an earlier circuit, as when an optimisation backtracks, leaves out the passes since."""
         for at, (known, where) in enumerate(self._looks):
-            if where == placement and _is_same(known, circuit):
+            if where == placement and snapshots.is_same(known, circuit):
                 self.changes += at + 1 < len(self._looks)
                 del self._looks[at + 1 :], self._stages[at + 1 :]
                 return
@@ -223,42 +218,6 @@ def _layouts_in(properties: Mapping[str, Any]) -> dict[str, dict[Any, int]]:
         name: dict(layout.get_virtual_bits()) if isinstance(layout, Layout) else {}
         for name, layout in found.items()
     } | {"original_qubit_indices": dict(properties.get("original_qubit_indices") or {})}
-
-
-def _is_same(first: QuantumCircuit, second: QuantumCircuit) -> bool:
-    """Qiskit's own comparison of circuits would overlook a small change of an angle or a matrix.
-
-    Its comparison of instructions even overlooks any change in the body of a loop or a branch.
-    """
-    return bool(
-        len(first.data) == len(second.data)
-        and (first.qubits, first.clbits, first.cregs) == (second.qubits, second.clbits, second.cregs)
-        and all(map(_is_same_step, first.data[:], second.data[:]))
-    )
-
-
-def _is_same_step(first: CircuitInstruction, second: CircuitInstruction) -> bool:
-    if first.is_standard_gate() or (first.name, first.qubits) != (second.name, second.qubits):
-        return bool(first == second)
-    a, b = first.operation, second.operation
-    if isinstance(a, UnitaryGate) and isinstance(b, UnitaryGate):
-        return np.array_equal(a.params[0], b.params[0])
-    bodies = _bodies(a), _bodies(b)
-    if len(bodies[0]) != len(bodies[1]) or not all(map(_is_same, *bodies)):
-        return False
-    try:
-        return bool(first == second)
-    except Exception:  # it builds the gates' definitions, which a pass may never need
-        return False
-
-
-def _bodies(operation: object) -> Sequence[QuantumCircuit]:
-    """The circuits that it holds, and does not build from its parameters."""
-    if isinstance(operation, ControlFlowOp):
-        return list(operation.blocks)
-    if isinstance(operation, Instruction) and type(operation) in (Gate, Instruction):
-        return [] if operation.definition is None else [operation.definition]
-    return []
 
 
 def _is_moved(before: QuantumCircuit, after: QuantumCircuit, layout: Mapping[Any, int]) -> bool:
