@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 __all__: list[str] = []
 
 _SUFFIXES = ("", ".qasm", ".qasm2", ".qasm3", ".quip", ".quipper", ".qpy", ".json", ".stim", ".prism")
+_WITH_CLAIMS = (".qasm", ".qasm2", ".qasm3", ".qpy", ".json")
 _WRITTEN_CLAIM = re.compile(rb"(?m)^(?:(?!//).)*+//@[ \t]*claim\b")
 _SAVED_CLAIM = re.compile(rb"claim \d+(?:\+\d+)?: ")
 
@@ -82,9 +83,9 @@ def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Col
 
 
 def _has_claims(program: Path) -> bool:
-    """By its bytes, since reading every circuit in a tree would be slow. A file with no suffix may be anything."""
+    """By its bytes, since reading every circuit in a tree would be slow."""
     suffix = program.suffix.lower()
-    if suffix not in _SUFFIXES or not (suffix or _properties_of(program)):
+    if suffix not in _WITH_CLAIMS:
         return False
     try:
         content = program.read_bytes()
@@ -146,7 +147,8 @@ class _Test(pytest.Item):
         changed = dict(text.partition("=")[::2] for text in self.config.getoption("qpmc_limit"))
         with spelling_flags("--qpmc-"), limits.applied(changed):
             if self._entry is None:
-                result = program.loaded.decide_claims()
+                assert program.loaded.circuit
+                result = program.loaded.decide_claims(program.loaded.circuit)
             else:
                 result = program.loaded.decide(program.loaded.properties(program.properties, self._entry)[0])
             broken = program.loaded.broken_assertions

@@ -126,6 +126,6 @@ def test_example_script(script, capsys):
 @pytest.mark.usefixtures("workplace")
 def test_example_suite_and_properties():
     run_session(
-        "$ pytest -q examples/suite\n...8 passed in...\n$ pytest -q --qpmc examples\n...13 passed in...\n"
+        "$ pytest -q examples/suite\n...8 passed in...\n$ pytest -q --qpmc examples\n...14 passed in...\n"
     )
     assert bridge("check", "examples/deutsch.quip", "--props", "examples/deutsch.props").returncode == 0

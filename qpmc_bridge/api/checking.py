@@ -95,7 +95,7 @@ def check(
 
     Args:
         source: As for `outcomes`, and so are the options that are not listed here.
-        formula: A claim such as "Q>=1 [F done & c = 3]", or a query such as "P=? [F done]".
+        formula: A property such as "Q>=1 [F done & c = 3]", or a query such as "P=? [F done]".
         for_all: Qubits for every state of which a bound must hold. The others start in `input`. A QPMC model has all
             qubits free unless one of the two is given.
         tolerance: How far a probability may miss its bound.

@@ -123,14 +123,12 @@ class LoadedProgram:
         triviality.warn_if_true_at_the_start(prop, self.qmc)
         return formulas.decide(prop, self.inputs, self.paths, self._for_values)
 
-    def decide_claims(self) -> Result:
+    def decide_claims(self, circuit: Circuit) -> Result:
+        """Of a circuit on this program's qubits."""
         from qpmc_bridge.checker.claims.rewriting import Claims
         from qpmc_bridge.checker.questions import claims
 
-        if self.circuit is None:
-            cause = "a QPMC model has no claims; one that was written with them must satisfy"
-            raise BridgeError(f"{cause} Q<=0 [F {FAILED}]", Place(self.qmc.name))
-        return claims.decide(Claims(self.circuit, read_condition), self.inputs, self.requests)
+        return claims.decide(Claims(circuit, read_condition), self.inputs, self.requests)
 
     def bound(self, text: str, relation: str, probability: float, goal: ex.Expr) -> Result:
         """Decides a bound on eventually reaching the goal."""

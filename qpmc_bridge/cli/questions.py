@@ -102,7 +102,7 @@ def answered(file: Path, asked: Asked, flags: dict[str, Any]) -> Answers:
         [in_turn("counting faults", program.fewest_faults, where, asked.given) for where in counted],
         [in_turn("finding expectation values", program.expectation, label) for label in asked.observables],
         in_turn("counting operations", count) if asked.expected_ops else None,
-        in_turn("checking the claims", program.decide_claims) if has_claims else None,
+        in_turn("checking the claims", program.decide_claims, program.circuit) if has_claims else None,
         program.broken_assertions,
     )
 

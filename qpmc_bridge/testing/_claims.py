@@ -1,9 +1,12 @@
 """The assertion that the claims within a program hold."""
 
+from dataclasses import replace
+
 from qpmc_bridge import limits
 from qpmc_bridge.api import progress_bar
 from qpmc_bridge.api.loaded_program import LoadedProgram
 from qpmc_bridge.api.options import Input, Limits, MethodName, Param
+from qpmc_bridge.api.translating import load
 from qpmc_bridge.checker.chain.inputs import Selection
 from qpmc_bridge.circuit.dag import Order
 from qpmc_bridge.testing._options import or_default, require
@@ -39,15 +42,14 @@ def assert_claims(
     ... ''', for_all="q")
     """
     with limits.applied(limit), progress_bar.shown("checking the claims"):
-        program = LoadedProgram(
-            source,
+        circuit = load(source, param=param, noise=noise, order=order)
+        # Only its qubits are needed here, since each claim gets a chain of its own.
+        start = LoadedProgram(
+            replace(circuit, nodes=()),
             input=input,
             for_all=for_all,
-            param=param,
-            noise=noise,
-            order=order,
             tolerance=or_default(tolerance),
             method=method,
         )
-        result = program.decide_claims()
+        result = start.decide_claims(circuit)
     require(result)

@@ -92,7 +92,8 @@ def assert_implements(
         target: A unitary matrix, a list of Kraus operators, a framework's gate or channel, a circuit, or a state to
             prepare: a label, a sum of kets, a vector, or with `inputs=[]` a density matrix. A bare matrix or state
             reads in the source's order over the listed qubits, so for Qiskit and OpenQASM the first is least
-            significant. A circuit or a framework's object meets them with its own first qubit first.
+            significant. If the target is a circuit or a framework's object, its qubit 0 is compared with the first
+            qubit that you list.
         inputs: The default is all qubits, or none for a state. The others start at zero.
         outputs: The default is `inputs`.
         given: A condition on the source's final bits. Only the runs that end with it true count, and it must be equally

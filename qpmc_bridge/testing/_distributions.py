@@ -113,6 +113,7 @@ def assert_counts(
     Args:
         source: As for `qpmc_bridge.outcomes`, and so are the options. For a device, give its `noise`.
         counts: How often each outcome was seen, with keys as for `assert_outcomes`.
+        bits: The registers or bits that the counts are of, such as one register of SamplerV2's. The default is all.
         significance: How likely it may be that the assertion fails although the counts do come from the program.
 
     >>> assert_counts('include "stdgates.inc"; qubit q; h q; bit c = measure q;', {"0": 507, "1": 493})

@@ -15,7 +15,7 @@ from qpmc_bridge.views.wording import Wording
 
 
 def _title(stage: str, of: Circuit | QMC) -> str:
-    return f"{stage} of {of.name}: {len(of.qubits)} qubits, {of.order}-endian"
+    return f"{stage} of {of.name}: {len(of.qubits)} qubit{'s' * (len(of.qubits) != 1)}, {of.order}-endian"
 
 
 def of_dag(circuit: Circuit) -> Iterator[str]:

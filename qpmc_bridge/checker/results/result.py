@@ -46,7 +46,7 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class Counterexample:
-    """An input for which a claim fails.
+    """An input for which a property or a claim fails.
 
     Attributes:
         input: Pass it back as `input=` or `--input`, and the program gives `probability` again.
@@ -54,7 +54,7 @@ class Counterexample:
             outputs, or a lower bound on it if the explanation says "at least".
         bound: What it should have been.
         explanation: Both, in words.
-        run: The likeliest run that breaks the claim, if one was found.
+        run: The likeliest run that breaks it, if one was found.
 
     >>> import qpmc_bridge
     >>> result = qpmc_bridge.check("qubit q; bit c = measure q;", "Q>=1 [F done & c = 0]", for_all="q")
@@ -125,7 +125,7 @@ class Result:
     """A verdict or a value. It is truthy when it holds.
 
     Attributes:
-        formula: The claim or the query.
+        formula: What was checked or asked.
         inputs: Which inputs it covers, in words.
         holds: The verdict, or None for a query.
         value: A query's number or matrix. For a single bound it is the probability at the worst input, and for an
