@@ -235,6 +235,10 @@ def attempts(table: Sequence[Attempt], shape: Shape) -> Iterator[Attempt]:
     return (attempt for attempt in table if attempt.when(shape))
 
 
+def is_long(*chains: QMC) -> bool:
+    return sum(len(qmc.commands) for qmc in chains) >= _SHORT
+
+
 def for_guessing_a_cure(*chains: QMC) -> float:
     """Enough for every way to guess a renaming of short programs, and for the first way with long ones."""
     return limits.value("work") / 24 + 25 * sum(len(qmc.commands) for qmc in chains)

@@ -77,8 +77,9 @@ class Search:
         raise self._refusal(tried, advises)
 
     def likeliest(self, work: Work) -> Iterator[Sides]:
-        """The first few that `proved` tries."""
-        return self._candidates(itertools.islice(_all_guesses(*self._unpaired(), lambda: work), _LIKELIEST))
+        """The first few that `proved` tries. In long programs, a guess that is made twice is the last worth making."""
+        every = itertools.islice(_all_guesses(*self._unpaired(), lambda: work), _LIKELIEST)
+        return self._candidates(every, ends_at_a_repeat=plan.is_long(*(side.qmc for side in self._lineups)))
 
     def _unpaired(self) -> Sides:
         a, b = (
@@ -87,9 +88,11 @@ class Search:
         )
         return a, b
 
-    def _candidates(self, every: Iterator[Guess]) -> Iterator[Sides]:
+    def _candidates(self, every: Iterator[Guess], ends_at_a_repeat: bool = False) -> Iterator[Sides]:
         seen = set()
         for guess in every:
+            if guess in seen and ends_at_a_repeat:
+                return
             if guess not in seen and (sides := self._sides(guess)):
                 yield sides
             seen.add(guess)
