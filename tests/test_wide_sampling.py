@@ -66,10 +66,14 @@ def test_a_ghz_state_that_decays():
 
 @pytest.mark.parametrize("is_noisy", [False, True])
 def test_neighbours_in_a_shallow_circuit_are_correlated_as_in_their_light_cone(is_noisy):
-    circuit, noise = wide_circuits.brickwork(60, 3), NoiseModel()
+    circuit, noise = QuantumCircuit(60), NoiseModel()
+    for layer, turn in enumerate([0.4, 0.1, 0.1]):
+        for qubit in range(60):
+            circuit.u(turn * (1 + qubit % 5 / 8), 0.4, 0.7, qubit)
+        circuit.cx(range(layer % 2, 59, 2), range(layer % 2 + 1, 60, 2))
     if is_noisy:
-        decay = thermal_relaxation_error(10, 8, 1)
-        noise.add_all_qubit_quantum_error(depolarizing_error(0.05, 2).compose(decay.tensor(decay)), "cz")
+        decay = thermal_relaxation_error(10, 8, 0.2)
+        noise.add_all_qubit_quantum_error(depolarizing_error(0.02, 2).compose(decay.tensor(decay)), "cx")
     bits = shots_of(circuit, noise, 3000)
     for start in (0, 27, 52):
         cone = QuantumCircuit(8)
@@ -80,11 +84,16 @@ def test_neighbours_in_a_shallow_circuit_are_correlated_as_in_their_light_cone(i
         cone.save_probabilities([3, 4])
         judge = AerSimulator(method="density_matrix", noise_model=noise)
         chances = dict(enumerate(judge.run(cone, shots=1).result().data()["probabilities"]))
-        assert fits((bits[:, start + 3] + 2 * bits[:, start + 4]).tolist(), chances)
+        first, second = bits[:, start + 3], bits[:, start + 4]
+        assert fits((first + 2 * second).tolist(), chances)
+        assert not fits((first + 2 * second[::-1]).tolist(), chances)
 
 
-@pytest.mark.parametrize("qubits", [1, 100])
-def test_each_result_steers_the_next(qubits):
+@pytest.mark.parametrize(("qubits", "decay"), [(100, 0), (100, 0.1), (1, 0.1)])
+def test_each_result_steers_the_next(qubits, decay):
+    noise = NoiseModel()
+    if decay:
+        noise.add_all_qubit_quantum_error(amplitude_damping_error(decay), "measure")
     circuit = QuantumCircuit(QuantumRegister(qubits), ClassicalRegister(100, "meas"))
     for at in range(100):
         circuit.reset(at % qubits)
@@ -93,9 +102,9 @@ def test_each_result_steers_the_next(qubits):
             circuit.ry(1.2, at % qubits)
         circuit.measure(at % qubits, at)
     with limits.applied({"work": 500_000}):  # so that the methods which cannot do it give up soon
-        bits = shots_of(circuit, shots=200)
+        bits = shots_of(circuit, noise, 200)
     for before, turn in enumerate([1, 2.2]):
-        assert is_coin(bits[:, 1:][bits[:, :-1] == before], math.sin(turn / 2) ** 2)
+        assert is_coin(bits[:, 1:][bits[:, :-1] == before], (1 - decay) * math.sin(turn / 2) ** 2)
 
 
 def test_a_retry_on_each_qubit_of_a_ghz_state_keeps_its_phase():

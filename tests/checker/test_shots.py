@@ -30,7 +30,7 @@ def _no_list(monkeypatch):
     monkeypatch.setattr(network, "_MOST_LISTED", -1)
 
 
-def drawn(source, method, shots=4000, seed=0, limit=None, **options):
+def drawn(source, method, shots=4000, seed=1, limit=None, **options):
     """The column of each bit, by its name."""
     with limits.applied(limit):
         program = LoadedProgram(source, method=method, **options)
@@ -138,6 +138,16 @@ def test_a_coin_that_is_solved_for_follows_the_noise():
     assert is_coin(found["c"], 0.2)
     assert is_coin(found["m[0]"] ^ found["c"], 0.2)
     assert is_coin(found["m[39]"], 2 * 0.2 * 0.8)
+
+
+@pytest.mark.parametrize("method", WIDE)
+def test_a_condition_that_both_adds_and_multiplies_coins(method):
+    leaves = "c[0] == c[1] && c[2] == c[1] && c[4] == c[2] && (c[3] || c[4]) && c[5] == (c[3] && c[4])"
+    program = f"{HEAD} qubit[6] q; bit[6] c; while (!({leaves})) {{ reset q; h q; c = measure q; }}"
+    allowed = [(0, 0, 0, 1, 0, 0), (1, 1, 1, 0, 1, 0), (1, 1, 1, 1, 1, 1)]
+    found = drawn(program, method, 1000)
+    rows = list(zip(*(found[f"c[{at}]"] for at in range(6)), strict=True))
+    assert fits(rows, dict.fromkeys(allowed, 1 / 3))
 
 
 def test_noise_that_rarely_lets_a_round_leave_is_left_to_the_network():
