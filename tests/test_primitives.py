@@ -241,3 +241,13 @@ def test_without_qiskit_the_extra_is_named():
     code = "import sys, qpmc_bridge; sys.modules['qiskit'] = None; qpmc_bridge.primitives.Estimator"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
     assert "BridgeError: the Estimator needs Qiskit; install it" in done.stderr
+
+
+def test_the_constructors_take_qiskits_arguments():
+    coin = QuantumCircuit(1)
+    coin.h(0)
+    assert Estimator(default_precision=0.1, seed=1).run([(coin, "X")]).result()[0].data.evs == pytest.approx(
+        1
+    )
+    coin.measure_all()
+    assert Sampler(default_shots=77, seed=3).run([coin]).result()[0].data.meas.num_shots == 77

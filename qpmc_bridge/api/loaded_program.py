@@ -1,6 +1,7 @@
 """A circuit or a QPMC model, made ready for questions."""
 
 import os
+from dataclasses import replace
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
@@ -34,6 +35,19 @@ from qpmc_bridge.qpmc.reading.entries import Entry
 
 def _is_fraction(value: object) -> bool:
     return isinstance(value, Real) and 0 < float(value) < 1
+
+
+def _with_comments(result: Result, model: str) -> Result:
+    """The comment beside a model's command says what each step of a failing run stands for."""
+    example = result.counterexample
+    if not (example and example.run):
+        return result
+    lines = ["", *model.split("\n")]
+    steps = tuple(
+        step._replace(place=step.place._replace(operation=lines[step.place.line].partition("//")[2].strip()))
+        for step in example.run.steps
+    )
+    return replace(result, counterexample=replace(example, run=example.run._replace(steps=steps)))
 
 
 class LoadedProgram:
@@ -121,7 +135,8 @@ class LoadedProgram:
                 goal = self._after_faults(prop.goal)
                 return fault_properties.decide(prop, goal, self._one_input_only(), self.requests)
         triviality.warn_if_true_at_the_start(prop, self.qmc)
-        return formulas.decide(prop, self.inputs, self.paths, self._for_values)
+        result = formulas.decide(prop, self.inputs, self.paths, self._for_values)
+        return _with_comments(result, self.model.text) if self.model else result
 
     def decide_claims(self, circuit: Circuit) -> Result:
         """Of a circuit on this program's qubits."""

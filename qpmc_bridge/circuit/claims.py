@@ -5,7 +5,8 @@ from typing import Literal, NamedTuple, cast
 
 Kind = Literal["state", "stabilizers", "where", "separable", "entangled_with"]
 
-_LONGEST_SHOWN = 120  # characters
+_LONGEST_SHOWN = 160  # characters
+_LONG_NUMBER = re.compile(r"(\.\d{6})\d+(?![\de])")
 _KEYWORD = re.compile(r"(stabilizers|where|separable|entangled_with)\b\s*(.*)", re.S)
 _LABEL = re.compile(r"claim (\d{1,9})(?:\+(\d{1,9}))?: ([^@]*) @ (.*)", re.S)
 
@@ -28,7 +29,7 @@ class Statement(NamedTuple):
 
     @property
     def brief(self) -> str:
-        text = str(self)
+        text = _LONG_NUMBER.sub(r"\1", str(self))
         return text if len(text) <= _LONGEST_SHOWN else f"{text[: _LONGEST_SHOWN - 30]}...{text[-27:]}"
 
     def __str__(self) -> str:

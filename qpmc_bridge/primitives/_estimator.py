@@ -20,6 +20,8 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
 
     Args:
         noise: An Aer `NoiseModel`.
+        default_precision: It is taken as Qiskit's estimators take it, and changes no value.
+        seed: The same.
 
     >>> from qiskit import QuantumCircuit
     >>> bell = QuantumCircuit(2)
@@ -30,8 +32,8 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
 
     default_precision = 0.0
 
-    def __init__(self, noise: object = None) -> None:
-        self.noise = noise
+    def __init__(self, noise: object = None, *, default_precision: float = 0.0, seed: object = None) -> None:
+        self.noise, self.default_precision, self.seed = noise, default_precision, seed
 
     def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> _running.FinishedJob:
         """Answers every pub, and returns a job that is done.

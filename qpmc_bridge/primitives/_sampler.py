@@ -18,6 +18,7 @@ class Sampler(BaseSamplerV2):  # type: ignore[misc]
     Args:
         noise: An Aer `NoiseModel`.
         seed: With an integer, each call of `run` starts from that seed. A NumPy `Generator` goes on from call to call.
+        default_shots: For a call of `run` that gives none.
 
     >>> from qiskit import QuantumCircuit
     >>> circuit = QuantumCircuit(2)
@@ -28,15 +29,21 @@ class Sampler(BaseSamplerV2):  # type: ignore[misc]
 
     default_shots = 1024
 
-    def __init__(self, noise: object = None, seed: int | np.random.Generator | None = None) -> None:
-        self.noise, self.seed = noise, seed
+    def __init__(
+        self,
+        noise: object = None,
+        seed: int | np.random.Generator | None = None,
+        *,
+        default_shots: int = 1024,
+    ) -> None:
+        self.noise, self.seed, self.default_shots = noise, seed, default_shots
 
     def run(self, pubs: Iterable[Any], *, shots: int | None = None) -> _running.FinishedJob:
         """Answers every pub, and returns a job that is done.
 
         Args:
             pubs: Each is a circuit, and optionally parameter values and a number of shots.
-            shots: For the pubs that give none. The default is 1024.
+            shots: For the pubs that give none. The default is `default_shots`.
 
         Raises:
             BridgeError: If a circuit cannot be read or may not end, or no method can draw its shots exactly.

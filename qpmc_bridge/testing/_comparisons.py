@@ -1,5 +1,6 @@
 """Assertions that compare a program with another, or with a matrix or a state."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from qpmc_bridge.api.options import Limits, MethodName, Param
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.inputs import Selection, items_of
 from qpmc_bridge.checker.questions import equivalence, pairing, post_selection, targets
+from qpmc_bridge.checker.questions.cures import Cures
 from qpmc_bridge.checker.questions.namesakes import Lineup, Pair, lined_up
 from qpmc_bridge.checker.questions.pairing import Pairing
 from qpmc_bridge.checker.results.result import Result
@@ -124,7 +126,15 @@ def assert_implements(
             if len(own.inputs) != len(theirs.inputs) or (own.clean and theirs.clean):
                 own, theirs = own.without_clean(), theirs.without_clean()
             own, theirs = lined_up(own, theirs, pair, ((), ()))
-        return _compared(program, own, inputs, outputs, pairing.acting(theirs, None, None), other.qmc.order)
+        result = _compared(program, own, inputs, outputs, pairing.acting(theirs, None, None), other.qmc.order)
+        if (
+            result
+            or method
+            or program.is_a_sample
+            or any(each is not None for each in (inputs, outputs, given, noise))
+        ):
+            return result
+        return replace(result, notes=[*result.notes, *_renaming(program, other)])
 
     with limits.applied(limit), progress_bar.shown("comparing with the target"):
         target = _as_circuit_if_it_must(target)
@@ -170,6 +180,20 @@ def _compared(
         )
     compare = post_selection.compare if program.is_selected else equivalence.compare
     return compare(side, wanted, f"{program.qmc.name} implements {wanted.qmc.name}", program.requests)
+
+
+def _renaming(program: LoadedProgram, target: LoadedProgram) -> list[str]:
+    """The lines that say so, if the two differ only in the order of their qubits."""
+    if program.qmc.results or target.qmc.results:
+        return []
+    options = pairing.Options(None, None, None, (), False)
+    try:
+        asked = options.sides(program.qmc, target.qmc)
+    except BridgeError:
+        return []
+    return Cures(program.qmc, target.qmc, options, asked, program.requests).renamed(
+        "pair='find' to assert_equivalent"
+    )
 
 
 def _is_single_precision(target: object) -> bool:

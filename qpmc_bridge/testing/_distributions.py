@@ -12,6 +12,7 @@ from qpmc_bridge.checker.chain.inputs import Selection
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.questions import judging
 from qpmc_bridge.checker.results.outcomes import Outcomes, key_of, unrounded
+from qpmc_bridge.checker.thresholds import SMALLEST
 from qpmc_bridge.circuit.dag import Order
 from qpmc_bridge.errors import BridgeError, listed, printable
 from qpmc_bridge.testing._options import or_default
@@ -147,11 +148,12 @@ def assert_counts(
     if fit.p_value < significance:
         title = f"the counts fit the outcomes of {listed(found.bits, 24, ' ')}"
         verdict = (
-            f"{fit.shots:,} shots fit this badly with probability at most {fit.p_value:.2g}, "
+            f"{fit.shots:,} shots fit this badly with probability at most {max(fit.p_value, SMALLEST):.2g}, "
             f"which is below {significance:g}"
         )
         lines = [
-            f"{key} was seen {count:,} times, but {mean:.4g} were expected" for key, count, mean in fit.worst
+            f"{key} was seen {count:,} times, but {f'{mean:,.0f}' if mean >= 1000 else f'{mean:.4g}'} were expected"
+            for key, count, mean in fit.worst
         ]
         raise AssertionError(_report(title, found, [verdict, *lines]))
 

@@ -5,8 +5,9 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import CXGate, MCXGate
 from qiskit.quantum_info import DensityMatrix, Kraus, Operator, Statevector
 
-from qpmc_bridge import BridgeError
+from qpmc_bridge import BridgeError, to_qpmc
 from qpmc_bridge.testing import (
+    assert_computes,
     assert_equivalent,
     assert_holds,
     assert_implements,
@@ -133,3 +134,25 @@ def test_qubits_and_bits_by_the_frameworks_own_objects():
     assert_terminates(circuit, for_all=circuit.qregs[0])
     numbered = cirq.Circuit(cirq.measure(*cirq.LineQubit.range(2), key="0"))
     assert_equivalent(numbered, numbered)
+
+
+def test_a_failure_says_what_a_newcomer_needs():
+    header = 'include "stdgates.inc"; qubit[5] q; '
+
+    def message(assertion, *arguments, **options):
+        with pytest.raises(AssertionError) as caught:
+            assertion(*arguments, **options)
+        return str(caught.value)
+
+    swapped = message(assert_implements, header + "t q[0]; swap q[0], q[1];", header + "t q[0];")
+    assert "outputs q[0] as q[1], q[1] as q[0]" in swapped
+    flipped = message(assert_implements, header + "x q[4];", "00000", tolerance=0.1)
+    assert "it must be at most 0.1" in flipped
+    assert "|10000>" in flipped
+    dirty = message(assert_computes, header + "cx q[0], q[1]; h q[3];", "a", inputs=[[0]], outputs=[1])
+    assert "the ancilla q[3] should end as 0, and does with probability 0.5" in dirty
+    measured = header + "bit[2] c; h q; c = measure q[0:1];\n"
+    wrong_bit = message(assert_equivalent, measured + "if (c[0]) z q[2];", measured + "if (c[1]) z q[2];")
+    assert "z q[2] if c[0]" in wrong_bit
+    model = to_qpmc(header + "\nx q[1];\nbit c = measure q[1];")
+    assert "x q[1]" in message(assert_holds, model, "Q>=1 [F done & !c]", input="00000")

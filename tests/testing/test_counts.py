@@ -132,7 +132,7 @@ def test_a_bad_key_is_explained(counts, message):
 
 def test_one_outcome_that_is_off_is_shown_first():
     assert_counts(COIN, {"0": 5100, "1": 4900})
-    with pytest.raises(AssertionError, match="0 was seen 5,250 times, but 5000 were expected"):
+    with pytest.raises(AssertionError, match="0 was seen 5,250 times, but 5,000 were expected"):
         assert_counts(COIN, {"0": 5250, "1": 4750})
     assert_counts(COIN, {"0": 5250, "1": 4750}, significance=1e-8)
 

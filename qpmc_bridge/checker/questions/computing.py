@@ -23,10 +23,15 @@ from qpmc_bridge.checker.questions import judging
 from qpmc_bridge.checker.requests import Requests, all_reasons
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import labels
+from qpmc_bridge.circuit.dag import Termination
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.circuit.gates import PROJECTORS
 from qpmc_bridge.errors import BridgeError, LimitError, Place, listed, located
 
+_ON_BASIS_STATES = (
+    "if the circuit is never run on a superposition, allow_phases=True leaves this out of the check"
+)
+_MOST_BLAMED = 16  # qubits
 _SAMPLES = 12  # inputs that are tried where no method can take all
 
 
@@ -90,19 +95,19 @@ class Computation:
                 for input in self._samples() if not requests.forced else ():
                     chance = self._chance_of_ending_rightly(input, requests)
                     if holds(chance.complement()) is False:
-                        return self._missed(Miss(input, chance.value))
+                        return self._missed(Miss(input, chance.value), requests)
                 raise
         if holds(distance):
             return None
         if isinstance(cause, Miss):
-            return self._missed(cause)
+            return self._missed(cause, requests)
         if isinstance(cause, Dephasing):
             return self._dephased(cause)
         assert cause is not None
         start = labels.spell(self._side.inputs.with_free_in(cause).ket)
         return (
-            f"the input {start} ends at trace distance {distance.value:.6g} from the right state; "
-            "if only basis inputs matter, give allow_phases=True"
+            f"the input {start} ends at trace distance {distance.value:.6g} from the right state\n"
+            f"{_ON_BASIS_STATES}"
         )
 
     def _image(self, functions: Functions) -> Image:
@@ -112,7 +117,7 @@ class Computation:
         final |= zip(self._outputs, bits, strict=True)
         return Image([final.get(end.qubit, 0) for end in self._side.outputs], misfit)
 
-    def _missed(self, miss: Miss) -> str:
+    def _missed(self, miss: Miss, requests: Requests) -> str:
         given, expected, width = self._spelt(miss.input), self._expected(miss.input), len(self._outputs)
         advice = ""
         if expected >> width:
@@ -125,6 +130,7 @@ class Computation:
                 if advice
                 else f"{given} should give {expected} and restore the other qubits, "
                 f"but does so only with probability {round(miss.chance, 12):.10g}"
+                f"{self._likeliest_wrong_qubit(miss.input, requests)}"
             )
         actual = {end.qubit: bit for end, bit in zip(self._side.outputs, miss.outputs, strict=True)}
         if (got := _number([actual[qubit] for qubit in self._outputs])) != expected:
@@ -136,14 +142,31 @@ class Computation:
             return f"{given} changes {argument.name} to {after}, but should leave it alone"
         return f"{given} leaves the ancilla {end.name} dirty: it is 1, but should be 0 again"
 
+    def _likeliest_wrong_qubit(self, input: int, requests: Requests) -> str:
+        """A further line, for a program that is small enough to run once for each qubit."""
+        outputs, right = self._side.outputs, self._right_end(input)
+        if len(outputs) > _MOST_BLAMED:
+            return ""
+        chances = [
+            self._chance_of_ending_rightly(input, Requests(requests.tolerance), [end]) for end in outputs
+        ]
+        chance, end = min(zip(chances, outputs, strict=True), key=lambda pair: round(pair[0].high, 9))
+        if chance.error > requests.tolerance or chance.high >= 1 - requests.tolerance / len(outputs):
+            return ""
+        role = "output" if end.qubit in self._outputs else "input" if end.qubit in right else "ancilla"
+        wanted, seen = right.get(end.qubit, 0), round(chance.value, 12)
+        return f"\nthe {role} {end.name} should end as {wanted}, and does with probability {seen:.10g}"
+
     def _dephased(self, dephasing: Dephasing) -> str:
         first, second = self._spelt(dephasing.first), self._spelt(dephasing.second)
         size, angle = cmath.polar(dephasing.factor)
         if 1 - size > size * abs(angle):
-            cause = f"a measurement, a reset or noise tells {first} from {second}"
+            cause = (
+                f"a measurement, a reset or noise tells {first} from {second}, or gives them a random phase"
+            )
         else:
             cause = f"{second} gets a phase of {angle:.6g} relative to {first}"
-        return f"{cause}, which spoils their superposition; if that is fine, give allow_phases=True"
+        return f"{cause}, which spoils their superposition\n{_ON_BASIS_STATES}"
 
     def _wanted(self, functions: Functions) -> tuple[list[Function], Function]:
         """The function's bits, and where the outputs cannot hold its value."""
@@ -211,11 +234,13 @@ class Computation:
         final = {qubit: input >> at & 1 for qubit, at in self._number.items()}
         return final | {qubit: expected >> at & 1 for at, qubit in enumerate(self._outputs)}
 
-    def _chance_of_ending_rightly(self, input: int, requests: Requests) -> Interval:
+    def _chance_of_ending_rightly(
+        self, input: int, requests: Requests, ends: Sequence[Termination] = ()
+    ) -> Interval:
         """The ideal map does so for certain, so the distance is at least what this lacks of 1."""
         final = self._right_end(input)
         factors = tuple(
-            Factor(PROJECTORS[final.get(end.qubit, 0)], (end.qubit,)) for end in self._side.outputs
+            Factor(PROJECTORS[final.get(end.qubit, 0)], (end.qubit,)) for end in ends or self._side.outputs
         )
         start = self._side.at({"".join(str(input >> at & 1) for at in range(len(self._free))): 1}).inputs
         try:

@@ -17,6 +17,7 @@ from qpmc_bridge.checker.questions.renaming import Search, renaming_of
 from qpmc_bridge.checker.requests import Requests
 from qpmc_bridge.checker.results.result import Counterexample, Result
 from qpmc_bridge.circuit import labels
+from qpmc_bridge.circuit.gates import TOLERANCE
 from qpmc_bridge.errors import BridgeError, Place, listed, located
 
 Advice = Callable[[Interval], list[str]]  # from what is known of the distance
@@ -86,7 +87,7 @@ def compare(
             refusal.cures = advised
             raise refusal
         notes = [*parting.lines(places, _names(a, b), "they part at"), *advice(interval)]
-    counterexample = _counterexample(a, b, found.example) if found.example else None
+    counterexample = _counterexample(a, b, found.example, requests.tolerance) if found.example else None
     value = counterexample.probability if counterexample else interval.value
     if not counterexample:
         notes.insert(0, f"some input gives outputs at trace distance {interval.low:.6g} or more")
@@ -138,12 +139,15 @@ def _names(a: ComparedProgram, b: ComparedProgram) -> list[str]:
     return ["the first", "the second"] if a.qmc.name == b.qmc.name else [a.qmc.name, b.qmc.name]
 
 
-def _counterexample(a: ComparedProgram, b: ComparedProgram, found: Distance) -> Counterexample:
+def _counterexample(
+    a: ComparedProgram, b: ComparedProgram, found: Distance, tolerance: float
+) -> Counterexample:
     assert found.witness is not None
     starts = [labels.spell(side.inputs.with_free_in(found.witness).ket) for side in (a, b)]
     lines = [f"(which is {starts[1]} for {b.qmc.name})"] if starts[0] != starts[1] and a.inputs.free else []
     distance = f"at least {found.interval.value:.6g}" if found.is_least else f"{found.interval.value:.6g}"
-    lines += [f"gives outputs at trace distance {distance}, but it must be 0", *found.explanation()]
+    allowed = f"at most {tolerance:g}" if tolerance > TOLERANCE else "0"
+    lines += [f"gives outputs at trace distance {distance}, but it must be {allowed}", *found.explanation()]
     return Counterexample(starts[0], found.interval.value, "= 0", "\n".join(lines))
 
 

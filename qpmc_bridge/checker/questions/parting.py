@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from qpmc_bridge.backend.qmc import Command
+from qpmc_bridge.backend.qmc import IDENTITY, Command
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.operators import measured_qubit, qubits_of
 from qpmc_bridge.checker.chain.size import has_symbols
@@ -51,8 +51,24 @@ def narrowed(a: ComparedProgram, b: ComparedProgram, found: Parting | None) -> P
             [place for place in each if place in known] for each, known in zip(found, unlike, strict=True)
         ]
         places = places if any(places) else found
-    first, second = (sorted({p for p in each if _is_known(p)}, key=_order) for each in places)
+    first, second = (
+        _with_conditions(sorted({p for p in each if _is_known(p)}, key=_order), commands)
+        for each, commands in zip(places, steps, strict=True)
+    )
     return (first, second) if first or second else None
+
+
+def _with_conditions(places: list[Place], commands: list[Command]) -> list[Place]:
+    """A lone operation under a condition is one step, so no other place shows that condition."""
+    guards = {
+        command.place: command.guard for command in commands if command.transitions[0].kraus != IDENTITY
+    }
+    return [
+        place._replace(operation=f"{place.operation} if {guard}")
+        if (guard := guards.get(place)) and guard.variables and len(guard.variables) <= _FEW
+        else place
+        for place in places
+    ]
 
 
 def _misplaced_measurements(a: ComparedProgram, b: ComparedProgram) -> Parting | None:
@@ -132,7 +148,8 @@ def lines(parting: Parting | None, names: Sequence[str], title: str) -> list[str
         elif len(places) == 1:
             found.append(f"  {name}, {places[0].describe()}")
         else:
-            found.append(f"  {name}, {places[0].unit}s {_stretches(places)}:")
+            unit = places[0].unit + "s" * (places[0].line != places[-1].line)
+            found.append(f"  {name}, {unit} {_stretches(places)}:")
             shown = [place.describe() for place in places]
             found += [
                 f"    {line}" for line in (shown if len(shown) <= _ONE_TO_A_LINE else _run_together(shown))

@@ -30,7 +30,9 @@ from qpmc_bridge.circuit.gates import Matrix
 LOOSE = "its search found no input as bad as its bound allows"
 
 _SIDE = ex.Variable("side")
-_SHOWN_QUBITS = 4
+_SHOWN_QUBITS = 8
+_SHOWN_TERMS = 16
+_MOST_ENTRIES = 2**22  # of the density matrices for all results
 
 
 Runner = Callable[[Program, Inputs, Account], forward.Arrivals]
@@ -109,9 +111,9 @@ def _explained(
         first, second = masses[key]
         yield f"{key or 'ending'} has probability {first:.10g} in {names[0]}, but {second:.10g} in {names[1]}"
         return
-    if len(a.outputs) > _SHOWN_QUBITS:
+    if len(a.outputs) > _SHOWN_QUBITS or len(rows) << 2 * len(a.outputs) > _MOST_ENTRIES:
         same = "the results have the same probabilities, but " if bits else ""
-        yield f"{same}the remaining qubits are in different states"
+        yield f"{same}the qubits end in different states"
         return
     left = {
         key: [both.take(np.array(side)).density(range(len(a.outputs))) for side in sides]
@@ -129,12 +131,15 @@ def _explained(
 def _state(rho: Matrix) -> str:
     weights, vectors = np.linalg.eigh(rho / rho.trace())
     width = len(rho).bit_length() - 1
-    terms = []
+    terms: list[tuple[float, str]] = []
     for weight in sorted({w for w in weights.round(9).tolist() if w > 0}, reverse=True):
         space = vectors[:, np.abs(weights - weight) < ALIKE]
-        if space.shape[1] > 1:
+        if space.shape[1] > 1 or len(terms) == _SHOWN_TERMS:
             return f"a mixed state of purity {(weights**2).sum():.6g}"
-        terms.append((weight, labels.spell(witness.simplest(space, width))))
+        ket = witness.simplest(space, width)
+        largest = set(sorted(ket, key=lambda label: -round(abs(ket[label]), 6))[:_SHOWN_TERMS])
+        shown = labels.spell({label: amplitude for label, amplitude in ket.items() if label in largest})
+        terms.append((weight, shown + " + ..." * (len(ket) > _SHOWN_TERMS)))
     return (
         terms[0][1] if len(terms) == 1 else "a mixture of " + " and ".join(f"{k} ({w:.6g})" for w, k in terms)
     )
