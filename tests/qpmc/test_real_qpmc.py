@@ -57,6 +57,10 @@ WIDE = qasm("""qubit ψ; bit[3] r; h ψ; r[0] = measure ψ; int n = 2147483647; 
 NEGATIVE = qasm("""qubit q; bit c; h q; c = measure q; uint[4] n = 1; if (c) n = 6;
     if (uint[4](n - 3) == 14) ry(1) q;""")
 TWO_BITS = qasm("qubit q; bit[2] c; ry(1) q; c[0] = measure q; ry(2) q; c[1] = measure q;")
+CLAIMS = qasm("""qubit[2] q; bit c; h q[0]; cx q[0], q[1]; ry(0.5) q[1];
+    //@ claim q: where value != 1
+    //@ claim q: |00> + 0.9i|11>
+    c = measure q[0];""")
 
 BOTH_STYLES = {
     "deutsch": (lambda: EXAMPLES / "deutsch.quip", "01"),
@@ -71,6 +75,7 @@ MODELS |= {
     "teleport.compact": (lambda: EXAMPLES / "teleport.qasm", "00r", "compact"),
     "repeat-until-success.compact": (lambda: RETRY, "+0", "compact"),
     "noisy.compact": (noisy, "00", "compact"),
+    "claims.compact": (lambda: translating.with_claims_tested(qpmc_bridge.load(CLAIMS)), "00", "compact"),
     "wide-integers.compact": (lambda: WIDE, "0", "compact"),
 }
 QUESTIONS = [
