@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import threading
 
 import numpy as np
 import pytest
@@ -586,3 +587,73 @@ def test_a_change_in_place_of_what_a_gate_shares_with_the_input_is_found(is_in_a
 
     innocent = named("Innocent", lambda dag, _: dag.remove_all_ops_named("z"))
     assert check_passes(PassManager([named("Negate", negate), innocent]), circuit).culprit == "Negate"
+
+
+class Diagonal(Gate):
+    def __init__(self, name="own"):
+        super().__init__(name, 1, [])
+        self.numbers = np.ones(2, complex)
+
+    def __array__(self, dtype=None, copy=None):
+        return np.diag(self.numbers)
+
+
+def negating():
+    return PassManager([named("Negate", lambda dag, _: dag.op_nodes()[0].op.numbers.put(0, -1))])
+
+
+def alone(gate):
+    circuit = QuantumCircuit(1)
+    circuit.append(gate, [0])
+    return circuit
+
+
+@pytest.mark.parametrize("name", ["own", "unitary"])
+@pytest.mark.parametrize("extra", [None, threading.Lock(), np, (each for each in "")])
+def test_a_change_in_place_is_found_whatever_the_gate_is_called_or_holds(name, extra):
+    gate = Diagonal(name)
+    gate.extra = extra
+    assert check_passes(PassManager([named("Idle", lambda *_: None)]), alone(gate))
+    assert check_passes(negating(), alone(gate)).culprit == "Negate"
+
+
+@pytest.mark.parametrize("is_in_the_class", [False, True])
+def test_a_change_of_what_cannot_be_copied_is_refused(is_in_the_class):
+    class Unreadable:
+        def __reduce__(self):
+            return int, ("no number",)
+
+    gate = type("Own", (Diagonal,), {})()
+    if is_in_the_class:
+        type(gate).numbers = vars(gate).pop("numbers")
+    else:
+        gate.extra = Unreadable()
+    circuit = alone(gate)
+    circuit.rz(Parameter("t"), 0)
+    assert check_passes(PassManager([named("Idle", lambda *_: None)]), circuit)
+    with pytest.raises(BridgeError, match="could not be kept as it was"):
+        check_passes(negating(), circuit)
+
+
+@pytest.mark.parametrize("where", ["alone", "loop", "gate", "annotated"])
+def test_watching_the_passes_hides_no_change_of_an_angle(where):
+    class Lazy(Gate):
+        def _define(self):
+            self.definition = alone(RZGate(self.params[0]))
+
+    circuit = inner = alone(gate := Lazy("lazy", 1, [1.0]))
+    if where == "loop":
+        circuit = QuantumCircuit(1)
+        circuit.for_loop(range(1), None, inner, [0], [])
+    elif where != "alone":
+        circuit = alone(inner.to_gate() if where == "gate" else gate.inverse(annotated=True))
+
+    def turn(dag, _):
+        found = dag.op_nodes()[0].op
+        if where in ("loop", "gate"):
+            found = (found.blocks[0] if where == "loop" else found.definition).data[0].operation
+        getattr(found, "base_op", found).params[0] = 2.0
+
+    result = check_passes(PassManager([named("Idle", lambda *_: None), named("Turn", turn)]), circuit)
+    assert result.culprit == "Turn"
+    assert result.interval[0] <= np.sin(0.5) + 1e-9 <= result.interval[1] + 2e-9

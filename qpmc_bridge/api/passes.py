@@ -78,7 +78,7 @@ def check_passes(
             else formats.shared_values([document], param),
             method,
         )
-        check = Check(passes.run(pass_manager, document.content), options, tolerance)
+        check = Check(passes.run(pass_manager, document.content, options.values), options, tolerance)
         check.investigate()
         return _verdict(check)
 

@@ -54,14 +54,21 @@ class _Placement(NamedTuple):
     ends: list[int]
 
 
-def run(pass_manager: object, circuit: QuantumCircuit) -> Compilation:
+def run(pass_manager: object, circuit: QuantumCircuit, given: object) -> Compilation:
+    """`given` are the values of any parameters."""
     if not isinstance(pass_manager, PassManager):
         raise BridgeError(
             f"give a Qiskit PassManager or StagedPassManager, not a {type(pass_manager).__name__}; "
             "a single pass goes in PassManager([...])"
         )
-    recorder = _Recorder(circuit)
+    recorder, may_share = _Recorder(circuit), snapshots.has_other_gates(circuit)
+    meant = snapshots.meaning(recorder.input, given) if may_share else None
     stages = recorder.finish(pass_manager.run(circuit, callback=recorder.after_pass))
+    if may_share and snapshots.meaning(recorder.input, given) != meant:
+        raise BridgeError(
+            "the input could not be kept as it was: one of its gates depends on something that cannot be copied, "
+            "and a pass may have changed that in place; let the pass put a new gate in place of the old"
+        )
     name = without_counter(circuit.name)
     return Compilation(
         "the circuit" if name in ("circuit", "") else name, stages, recorder.latest.number, recorder.changes
@@ -80,15 +87,15 @@ class _Recorder:
     """The property `layout` is at first only a plan: the qubits move when a pass applies it, often much later."""
 
     def __init__(self, circuit: QuantumCircuit) -> None:
-        self._input = snapshots.detached(circuit.copy())
-        self._input._layout = None  # a pass manager takes a transpiled circuit on the device's qubits
+        self.input = snapshots.detached(circuit.copy())
+        self.input._layout = None  # a pass manager takes a transpiled circuit on the device's qubits
         self._unmoved = _Placement(*[list(range(circuit.num_qubits))] * 2)
-        self._seen = dag_to_circuit(circuit_to_dag(self._input))  # in the order of a DAG
+        self._seen = dag_to_circuit(circuit_to_dag(self.input))  # in the order of a DAG
         self._layouts = _layouts_in({})
         self._applied: dict[str, Any] = {}  # the properties that say where the DAG's qubits start
         self._planner: Pass | None = None  # chose a layout that is not applied yet
         self._spoiler: Pass | None = None  # did harm that will only show in the next stage
-        self._stages = [Stage(self._input, None)]
+        self._stages = [Stage(self.input, None)]
         self._looks = [(self._seen, self._unmoved)]  # of each stage
         self.latest = Pass(0, "PassManager")
         self.changes = 0
@@ -98,10 +105,11 @@ class _Recorder:
         if not isinstance(dag, DAGCircuit):
             return  # Qiskit is about to complain
         before, now = self._layouts, _layouts_in(property_set)
-        is_same = snapshots.is_same(self._seen, dag_to_circuit(dag, copy_operations=False))
+        circuit = snapshots.for_comparing(dag)
+        is_same = snapshots.is_same(self._seen, circuit)
         if is_same and now == before and not isinstance(pass_, ApplyLayout):
             return
-        previous, self._seen, self._layouts = self._seen, snapshots.detached(dag_to_circuit(dag)), now
+        previous, self._seen, self._layouts = self._seen, snapshots.detached(circuit), now
         is_planned = now["layout"] != before["layout"]
         if is_planned and not (self._planner and before["layout"].items() <= now["layout"].items()):
             self._planner = self.latest  # and not a pass that only adds the spare qubits to a plan
@@ -162,29 +170,29 @@ class _Recorder:
             applied = {"layout": Layout(positions), "original_qubit_indices": positions}
         ending = _Ending()
         ending.dag, ending.properties = dag.copy_empty_like(), applied | permutations
-        return PassManager([ending]).run(QuantumCircuit(self._input.qubits))
+        return PassManager([ending]).run(QuantumCircuit(self.input.qubits))
 
     def _placement(self, circuit: QuantumCircuit) -> _Placement | None:
         """None unless it has the input's bits, under the same names, and a place for each of its qubits."""
-        count, placement = self._input.num_qubits, self._unmoved
+        count, placement = self.input.num_qubits, self._unmoved
         if layout := circuit.layout:
             placement = _Placement(layout.initial_index_layout()[:count], layout.final_index_layout())
         wires = set(range(circuit.num_qubits))
         has_qubits = all(len(wires.intersection(each)) == len(each) == count for each in placement)
-        return placement if has_qubits and _bits(circuit) == _bits(self._input) else None
+        return placement if has_qubits and _bits(circuit) == _bits(self.input) else None
 
     def _laid_out(self, circuit: QuantumCircuit, placement: _Placement) -> QuantumCircuit:
         """Gives it a layout in which all qubits but the input's are spare ones, which start at zero."""
-        if placement == self._unmoved and circuit.qubits == self._input.qubits:
+        if placement == self._unmoved and circuit.qubits == self.input.qubits:
             return circuit
         qubits = list(circuit.qubits)
         starts, ends = ([*each, *sorted(set(range(len(qubits))) - set(each))] for each in placement)
-        virtual = [*self._input.qubits, *(Qubit() for _ in qubits[self._input.num_qubits :])]
+        virtual = [*self.input.qubits, *(Qubit() for _ in qubits[self.input.num_qubits :])]
         circuit._layout = TranspileLayout(
             Layout(dict(zip(virtual, starts, strict=True))),
             {qubit: at for at, qubit in enumerate(virtual)},
             Layout({qubits[start]: end for start, end in zip(starts, ends, strict=True)}),
-            self._input.num_qubits,
+            self.input.num_qubits,
             qubits,
         )
         return circuit

@@ -8,33 +8,114 @@ from types import FunctionType
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import CASE_DEFAULT, CircuitInstruction, ControlFlowOp, Gate, Instruction, QuantumCircuit
+from qiskit.circuit import (
+    CASE_DEFAULT,
+    AnnotatedOperation,
+    Barrier,
+    CircuitInstruction,
+    ControlFlowOp,
+    Delay,
+    Gate,
+    Instruction,
+    Measure,
+    QuantumCircuit,
+    Reset,
+)
 from qiskit.circuit.library import UnitaryGate
+from qiskit.converters import dag_to_circuit
+from qiskit.dagcircuit import DAGCircuit
 
-_PLAIN = ("measure", "reset", "barrier", "delay", "unitary")  # of which Qiskit's own copy shares nothing
+from qpmc_bridge.circuit import gates
+from qpmc_bridge.circuit.dag import Dag
+from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.frontends import formats, parameters
+
+_PLAIN = (Measure, Reset, Barrier, Delay, UnitaryGate)
+
+
+def _is_plain(step: CircuitInstruction) -> bool:
+    """Whether Qiskit's own copy of it shares nothing."""
+    return step.is_standard_gate() or getattr(step.operation, "base_class", None) in _PLAIN
+
+
+def has_other_gates(circuit: QuantumCircuit) -> bool:
+    """Whether a gate in it, at any depth, may have attributes or a definition."""
+    return any(
+        any(map(has_other_gates, step.operation.blocks)) if step.is_control_flow() else not _is_plain(step)
+        for step in circuit.data[:]
+    )
+
+
+def for_comparing(dag: DAGCircuit) -> QuantumCircuit:
+    """A gate that is compared builds its definition and keeps it, which would hide a later change of its angles."""
+    copy = dag_to_circuit(dag)  # which still shares the gates inside a body or an annotated operation
+    shares = any(
+        any(map(has_other_gates, step.operation.blocks))
+        if step.is_control_flow()
+        else isinstance(step.operation, AnnotatedOperation)
+        for step in copy.data[:]
+        if not step.is_standard_gate()
+    )
+    return detached(copy) if shares else copy
 
 
 def detached(copy: QuantumCircuit) -> QuantumCircuit:
-    """Qiskit's copy of a gate, even a deep one, shares its attributes, such as the operator of an evolution."""
-    if all(step.is_standard_gate() or step.name in _PLAIN for step in copy.data[:]):
+    """Qiskit's copy of a gate, even a deep one, shares its attributes, such as the operator of an evolution.
+
+    This one still shares classes, functions and whatever cannot be pickled.
+    """
+    if all(map(_is_plain, copy.data[:])):
         return copy
-    code: list[object] = []  # kept by reference: pickle finds no local class, and would copy the singleton
+    shared: list[object] = []
+
+    def kept(number: int) -> object:
+        return shared[number]
 
     class Writer(pickle.Pickler):
         def persistent_id(self, each: object) -> int | None:
             if not (isinstance(each, type | FunctionType) or each is CASE_DEFAULT):
                 return None
-            code.append(each)
-            return len(code) - 1
+            shared.append(each)  # pickle finds no local class, and would copy the singleton
+            return len(shared) - 1
+
+        def reducer_override(self, each: object) -> Any:
+            try:
+                return each.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
+            except Exception:  # a gate may hold anything, such as an open file
+                shared.append(each)
+                return kept, (len(shared) - 1,)
 
     class Reader(pickle.Unpickler):
         def persistent_load(self, number: Any) -> object:
-            return code[number]
+            return kept(number)
 
-    with contextlib.suppress(Exception):  # a gate may hold anything, such as an open file
+    with contextlib.suppress(Exception):
         Writer(written := io.BytesIO()).dump(copy)
         return Reader(io.BytesIO(written.getvalue())).load()
     return copy
+
+
+def meaning(circuit: QuantumCircuit, given: object) -> object:
+    """What it is read as now, in plain values that nothing shares. None if it cannot be read."""
+    for values in (parameters.RandomValues(0, given), parameters.Symbols(given)):
+        with contextlib.suppress(BridgeError):
+            return _plainly(formats.to_circuit(formats.open_source(circuit), values))
+    return None
+
+
+def _plainly(part: object) -> object:
+    match part:
+        case Dag():
+            return _plainly(part.nodes)
+        case gates.Gate():
+            return part.matrix.tobytes(), _plainly(part.symbolic)
+        case np.ndarray():
+            return part.tobytes()
+        case Place():
+            return None
+        case tuple():
+            return list(map(_plainly, part))
+    return repr(part)
 
 
 def is_same(first: QuantumCircuit, second: QuantumCircuit) -> bool:
