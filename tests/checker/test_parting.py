@@ -60,3 +60,26 @@ def test_nothing_is_said_of_results_where_nothing_is_measured():
     faulty = circuit.copy()
     faulty.h(0)
     assert "results" not in str(equivalent(circuit, faulty))
+
+
+def test_a_place_that_runs_under_several_conditions_shows_the_one_that_differs():
+    start = 'include "stdgates.inc"; qubit[4] q; bit[3] c; h q; c = measure q[0:2];\n'
+
+    def shown(first):
+        every, fewer = (start + f"for int i in [{at}:2] if (c[i]) z q[3];" for at in (0, first))
+        return [place.operation for place in equivalent(every, fewer).parting[0]]
+
+    assert shown(1) == ["z q[3] if c[0]"]
+    assert shown(2) == ["z q[3]"]
+
+
+@pytest.mark.parametrize("width", [3, 9])
+def test_a_loose_tolerance_blames_no_state_for_a_difference_in_probabilities(width):
+    def coins(angle, end=""):
+        start = f'include "stdgates.inc"; qubit[{width}] q; bit[3] c; h q[1:2]; ry({angle}) q[0];'
+        return f"{start} c = measure q[0:2]; reset q; {end}"
+
+    options = {"ancillas": "all", "tolerance": 0.1}
+    assert "has probability 0.125 in <first text>" in str(equivalent(coins("pi/2"), coins(2), **options))
+    flipped = str(equivalent(coins("pi/2"), coins(1.6, "x q[0];"), **options))
+    assert ("|001> by <second text>" if width == 3 else "similar probabilities") in flipped

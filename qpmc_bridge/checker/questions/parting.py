@@ -7,6 +7,7 @@ from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.operators import measured_qubit, qubits_of
 from qpmc_bridge.checker.chain.size import has_symbols
 from qpmc_bridge.checker.chain.summaries.loops import Loops
+from qpmc_bridge.circuit.expressions import TRUE, Expr
 from qpmc_bridge.circuit.gates import Gate
 from qpmc_bridge.errors import Place, listed
 
@@ -35,7 +36,8 @@ def narrowed(a: ComparedProgram, b: ComparedProgram, found: Parting | None) -> P
     most = min(map(len, steps))
     start = next((at for at in range(most) if not is_same(at)), most)
     end = next((at for at in range(most - start) if not is_same(-1 - at)), most - start)
-    unlike = [dict.fromkeys(command.place for command in each[start : len(each) - end]) for each in steps]
+    middles = [each[start : len(each) - end] for each in steps]
+    unlike = [dict.fromkeys(command.place for command in each) for each in middles]
     places: Sequence[Sequence[Place]] = [list(each)[:_FEW] for each in unlike]
     is_long = max(map(len, unlike)) > _FEW
     if (
@@ -52,17 +54,28 @@ def narrowed(a: ComparedProgram, b: ComparedProgram, found: Parting | None) -> P
         ]
         places = places if any(places) else found
     first, second = (
-        _with_conditions(sorted({p for p in each if _is_known(p)}, key=_order), commands)
-        for each, commands in zip(places, steps, strict=True)
+        _with_conditions(
+            sorted({p for p in each if _is_known(p)}, key=_order), _guards(commands) | _guards(middle)
+        )
+        for each, commands, middle in zip(places, steps, middles, strict=True)
     )
     return (first, second) if first or second else None
 
 
-def _with_conditions(places: list[Place], commands: list[Command]) -> list[Place]:
+def _guards(commands: list[Command]) -> dict[Place, Expr]:
+    """In a loop or a subroutine, one place can run under several conditions. Then none stands for it."""
+    guards: dict[Place, Expr] = {}
+    for command in commands:
+        if (
+            command.transitions[0].kraus != IDENTITY
+            and guards.setdefault(command.place, command.guard) is not command.guard
+        ):
+            guards[command.place] = TRUE
+    return guards
+
+
+def _with_conditions(places: list[Place], guards: dict[Place, Expr]) -> list[Place]:
     """A lone operation under a condition is one step, so no other place shows that condition."""
-    guards = {
-        command.place: command.guard for command in commands if command.transitions[0].kraus != IDENTITY
-    }
     return [
         place._replace(operation=f"{place.operation} if {guard}")
         if (guard := guards.get(place)) and guard.variables and len(guard.variables) <= _FEW

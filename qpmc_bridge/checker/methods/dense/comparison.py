@@ -21,11 +21,11 @@ from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.dense import forward, measurement
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble, join
 from qpmc_bridge.checker.methods.seam import Distance
-from qpmc_bridge.checker.thresholds import ALIKE
+from qpmc_bridge.checker.thresholds import ALIKE, SMALLEST
 from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.dag import Wire
-from qpmc_bridge.circuit.gates import Matrix
+from qpmc_bridge.circuit.gates import TOLERANCE, Matrix
 
 LOOSE = "its search found no input as bad as its bound allows"
 
@@ -107,12 +107,15 @@ def _explained(
     traces = both.traces()
     masses = {key: [traces[side].sum() for side in sides] for key, sides in rows.items()}
     key = max(masses, key=lambda key: round(abs(masses[key][0] - masses[key][1]), 12))
-    if abs(masses[key][0] - masses[key][1]) > tolerance:
+    gaps = np.array([first - second for first, second in masses.values()])
+    variation = (np.abs(gaps).sum() + abs(gaps.sum())) / 2  # never ending is one more result
+    if variation > tolerance:
         first, second = masses[key]
         yield f"{key or 'ending'} has probability {first:.10g} in {names[0]}, but {second:.10g} in {names[1]}"
         return
     if len(a.outputs) > _SHOWN_QUBITS or len(rows) << 2 * len(a.outputs) > _MOST_ENTRIES:
-        same = "the results have the same probabilities, but " if bits else ""
+        how = "the same" if variation <= TOLERANCE else "similar"
+        same = f"the results have {how} probabilities, but " if bits else ""
         yield f"{same}the qubits end in different states"
         return
     left = {
@@ -122,7 +125,13 @@ def _explained(
     }
     if not left:
         return
-    key = max(left, key=lambda key: round(float(np.abs(left[key][0] - left[key][1]).max()), 12))
+
+    def difference(key: str) -> float:
+        """Of the states themselves, whatever the difference in how likely they are."""
+        (first, second), (p, q) = left[key], masses[key]
+        return round(float(np.abs(first * q - second * p).max() / max(p, q, SMALLEST)), 12)
+
+    key = max(left, key=difference)
     qubits = ", ".join(end.name for end in a.outputs)
     yield f"where {key}, {qubits} is left in" if key else f"{qubits} is left in"
     yield from (f"  {_state(rho)} by {name}" for rho, name in zip(left[key], names, strict=True))
