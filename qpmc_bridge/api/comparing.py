@@ -13,6 +13,7 @@ from qpmc_bridge.checker.chain.inputs import Selection
 from qpmc_bridge.checker.questions import equivalence, pairing
 from qpmc_bridge.checker.questions.namesakes import Pair
 from qpmc_bridge.checker.questions.pairing import Pairing
+from qpmc_bridge.checker.questions.renaming import Search
 from qpmc_bridge.checker.results.result import Result
 from qpmc_bridge.circuit.angles import NotSymbolicError
 from qpmc_bridge.circuit.dag import Circuit
@@ -68,6 +69,7 @@ def equivalent(
     """
 
     options = pairing.Options(pair, qubits, bits, ancillas, measure_all)
+    samples: list[Search] = []
 
     def load(document: object, values: object, _is_first: bool) -> LoadedProgram:
         return LoadedProgram(
@@ -76,7 +78,9 @@ def equivalent(
 
     def compare(first: LoadedProgram, second: LoadedProgram) -> Result:
         guesses = None if first.is_a_sample or second.is_a_sample else two_sources.usual_causes([a, b])
-        return equivalence.equivalent(first.qmc, second.qmc, options, first.requests, global_phase, guesses)
+        return equivalence.equivalent(
+            first.qmc, second.qmc, options, first.requests, global_phase, guesses, samples
+        )
 
     with limits.applied(limit), progress_bar.shown("comparing the programs"):
         return compared(a, b, param, load, compare)
@@ -164,7 +168,9 @@ def _at_random_values(documents: Documents, given: object, load: Loader, compare
         if not results[-1]:
             return replace(results[-1], param=values.given, notes=[*results[-1].notes, shown])
     note = f"at {_RANDOM_TRIALS} random sets of values of the parameters; this is a test, and no proof"
-    worst = max(results, key=lambda result: result.error_bound)
+    # A renaming that is found later is proved for the earlier values too, and its bound covers them.
+    alike = [result for result in results if result.pairing == results[-1].pairing]
+    worst = max(alike, key=lambda result: result.error_bound)
     return replace(worst, is_proof=False, notes=[*worst.notes, note])
 
 

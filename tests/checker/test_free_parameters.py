@@ -128,3 +128,23 @@ def test_a_refusal_names_the_gates_whose_angles_do_not_cancel(is_compiled):
     places = refusal(first, second).partition("they stop matching at")[2].strip().splitlines()
     assert len(places) == 2
     assert places[0].endswith("instruction 10: rx(t) q[1]")
+
+
+def rotated(*angles):
+    circuit = QuantumCircuit(len(angles))
+    for qubit, angle in enumerate(angles):
+        circuit.rx(angle, qubit)
+    return circuit
+
+
+@pytest.mark.parametrize("param", [None, "random"])
+def test_one_renaming_must_serve_all_values(param):
+    by_its_sign = rotated((T + abs(T)) / 2, (T - abs(T)) / 2)
+    assert "holds at" not in refusal(rotated(T, 0), by_its_sign, pair="find", param=param)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_renaming_that_is_given_serves_all_values(sign):
+    half = (T + sign * abs(T)) / 2  # where it is zero, any renaming will do
+    result = equivalent(rotated(half, 0), rotated(0, half), pair="find", param="random")
+    assert result.pairing.inputs == result.pairing.outputs == {"q[0]": "q[1]", "q[1]": "q[0]"}

@@ -8,7 +8,7 @@ from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Operator
 from qiskit.transpiler import CouplingMap
 
-from qpmc_bridge import BridgeError, equivalent
+from qpmc_bridge import BridgeError, LimitError, equivalent
 
 NATIVE = {"basis_gates": ["rz", "sx", "x", "cz"], "optimization_level": 1, "seed_transpiler": 1}
 
@@ -86,3 +86,14 @@ def test_a_qubit_that_does_not_count_must_end_wholly_at_zero(options):
     circuit.z(1), circuit.ry(1, 1)
     with pytest.raises(BridgeError, match="do not end at zero"):
         equivalent(circuit, QuantumCircuit(2), global_phase=True, **options)
+
+
+def test_a_renaming_is_searched_for_that_gives_the_same_phase():
+    singlet = 'include "stdgates.inc"; qubit[2] q; x q; h q[0]; cx q[0], q[1];'
+    options = {"pair": "find", "global_phase": True}
+    negated = equivalent(singlet, singlet + "gphase(pi);", ancillas="all", **options)
+    assert negated
+    assert negated.pairing.outputs == {"q[0]": "q[1]", "q[1]": "q[0]"}
+    with pytest.raises(LimitError, match=r"one may exist(?s:.*)exp\(-0.5i\)"):
+        equivalent(singlet, singlet + "gphase(0.5);", ancillas="all", **options)
+    assert not equivalent(singlet, singlet + "gphase(pi);", **options)

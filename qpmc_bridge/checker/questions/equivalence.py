@@ -18,9 +18,13 @@ from qpmc_bridge.checker.requests import Requests
 from qpmc_bridge.checker.results.result import Counterexample, Result
 from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.gates import TOLERANCE
-from qpmc_bridge.errors import BridgeError, Place, listed, located
+from qpmc_bridge.errors import BridgeError, LimitError, Place, listed, located
 
 Advice = Callable[[Interval], list[str]]  # from what is known of the distance
+
+_OTHER_PHASES = (
+    8  # tolerances, within which the phases under two renamings can differ where both are only close
+)
 
 
 def no_advice(_distance: Interval) -> list[str]:
@@ -28,20 +32,27 @@ def no_advice(_distance: Interval) -> list[str]:
 
 
 def equivalent(
-    a: QMC, b: QMC, options: Options, requests: Requests, global_phase: bool, guesses: list[str] | None
+    a: QMC,
+    b: QMC,
+    options: Options,
+    requests: Requests,
+    global_phase: bool,
+    guesses: list[str] | None,
+    samples: list[Search],
 ) -> Result:
     """`guesses` are the usual causes of a difference, which are named if nothing is proved.
 
     With None no cure is looked for either, as for one set of values among the many that a cure must hold for.
+    `samples` gathers the searches at such sets of values, since one renaming must serve them all.
     """
     _require_qubits(a, b)
     claim, advises = f"{a.name} is equivalent to {b.name}", guesses is not None
     if isinstance(options.pair, str) and options.pair == "find":
         with located(Place(a.name)):
-            sides, found = Search(a, b, options).proved(requests, advises)
-        renaming = renaming_of(*sides)
-        result = replace(_holding(sides, claim, found), pairing=renaming, notes=[f"with the {renaming}"])
-        return _with_phase(result, sides, requests, advises) if global_phase else result
+            search = Search(a, b, options)
+            result = _renamed(search, samples, claim, requests, global_phase, advises)
+        samples += [search] * (guesses is None)
+        return result
     try:
         sides = options.sides(a, b)
     except UnevenError as error:
@@ -96,6 +107,37 @@ def compare(
     return Result(
         claim, _coverage(a, b), False, value, counterexample, found.method, span, error, places, notes=notes
     )
+
+
+def _renamed(
+    search: Search, earlier: list[Search], claim: str, requests: Requests, global_phase: bool, advises: bool
+) -> Result:
+    but_for_the_phase: list[str] = []
+    for trials in search.proved(requests, earlier):
+        renaming, results = renaming_of(*trials[0][0]), []
+        for sides, found in trials:
+            result = replace(_holding(sides, claim, found), pairing=renaming, notes=[f"with the {renaming}"])
+            results.append(_with_phase(result, sides, requests, advises) if global_phase else result)
+        if all(results):
+            return max(results, key=lambda result: result.error_bound)
+        if not results[0]:
+            least, _ = results[0].interval or (0, 0)
+            if _has_one_phase(trials[0][0]) and least > _OTHER_PHASES * requests.tolerance:
+                return results[0]
+            but_for_the_phase = but_for_the_phase or list(results[0].notes)
+    if but_for_the_phase:
+        headline = f"undecided: no renaming was found under which {claim} with the same global phase, but one may exist"
+        raise LimitError("\n  ".join([headline, *but_for_the_phase]))
+    raise search.refusal(advises)
+
+
+def _has_one_phase(sides: Sides) -> bool:
+    """Whether every renaming gives the same phase.
+
+    For a unitary U, P U Q = exp(i a) U implies a = 0, since permutations of qubits have positive traces. A state has
+    no such law: the singlet changes its sign under a swap.
+    """
+    return any(len(side.inputs.free) == len(side.outputs) == len(side.qmc.qubits) for side in sides)
 
 
 def _require_qubits(*chains: QMC) -> None:

@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import QMC
@@ -23,6 +23,8 @@ from qpmc_bridge.errors import BridgeError, LimitError, Place, option
 _PURSUED = 2  # renamings that are given the whole plan, if a glance decides none
 _LIKELIEST = 8
 _MOST_ENUMERATED = 3  # qubits, of which all renamings are tried
+
+Trial = tuple[Sides, Comparison]
 
 
 class Search:
@@ -59,27 +61,46 @@ class Search:
             for qmc in (a, b)
         ]
         self._bits = pairing.results(a, b, bits, apart_from_qubits=measures_all and bits is None)
+        self._proofs: dict[Guess, Trial] = {}
+        self._misses: list[Trial] = []
 
-    def proved(self, requests: Requests, advises: bool) -> tuple[Sides, Comparison]:
-        """Or else a refusal, since a renaming that was not found may still exist."""
-        tried: list[tuple[Sides, Comparison]] = []
-        for sides in self._candidates(
-            _all_guesses(*self._unpaired(), lambda: Work(plan.GUESSING * limits.value("work")))
-        ):
-            tried.append((sides, Comparison(*sides, requests, plan.GLANCE)))
-            if tried[-1][1].holds:
-                return tried[-1]
-        left_open = [sides for sides, found in tried if found.holds is None]
-        for sides in left_open[:_PURSUED]:
-            tried.append((sides, Comparison(*sides, requests)))
-            if tried[-1][1].holds:
-                return tried[-1]
-        raise self._refusal(tried, advises)
+    def proved(self, requests: Requests, earlier: Sequence["Search"]) -> Iterator[list[Trial]]:
+        """For each renaming that is found, its proofs for these values of the parameters and the `earlier` ones."""
+        own = _all_guesses(*self._unpaired(), lambda: Work(plan.GUESSING * limits.value("work")))
+        known = list(earlier[-1]._proofs) if earlier else []
+        left_open: list[Guess] = []
+
+        def attempts() -> Iterator[tuple[Guess, Sequence[plan.Attempt]]]:
+            yield from ((guess, plan.GLANCE) for guess, _ in self._candidates(itertools.chain(known, own)))
+            yield from ((guess, plan.DISTANCE) for guess in left_open[:_PURSUED])
+
+        for guess, table in attempts():
+            trials = []
+            for search in (self, *earlier):
+                trials.append(search._trial(guess, requests, table))
+                if not (holds := trials[-1][1].holds):
+                    left_open += [guess] * (holds is None)
+                    break
+            else:
+                yield trials
+
+    def _trial(self, guess: Guess, requests: Requests, table: Sequence[plan.Attempt]) -> Trial:
+        if guess in self._proofs:
+            return self._proofs[guess]
+        sides = self._sides(guess)
+        assert sides is not None  # the qubits do not depend on the parameters
+        trial = sides, Comparison(*sides, requests, table)
+        if trial[1].holds:
+            self._proofs[guess] = trial
+        else:
+            self._misses.append(trial)
+        return trial
 
     def likeliest(self, work: Work) -> Iterator[Sides]:
         """The first few that `proved` tries. In long programs, a guess that is made twice is the last worth making."""
         every = itertools.islice(_all_guesses(*self._unpaired(), lambda: work), _LIKELIEST)
-        return self._candidates(every, ends_at_a_repeat=plan.is_long(*(side.qmc for side in self._lineups)))
+        is_long = plan.is_long(*(side.qmc for side in self._lineups))
+        return (sides for _, sides in self._candidates(every, ends_at_a_repeat=is_long))
 
     def _unpaired(self) -> Sides:
         a, b = (
@@ -88,13 +109,15 @@ class Search:
         )
         return a, b
 
-    def _candidates(self, every: Iterator[Guess], ends_at_a_repeat: bool = False) -> Iterator[Sides]:
+    def _candidates(
+        self, every: Iterator[Guess], ends_at_a_repeat: bool = False
+    ) -> Iterator[tuple[Guess, Sides]]:
         seen = set()
         for guess in every:
             if guess in seen and ends_at_a_repeat:
                 return
             if guess not in seen and (sides := self._sides(guess)):
-                yield sides
+                yield guess, sides
             seen.add(guess)
 
     def _sides(self, guess: Guess) -> Sides | None:
@@ -119,10 +142,15 @@ class Search:
         )
         return first, second
 
-    def _refusal(self, tried: list[tuple[Sides, Comparison]], advises: bool) -> LimitError:
+    def refusal(self, advises: bool) -> LimitError:
+        """A renaming that was not found may still exist."""
         a, b = (side.qmc.name for side in self._lineups)
         lines = [f"undecided: no renaming was found under which {a} is equivalent to {b}, but one may exist"]
-        if tried:
+        if self._proofs:
+            sides, _ = next(iter(self._proofs.values()))
+            lines.append(f"at these values they are equivalent with the {renaming_of(*sides)}")
+            lines.append("but that renaming was not proved at the other values that were tried")
+        elif tried := self._misses:
             sides, best = min(reversed(tried), key=lambda each: (each[1].interval.high, each[1].interval.low))
             lines.append(f"the best that was tried is {renaming_of(*sides)}")
             lines.append(f"with it, the distance lies in {best.interval}")
