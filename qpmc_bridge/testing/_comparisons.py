@@ -12,7 +12,7 @@ from qpmc_bridge.api.options import Limits, MethodName, Param
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.inputs import Selection, items_of
 from qpmc_bridge.checker.questions import equivalence, pairing, post_selection, targets
-from qpmc_bridge.checker.questions.cures import Cures
+from qpmc_bridge.checker.questions.cures import Cures, within
 from qpmc_bridge.checker.questions.namesakes import Lineup, Pair, lined_up
 from qpmc_bridge.checker.questions.pairing import Pairing
 from qpmc_bridge.checker.results.result import Result
@@ -178,8 +178,12 @@ def _compared(
             f"the program is taken from {len(side.inputs.free)} qubits to {len(side.outputs)}, but the target goes "
             f"from {len(wanted.inputs.free)} to {len(wanted.outputs)}; name the qubits with inputs= and outputs="
         )
-    compare = post_selection.compare if program.is_selected else equivalence.compare
-    return compare(side, wanted, f"{program.qmc.name} implements {wanted.qmc.name}", program.requests)
+    claim = f"{program.qmc.name} implements {wanted.qmc.name}"
+    if program.is_selected:
+        return post_selection.compare(side, wanted, claim, program.requests)
+    # A tolerance that suffices at one set of values need not at another.
+    advice = equivalence.no_advice if program.is_a_sample else within
+    return equivalence.compare(side, wanted, claim, program.requests, advice)
 
 
 def _renaming(program: LoadedProgram, target: LoadedProgram) -> list[str]:
@@ -191,9 +195,8 @@ def _renaming(program: LoadedProgram, target: LoadedProgram) -> list[str]:
         asked = options.sides(program.qmc, target.qmc)
     except BridgeError:
         return []
-    return Cures(program.qmc, target.qmc, options, asked, program.requests).renamed(
-        "pair='find' to assert_equivalent"
-    )
+    lines = Cures(program.qmc, target.qmc, options, asked, program.requests).renamed()
+    return [f"{lines[0]} to assert_equivalent", *lines[1:]] if lines else []
 
 
 def _is_single_precision(target: object) -> bool:

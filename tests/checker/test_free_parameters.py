@@ -13,6 +13,7 @@ from qiskit.quantum_info import Operator
 from qiskit.transpiler import CouplingMap
 
 from qpmc_bridge import LimitError, equivalent
+from qpmc_bridge.testing import assert_implements
 from tests.checker.test_renaming import routed_without_layout
 
 T = Parameter("t")
@@ -148,3 +149,10 @@ def test_the_renaming_that_is_given_serves_all_values(sign):
     half = (T + sign * abs(T)) / 2  # where it is zero, any renaming will do
     result = equivalent(rotated(half, 0), rotated(0, half), pair="find", param="random")
     assert result.pairing.inputs == result.pairing.outputs == {"q[0]": "q[1]", "q[1]": "q[0]"}
+
+
+@pytest.mark.parametrize("param", [None, "random"])
+def test_a_target_that_is_missed_at_random_values_gets_no_tolerance_as_a_cure(param):
+    with pytest.raises(AssertionError) as caught:
+        assert_implements(one_qubit(("rz", T)), one_qubit(("rz", T * 1.0001)), param=param)
+    assert "tolerance=" not in str(caught.value)

@@ -38,7 +38,7 @@ class Cures:
             return found
         if not found and distance.low < LOOSER_SLACKS[-1]:
             found += self._approximated()
-        found += self.renamed(option("pair", "'find'"))
+        found += self.renamed()
         return found + self._on_less()
 
     def _approximated(self) -> list[str]:
@@ -49,14 +49,16 @@ class Cures:
             f"they are equivalent within {found.interval.high:.2g}; pass {option('tolerance', f'{loosest:g}')}"
         ]
 
-    def renamed(self, how: str) -> list[str]:
+    def renamed(self) -> list[str]:
         with contextlib.suppress(BridgeError):
             search = Search(self._a, self._b, self._options)
             for sides in search.likeliest(Work(plan.for_guessing_a_cure(self._a, self._b))):
                 renaming = renaming_of(*sides)
                 if self._asked is not None and renaming == renaming_of(*self._asked):
                     continue
-                if cure := self._cure(sides, "they are equivalent up to a renaming", how):
+                if cure := self._cure(
+                    sides, "they are equivalent up to a renaming", option("pair", "'find'")
+                ):
                     return [cure, f"  {renaming}"]
         return []
 
