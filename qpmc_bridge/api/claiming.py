@@ -1,5 +1,7 @@
 """Makes a claim in a framework's circuit."""
 
+import contextlib
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -60,6 +62,8 @@ def claim(
     try:
         with limits.applied():
             kind, adapter = formats.claims_adapter(circuit)
+            if not isinstance(separable, bool | np.bool_):
+                raise BridgeError("`separable` is True or left out; name other qubits with `entangled_with`")
             given = [state, stabilizers, where, separable or None, entangled_with]
             if sum(each is not None for each in given) != 1:
                 raise BridgeError(
@@ -84,8 +88,10 @@ def claim(
 
 
 def _shortened(name: str) -> str:
-    path = Path(name)
-    return str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else name
+    """A label must be valid Unicode, which a file's name need not be."""
+    with contextlib.suppress(OSError, ValueError):
+        name = str(Path(name).relative_to(Path.cwd()))
+    return name.encode(errors="replace").decode()
 
 
 def _chosen(circuit: object, wanted: object, adapter: ModuleType) -> list[object]:
@@ -93,6 +99,8 @@ def _chosen(circuit: object, wanted: object, adapter: ModuleType) -> list[object
     names: list[str] = []
 
     def found(item: Any) -> Iterator[object]:
+        if isinstance(item, np.ndarray):
+            item = item.tolist()
         if adapter.is_qubit(circuit, item):
             yield item
         elif _is_a_collection(item):
@@ -113,7 +121,9 @@ def _chosen(circuit: object, wanted: object, adapter: ModuleType) -> list[object
 
 def _is_a_collection(item: object) -> bool:
     """Qiskit's registers have only `__getitem__`."""
-    return not isinstance(item, str | np.integer) and (isinstance(item, Iterable) or hasattr(item, "__len__"))
+    return not isinstance(item, str | bytes | np.integer) and (
+        isinstance(item, Iterable) or hasattr(item, "__len__")
+    )
 
 
 def _statement(state: Any, stabilizers: Any, where: object, kind: str) -> Statement:
@@ -122,26 +132,47 @@ def _statement(state: Any, stabilizers: Any, where: object, kind: str) -> Statem
             raise BridgeError(
                 f"`where` is a condition as text, such as 'value < 5', not a {type(where).__name__}"
             )
-        return Statement("where", " ".join(where.split()))
+        return Statement(
+            "where", " ".join(re.sub("#.*", "", where).split())
+        )  # one line has no room for comments
     if stabilizers is not None:
-        is_one = (
-            isinstance(stabilizers, str)
-            or not isinstance(stabilizers, Iterable)
-            or hasattr(stabilizers, "to_label")
-        )
-        return Statement("stabilizers", ", ".join(map(str, [stabilizers] if is_one else stabilizers)))
+        return Statement("stabilizers", ", ".join(_products(stabilizers, kind)))
     if isinstance(state, str):
         return Statement("state", " ".join(state.split()))
     try:
         vector = np.asarray(state, complex)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         vector = np.zeros(0, complex)
     if vector.ndim != 1 or len(vector).bit_count() != 1 or not np.isfinite(vector).all() or not vector.any():
         raise BridgeError("the state must be pure: a label such as '01+', a sum of kets, or a state vector")
     vector = vector / np.abs(vector).max()
     ket = labels.ket_of(vector / np.linalg.norm(vector))
-    if kind != "qiskit" and str(type(state).__module__).startswith(
-        "qiskit"
-    ):  # its qubit 0 is the first listed
+    if _is_reversed(state, kind):
         ket = {label[::-1]: amplitude for label, amplitude in ket.items()}
     return Statement("state", labels.spell(ket, _ALL_DECIMALS))
+
+
+def _products(given: Any, kind: str) -> Iterator[str]:
+    """Each as a sign and its letters, in the order of the circuit's framework."""
+    if hasattr(given, "to_label") or _package(given) == "stim" or hasattr(given, "pauli_mask"):
+        text = (
+            given.to_label() if hasattr(given, "to_label") else str(given)
+        )  # Qiskit's `str` cuts a long one
+        letters = text.lstrip("+-")
+        yield text.removesuffix(letters) + (letters[::-1] if _is_reversed(given, kind) else letters)
+    elif type(given).__name__ == "PauliList" or (_is_a_collection(given) and not _package(given)):
+        for each in given:
+            yield from _products(each, kind)
+    else:
+        yield str(given)
+
+
+def _package(item: object) -> str:
+    """The framework that made it, if any did."""
+    name = str(type(item).__module__).partition(".")[0]
+    return name if name in ("qiskit", "cirq", "stim") else ""
+
+
+def _is_reversed(item: object, kind: str) -> bool:
+    """A framework's object has its qubit 0 on the first qubit that is listed, and only Qiskit writes that last."""
+    return bool(_package(item)) and (_package(item) == "qiskit") != (kind == "qiskit")

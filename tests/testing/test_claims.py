@@ -10,7 +10,7 @@ import numpy as np
 import openqasm3
 import pytest
 from qiskit import QuantumCircuit, QuantumRegister, qasm2, qpy, transpile
-from qiskit.quantum_info import Operator, Pauli, Statevector, random_clifford, random_statevector
+from qiskit.quantum_info import Operator, Pauli, PauliList, Statevector, random_clifford, random_statevector
 from qiskit.synthesis import adder_ripple_c04
 from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
@@ -61,6 +61,35 @@ def test_qiskits_objects_keep_their_own_order():
     a, b = cirq.LineQubit.range(2)
     assert holds(with_claim(cirq.Circuit(cirq.X(a)), [a, b], state=Statevector.from_label("01")))
     assert holds(with_claim(ghz(2), [0, 1], stabilizers=[Pauli("-YY")]))
+
+
+@pytest.mark.parametrize(
+    "on_the_first",
+    [Pauli("-IZ"), PauliList(["-IZ", "ZI"]), [Pauli("-IZ")], cirq.DensePauliString("ZI", coefficient=-1)],
+)
+def test_a_pauli_objects_qubit_0_is_the_first_that_is_listed(on_the_first):
+    a, b = cirq.LineQubit.range(2)
+    in_qiskit = QuantumCircuit(2)
+    in_qiskit.x(0)
+    for circuit in in_qiskit, cirq.Circuit(cirq.X(a), cirq.I(b)):
+        assert holds(with_claim(circuit, [0, 1], stabilizers=on_the_first))
+        assert not holds(with_claim(circuit, [1, 0], stabilizers=on_the_first))
+
+
+def test_a_long_pauli_is_read_whole():
+    assert holds(with_claim(ghz(60), range(60), stabilizers=Pauli("X" * 60)))
+
+
+@pytest.mark.parametrize("where", ["value == 1  # ask me@home", "value < 2  # a bit\n and value == 1"])
+def test_a_comment_hides_no_part_of_a_condition(where):
+    assert not holds(with_claim(QuantumCircuit(1), 0, where=where))
+
+
+@pytest.mark.parametrize("name", ["<ipython-input-3-ab>", "/a b@c.py", "/\udcff.py"])
+def test_any_file_can_make_a_claim(name):
+    circuit = QuantumCircuit(1)
+    exec(compile("claim(circuit, 0, '1')", name, "exec"), {"claim": claim, "circuit": circuit})
+    assert failure(circuit).startswith(f"FAILS: {name[:1]}")
 
 
 def test_qubits_may_be_registers_names_and_positions():
@@ -357,6 +386,9 @@ def test_a_bad_claim_in_openqasm_is_an_error_with_its_place(text, cause):
         (0, {"where": "value + 1"}, "is a number"),
         (0, {"where": lambda value: value}, "as text"),
         (0, {"stabilizers": []}, "no stabilizer"),
+        (0, {"separable": [1]}, "is True or left out"),
+        (0, {"state": [10**400, 0]}, "must be pure"),
+        (np.array(7), {"state": "0"}, "no qubit '7'"),
     ],
 )
 def test_a_bad_claim_is_refused_at_its_line_and_leaves_the_circuit_alone(qubits, statement, cause):
