@@ -355,6 +355,7 @@ def test_openqasms_claims_take_slices_variables_and_arguments():
     [
         ("bit c; if (c)\n//@ claim q: 00\nx q;", "4:1: a claim must stand between two statements"),
         ("bit c; if (c) x q;\n//@ claim q: 00\nelse y q;", "4:1: a claim must stand between two statements"),
+        ("for int i in {0, 1}\n//@ claim q: 00\nx q;", "4:1: a claim must stand between two statements"),
         ("gate g a {\n//@ claim a: 0\n}", "4:1: a gate cannot hold a claim"),
         ("//@ claim q 00", "3:1: a claim reads as in"),
         ("//@ claim r: 00", "3:1: .*'r'"),
@@ -428,3 +429,11 @@ def test_the_command_checks_a_files_claims(tmp_path):
     assert json.loads(failed.stdout)["claims"]["counterexample"]["input"] == "|01>"
     model = bridge("from-qasm", path, "--claims").stdout
     assert not qb.check(model, "Q<=0 [F assertion_failed]")
+
+
+@pytest.mark.parametrize(
+    "text", ["// @claim q: 1", "//@ Claim q: 1", "/*@ claim q: 1 */", "@claim q: 1", "@mine //@ claim q: 1"]
+)
+def test_what_is_almost_a_claim_gets_a_warning(text):
+    with pytest.warns(qb.BridgeWarning, match="3:1: warning: this is not checked"):
+        qb.load(f"{HEADER}qubit q;\n{text}\nx q;")

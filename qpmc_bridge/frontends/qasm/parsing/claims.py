@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 
 from qpmc_bridge.circuit import claims
-from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.errors import BridgeError, Place, warn
 from qpmc_bridge.files import Source
 from qpmc_bridge.frontends.qasm.parsing.syntax import Statement, wording
 
@@ -15,6 +15,8 @@ OPENING = re.compile(r"//@[ \t]*claim\b")
 _CLAIM = re.compile(rf"{OPENING.pattern}((?:\[(?:[^\[\]]|\[[^\[\]]*+\])*+\]|[^:;\[\]])++):(.*)")
 _BRACKETS = re.compile(r"\[[^\[\]]*\]|\([^()]*\)")
 _BEFORE_A_STATEMENT = re.compile(r"(?:^|[;{}]|\bpragma\b[^\n]*)$")
+_SET = re.compile(r"\bin\s*+\{[^{}]*+\}")  # of a `for`, whose body comes next
+_ALMOST = re.compile(r"(?:/[/*]++\s*+)?@\s*+claims?\b.*:|(?:#?pragma|@).*//@\s*+claim\b", re.I)
 _ELSE = re.compile(r"\s*+else\b")
 _FORM = "a claim reads as in '//@ claim q[0], q[1]: |00> + |11>', with a colon after its qubits"
 
@@ -46,14 +48,24 @@ class Comments:
         self._found[place.line] = offset, comment, Statement("claim", str(statement), (count,), (), place)
         return f"barrier {operands};".ljust(len(comment))
 
+    def warn_if_almost_one(self, skipped: str, offset: int) -> None:
+        if _ALMOST.match(skipped):
+            cause = "this is not checked; a claim is a comment of its own that starts with '//@ claim'"
+            warn(cause, self._source.place(offset))
+
     def require_between_statements(self, text: str) -> None:
         """Anywhere else the barrier would change the program, as it would by becoming the body of an `if`."""
+        ends_of_sets = {found.end() for found in _SET.finditer(text)} if self._found else set()
         for offset, comment, claim in self._found.values():
             end = offset
             while end and text[end - 1].isspace():
                 end -= 1
             before = text[text.rfind("\n", 0, end) + 1 : end]
-            if not _BEFORE_A_STATEMENT.search(before) or _ELSE.match(text, offset + len(comment)):
+            if (
+                end in ends_of_sets
+                or not _BEFORE_A_STATEMENT.search(before)
+                or _ELSE.match(text, offset + len(comment))
+            ):
                 cause = (
                     "a claim must stand between two statements; put braces round the body that it belongs to"
                 )

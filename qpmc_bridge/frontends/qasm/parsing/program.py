@@ -121,6 +121,8 @@ def without_comments(source: Source, comments: claims.Comments | None = None) ->
             raise BridgeError("this comment never ends; close it with */", source.place(found.start()))
         if comments and found[1] and claims.OPENING.match(found[1]):
             return comments.as_barrier(found[1], found.start())
+        if comments:
+            comments.warn_if_almost_one(found[0], found.start())
         return "\n".join(" " * len(line) for line in found[1].split("\n")) if found[1] else found[0]
 
     return _COMMENT.sub(blank, source.text) if "//" in source.text or "/*" in source.text else source.text
