@@ -437,3 +437,16 @@ def test_the_command_checks_a_files_claims(tmp_path):
 def test_what_is_almost_a_claim_gets_a_warning(text):
     with pytest.warns(qb.BridgeWarning, match="3:1: warning: this is not checked"):
         qb.load(f"{HEADER}qubit q;\n{text}\nx q;")
+
+
+def test_a_claim_between_two_calls_is_not_passed_over():
+    calls = HEADER + "def f(qubit a) {\n//@ claim a: 0\n}\nqubit q; f(q); x q;\n//@ claim q: %s\nf(q);"
+    assert "the last claim that held is at <text>:6:" in failure(calls % 1)
+    assert failure(calls % 0).startswith("FAILS: <text>:6:")
+
+
+def test_a_report_does_not_guess_the_pass_that_fails():
+    rounds = "for int i in [0:2] {\n//@ claim q: where value < 2\ncx q[0], q[1]; x q[0];\n}"
+    assert "no claim comes before it" not in failure(f"{HEADER}qubit[20] q;\n{rounds}")
+    text = failure(f"{HEADER}qubit[20] q;\n//@ claim q[0]: 0\n{rounds}")
+    assert "held before its first pass is at <text>:3:" in text

@@ -59,13 +59,14 @@ def _failure(
     inputs: Inputs,
     requests: Requests,
 ) -> Result:
-    """In a loop, a claim further down may fail a round sooner, or be the last that held."""
+    """If runs pass it again, a claim further down may fail before they do, or be the last that held."""
     failed = [first]
     if claims.is_repeated(first.place):
-        places = list(claims.copies)
+        places, passed = list(claims.copies), [claim.place for claim in claims.circuit.claims()]
+        in_between = set(passed[: len(passed) - passed[::-1].index(first.place)])
         try:
             for place in places[places.index(first.place) + 1 :]:
-                if not claims.is_repeated(place):
+                if not (claims.is_repeated(place) or place in in_between):
                     break
                 verdict = next(later)
                 (held if verdict.holds else failed).append(verdict)

@@ -98,13 +98,23 @@ class Explanation:
         )
 
     def _last_held(self, claim: Claim, before: Sequence[Claim] | None) -> str:
-        passed = _surely_before(claim, self._claims.circuit) if before is None else before
-        last = next((each for each in reversed(passed or ()) if each.place in self._held or before), None)
-        if last is None:
-            return "no claim comes before it" if not self._held or before is not None else ""
+        if before is None:
+            return self._surely_held(claim.place)
+        if not before:
+            return "no claim comes before it"
+        last = before[-1]
         if last.place == claim.place:
             return "the last claim that held is this one, in the pass before"
         return f"the last claim that held is at {last.origin}: {self._claims.worded(last)}"
+
+    def _surely_held(self, place: Place) -> str:
+        """No run was followed, so neither its branches nor the pass that fails are known."""
+        is_repeated = self._claims.is_repeated(place)
+        passed = _surely_before(self._claims.copies[place][0], self._claims.circuit) or []
+        if not (held := [each for each in passed if each.place in self._held]):
+            return "" if self._held or is_repeated else "no claim comes before it"
+        when = " before its first pass" * is_repeated
+        return f"the last claim that held{when} is at {held[-1].origin}: {self._claims.worded(held[-1])}"
 
     def _from_a_run(self, failed: Sequence[Verdict], worst: Inputs) -> _Finding | None:
         """The first pass that clearly fails, or else the one that is likeliest to."""
