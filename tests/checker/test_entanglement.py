@@ -4,6 +4,7 @@ import contextlib
 import math
 import random
 
+import cirq
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
@@ -214,3 +215,12 @@ def test_it_is_about_one_input():
     assert not holds(circuit, input="0+")
     with pytest.raises(BridgeError, match="is about one input; leave out for_all"):
         assert_claims(circuit, for_all="all")
+
+
+def test_a_run_knows_what_noise_reports():
+    """Either sign leaves a Bell pair, and the record tells which."""
+    a, b, c = cirq.LineQubit.range(3)
+    misread = cirq.measure(c, key="m", confusion_map={(0,): np.full((2, 2), 0.5)})
+    heralded = cirq.MixedUnitaryChannel.from_mixture(cirq.phase_flip(0.5), key="m").on(a)
+    for noise in [misread, cirq.Z(a).with_classical_controls("m")], [heralded, heralded]:
+        assert holds(with_claim(cirq.Circuit(cirq.H(a), cirq.CNOT(a, b), noise), a, entangled_with=b))

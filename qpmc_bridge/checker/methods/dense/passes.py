@@ -10,9 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qpmc_bridge import limits
+from qpmc_bridge.backend.qmc import QMC
 from qpmc_bridge.checker.account import Account
 from qpmc_bridge.checker.chain.goal import Goal
 from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.operators import measured_qubit
 from qpmc_bridge.checker.chain.program import Program
 from qpmc_bridge.checker.methods.dense import runs, steps
 from qpmc_bridge.checker.methods.dense.ensemble import Ensemble, join
@@ -67,7 +69,7 @@ class Passes:
         qmc = inputs.qmc
         self._program = Program(qmc, Goal(ex.FALSE), "gates", marked, record=True)
         self._marked, self._work = marked, work
-        bits = {variable for bit in qmc.key_bits() for variable in bit.variables}
+        bits = _visible(qmc)
         self._heralded = {
             command.location
             for command in qmc.commands
@@ -135,3 +137,14 @@ class Passes:
         self.account.moved += (
             2 * SAME_MATRIX * math.sqrt(mass * (run.ensemble.state.size + 2 * len(run.ensemble.idle)))
         )
+
+
+def _visible(qmc: QMC) -> set[ex.Variable]:
+    """The bits that hold results, and those from which a result is copied. A run knows what noise writes there."""
+    found = {variable for bit in qmc.key_bits() for variable in bit.variables}
+    for command in reversed(qmc.commands):
+        is_measurement = measured_qubit(command) is not None
+        for variable, value in (update for way in command.transitions for update in way.updates):
+            if is_measurement or variable in found:
+                found |= {variable, *value.variables}
+    return found
