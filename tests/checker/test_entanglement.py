@@ -224,3 +224,13 @@ def test_a_run_knows_what_noise_reports():
     heralded = cirq.MixedUnitaryChannel.from_mixture(cirq.phase_flip(0.5), key="m").on(a)
     for noise in [misread, cirq.Z(a).with_classical_controls("m")], [heralded, heralded]:
         assert holds(with_claim(cirq.Circuit(cirq.H(a), cirq.CNOT(a, b), noise), a, entangled_with=b))
+
+
+@pytest.mark.parametrize("noise", [0.1, 0.5])
+def test_a_noisy_pair_is_decided_at_any_tolerance(noise):
+    circuit = ghz(2)
+    circuit.append(depolarizing_error(noise, 2), [0, 1])
+    claim(circuit, 0, separable=True)
+    measure = (1 - math.sqrt(1 - (1 - 1.5 * noise) ** 2)) / 2
+    assert holds(circuit, tolerance=measure + 1e-6)
+    assert not holds(circuit, tolerance=measure - 1e-6)

@@ -2,7 +2,7 @@
 
 The measure is 1 minus the greatest fidelity with a separable state. For a pure state it is 1 minus the largest squared
 Schmidt coefficient. Its root is a distance from the separable states, so an error in the state moves that root by no
-more than the error's own size in the same distance. A mixed state has no formula, and gets bounds.
+more than the error's own size in the same distance. Two qubits have a formula, and a larger mixed state gets bounds.
 """
 
 import math
@@ -15,7 +15,7 @@ from qpmc_bridge.checker.thresholds import FAINT_SUPPORT, UNIT
 from qpmc_bridge.circuit.gates import Matrix
 
 _LARGEST_MATRIX = 1024  # rows of a density matrix
-_DECIDED_BY_TRANSPOSE = 6  # rows: those of two qubits, or of a qubit and a qutrit
+_DECIDED_BY_TRANSPOSE = 6  # rows: those of a qubit and a qutrit
 
 
 def entanglement(state: Matrix) -> Interval:
@@ -30,6 +30,8 @@ def entanglement(state: Matrix) -> Interval:
         state, lost = _on_its_support(state, axis)
         dropped += lost
     state = state / np.linalg.norm(state)
+    if state.shape[1:] == (2, 2):
+        return moved(_of_two_qubits(state), dropped + rounding)
     # The first row now has the most weight, and the state is as far from that as the other rows are long.
     nearest_pure = float(
         (np.linalg.svd(state[0] / np.linalg.norm(state[0]), compute_uv=False)[1:] ** 2).sum()
@@ -50,6 +52,14 @@ def moved(found: Interval, distance: float) -> Interval:
     """The same for a state that may be this far away. The distance is the root of 1 minus the fidelity."""
     low, high = max(math.sqrt(found.low) - distance, 0) ** 2, (math.sqrt(found.high) + distance) ** 2
     return Interval(min(low, found.value), found.value, max(high, found.value)).within(0, 1)
+
+
+def _of_two_qubits(state: Matrix) -> Interval:
+    """It is (1 - √(1 - C²)) / 2, for Wootters' concurrence C."""
+    flipped = state[:, ::-1, ::-1] * [[1, -1], [-1, 1]]
+    largest, *others = np.linalg.svd(np.einsum("kab,lab->kl", state, flipped), compute_uv=False)
+    concurrence = np.clip(largest - sum(others) + np.array([-64, 0, 64]) * UNIT, 0, 1)
+    return Interval(*(concurrence**2 / (2 + 2 * np.sqrt(1 - concurrence**2))).tolist())
 
 
 def _on_its_support(state: Matrix, axis: int) -> tuple[Matrix, float]:
