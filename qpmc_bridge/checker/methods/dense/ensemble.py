@@ -200,6 +200,8 @@ class Ensemble:
         kept = []
         for rows in groups:
             block = self.state[rows]
+            if len(rows) > self.size:  # this is a unitary mixing too, and keeps the Gram matrix small
+                block = np.linalg.qr(block, mode="r")
             if len(rows) > 1:
                 block = np.linalg.eigh(block @ block.conj().T)[1].conj().T @ block
                 weights = squared_norms(block)
