@@ -432,7 +432,7 @@ def test_the_command_checks_a_files_claims(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", ["// @claim q: 1", "//@ Claim q: 1", "/*@ claim q: 1 */", "@claim q: 1", "@mine //@ claim q: 1"]
+    "text", ["// @claim q: 1", "//@ Claim q: 1", "/*@ claim q: 1 */", "@mine //@ claim q: 1"]
 )
 def test_what_is_almost_a_claim_gets_a_warning(text):
     with pytest.warns(qb.BridgeWarning, match="3:1: warning: this is not checked"):

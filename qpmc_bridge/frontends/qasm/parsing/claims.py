@@ -16,7 +16,7 @@ _CLAIM = re.compile(rf"{OPENING.pattern}((?:\[(?:[^\[\]]|\[[^\[\]]*+\])*+\]|[^:;
 _BRACKETS = re.compile(r"\[[^\[\]]*\]|\([^()]*\)")
 _BEFORE_A_STATEMENT = re.compile(r"(?:^|[;{}]|\bpragma\b[^\n]*)$")
 _SET = re.compile(r"\bin\s*+\{[^{}]*+\}")  # of a `for`, whose body comes next
-_ALMOST = re.compile(r"(?:/[/*]++\s*+)?@\s*+claims?\b.*:|(?:#?pragma|@).*//@\s*+claim\b", re.I)
+_ALMOST = re.compile(r"/[/*]++\s*+@\s*+claims?\b.*:|(?:#?pragma|@).*//@\s*+claim\b", re.I)
 _ELSE = re.compile(r"\s*+else\b")
 _FORM = "a claim reads as in '//@ claim q[0], q[1]: |00> + |11>', with a colon after its qubits"
 
