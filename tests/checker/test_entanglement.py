@@ -234,3 +234,11 @@ def test_a_noisy_pair_is_decided_at_any_tolerance(noise):
     measure = (1 - math.sqrt(1 - (1 - 1.5 * noise) ** 2)) / 2
     assert holds(circuit, tolerance=measure + 1e-6)
     assert not holds(circuit, tolerance=measure - 1e-6)
+
+
+def test_a_large_mixed_state_is_refused_by_its_work():
+    circuit = ghz(7)
+    for qubit in range(6):
+        circuit.ry(1, qubit), circuit.append(depolarizing_error(0.1, 2), [qubit, qubit + 1])
+    with pytest.raises(LimitError, match="the mixed state is too large"):
+        assert_claims(with_claim(circuit, range(3), separable=True), method="dense", limit={"work": 5000})

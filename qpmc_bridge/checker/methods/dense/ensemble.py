@@ -14,11 +14,14 @@ from qpmc_bridge.checker.chain import columns as cols
 from qpmc_bridge.checker.chain.columns import Column, Index
 from qpmc_bridge.checker.methods.dense.tensor import Tensor
 from qpmc_bridge.checker.thresholds import MATRIX_NOISE, SNAP, UNIT, VECTOR_NOISE
+from qpmc_bridge.checker.work import Work
 from qpmc_bridge.circuit.dag import Wire
 from qpmc_bridge.circuit.gates import Matrix
 
 BASIS = np.eye(2, dtype=complex)
 _ALWAYS_CHEAP = 5  # axes on which a density matrix is not worth factoring
+
+_PRODUCTS_PER_STEP = 1000  # of the work limit
 
 
 @dataclass
@@ -40,6 +43,7 @@ class Ensemble:
     mixed: bool = False
     signed: bool = False
     stays_factored: bool = False  # never made `mixed`, for the accuracy of vectors
+    work: Work | None = None  # pays for compressing, which has no bound if it stays factored
     account: Account = field(default_factory=Account)
 
     def __len__(self) -> int:
@@ -57,7 +61,7 @@ class Ensemble:
 
     def _with(self, state: Matrix, columns: dict[Wire, Column]) -> "Ensemble":
         """Several times quicker than `replace`, which would show in every round of a loop."""
-        flags = self.mixed, self.signed, self.stays_factored
+        flags = self.mixed, self.signed, self.stays_factored, self.work
         return Ensemble(state, self.axes, columns, dict(self.idle), *flags, self.account)
 
     def columns_of(self, rows: Index) -> dict[Wire, Column]:
@@ -200,6 +204,10 @@ class Ensemble:
         kept = []
         for rows in groups:
             block = self.state[rows]
+            if self.work:
+                self.work.spend(
+                    block.size * min(block.shape) / _PRODUCTS_PER_STEP, "the mixed state is too large"
+                )
             if len(rows) > self.size:  # this is a unitary mixing too, and keeps the Gram matrix small
                 block = np.linalg.qr(block, mode="r")
             if len(rows) > 1:

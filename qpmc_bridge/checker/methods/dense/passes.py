@@ -77,7 +77,7 @@ class Passes:
             and any(variable in bits for way in command.transitions for variable, _ in way.updates)
         }
         self.account = Account()
-        start = replace(prepared(inputs, self.account), stays_factored=True)
+        start = replace(prepared(inputs, self.account), stays_factored=True, work=work)
         start.columns |= {variable: variable.initial for variable in qmc.variables if variable.initial}
         self._waiting: dict[object, Pass] = {None: Pass(self._program.start, start)}
         self._held = 0
