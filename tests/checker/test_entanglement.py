@@ -242,3 +242,12 @@ def test_a_large_mixed_state_is_refused_by_its_work():
         circuit.ry(1, qubit), circuit.append(depolarizing_error(0.1, 2), [qubit, qubit + 1])
     with pytest.raises(LimitError, match="the mixed state is too large"):
         assert_claims(with_claim(circuit, range(3), separable=True), method="dense", limit={"work": 5000})
+
+
+def test_halves_that_nothing_joins_are_separable_however_wide():
+    circuit = QuantumCircuit(40, 1)
+    with circuit.while_loop((0, 0)):
+        circuit.ry(1, range(40)), circuit.cx(range(38), range(2, 40)), circuit.measure(0, 0)
+        claim(circuit, range(0, 40, 2), separable=True)
+    assert holds(circuit)
+    assert not holds(with_claim(QuantumCircuit(2), 0, separable=True), input="|00> + |11>")

@@ -19,6 +19,7 @@ from qpmc_bridge.checker.algebra import separability
 from qpmc_bridge.checker.chain import size
 from qpmc_bridge.checker.chain.goal import the_end
 from qpmc_bridge.checker.chain.inputs import Inputs
+from qpmc_bridge.checker.chain.operators import qubits_of
 from qpmc_bridge.checker.chain.unrolling import (
     Apply,
     Measure,
@@ -57,6 +58,8 @@ class Failing(NamedTuple):
 
 def failing(inputs: Inputs, marks: dict[str, Claim], requests: Requests) -> Failing:
     """For a chain that has a step with a tally for each copy of one claim."""
+    if not requests.forced and all(_is_never_joined(claim, inputs) for claim in marks.values()):
+        return Failing(Interval.around(0), "wiring", [])
     ways: list[tuple[str, Callable[[Inputs, dict[str, Claim], Requests], Failing]]]
     ways = [("dense", _run_by_run), ("without following each run", _along_the_line)]
     if requests.forced:
@@ -99,6 +102,18 @@ def locations(qmc: QMC, marks: dict[str, Claim]) -> dict[int, Claim]:
         for command in qmc.commands
         if command.place.tally in marks
     }
+
+
+def _is_never_joined(claim: Claim, inputs: Inputs) -> bool:
+    """Local operations and classical messages make no entanglement, so `separable` then holds in any program."""
+    if claim.statement.kind != "separable":
+        return False
+    joined = [list(inputs.fixed)] if len(inputs.ket) > 1 else []
+    for command in inputs.qmc.commands:
+        kraus = [operator for way in command.transitions for operator in way.kraus]
+        joined += [qubits_of([(gate,)]) for gate in kraus[0]] if len(kraus) == 1 else [qubits_of(kraus)]
+    own = set(claim.qubits)
+    return all(own.issuperset(qubits) or own.isdisjoint(qubits) for qubits in joined)
 
 
 def _is_decided(chance: Interval, requests: Requests) -> bool:
