@@ -209,7 +209,7 @@ class Ensemble:
                     block.size * min(block.shape) / _PRODUCTS_PER_STEP, "the mixed state is too large"
                 )
             if len(rows) > self.size:  # this is a unitary mixing too, and keeps the Gram matrix small
-                block = np.linalg.qr(block, mode="r")
+                block = np.asarray(np.linalg.qr(block, mode="r"))
             if len(rows) > 1:
                 block = np.linalg.eigh(block @ block.conj().T)[1].conj().T @ block
                 weights = squared_norms(block)
