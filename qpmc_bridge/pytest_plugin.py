@@ -23,7 +23,9 @@ __all__: list[str] = []
 
 _SUFFIXES = ("", ".qasm", ".qasm2", ".qasm3", ".quip", ".quipper", ".qpy", ".json", ".stim", ".prism")
 _WITH_CLAIMS = (".qasm", ".qasm2", ".qasm3", ".qpy", ".json")
-_WRITTEN_CLAIM = re.compile(rb"(?m)^(?:(?!//).)*+//@[ \t]*claim\b")
+_CLAIM_OR_INCLUDE = re.compile(
+    r"""(//@[ \t]*claim\b)|\binclude\s*["']([^"'\n]+)|//[^\n]*|/\*.*?(?:\*/|\Z)""", re.S
+)
 _SAVED_CLAIM = re.compile(rb"claim \d+(?:\+\d+)?: ")
 
 
@@ -83,16 +85,32 @@ def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Col
 
 
 def _has_claims(program: Path) -> bool:
-    """By its bytes, since reading every circuit in a tree would be slow."""
+    """By its text, since parsing every circuit in a tree would be slow."""
     suffix = program.suffix.lower()
     if suffix not in _WITH_CLAIMS:
         return False
     try:
-        content = program.read_bytes()
-    except OSError:
+        content = program.read_bytes().replace(b"\0", b"")
+        if content.startswith(b"QISKIT") or b'"cirq_type"' in content:
+            return bool(_SAVED_CLAIM.search(content))
+        return _has_written_claims(program.resolve(), set())
+    except (OSError, ValueError):
         return False
-    is_saved = content.startswith(b"QISKIT") or b'"cirq_type"' in content
-    return bool((_SAVED_CLAIM if is_saved else _WRITTEN_CLAIM).search(content.replace(b"\0", b"")))
+
+
+def _has_written_claims(path: Path, seen: set[Path]) -> bool:
+    """In it or in a file that it includes. Bytes that are no text are left for the reader to complain of."""
+    if path in seen or not path.is_file():
+        return False
+    seen.add(path)
+    try:
+        text = Source.read(path).text
+    except BridgeError:
+        text = path.read_text("latin-1")
+    return any(
+        claim or (name and _has_written_claims((path.parent / name).resolve(), seen))
+        for claim, name in _CLAIM_OR_INCLUDE.findall(text)
+    )
 
 
 class _Program(pytest.File):

@@ -50,6 +50,22 @@ def test_a_files_claims_are_a_test_with_the_options_of_its_properties_file(pytes
     result.stdout.fnmatch_lines(["zeros.qasm::claims PASSED*", "FAILS: *every.qasm:*: claim b: 0"])
 
 
+def test_claims_are_found_wherever_the_reader_finds_them(pytester):
+    false = "//@ claim q: 1\n"
+    pytester.makefile(".inc", part=false)
+    texts = [
+        f"/* a // b */ {false}",
+        f"// a title\r{false}",
+        false.replace(" ", "\xa0"),
+        'include "part.inc";',
+    ]
+    for at, text in enumerate([*texts, f"/*\n{false}*/"]):
+        (pytester.path / f"file{at}.qasm").write_bytes(f"qubit q;\n{text}".encode())
+    result = pytester.runpytest("--qpmc")
+    result.assert_outcomes(failed=len(texts))
+    assert sum(line.startswith("FAILS: ") for line in result.outlines) == len(texts)
+
+
 def test_under_xdist(folder):
     folder.runpytest_subprocess("--qpmc", "-n2").assert_outcomes(passed=1, failed=1, skipped=1)
 
