@@ -2,12 +2,13 @@
 
 import math
 
+import cirq
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
+from qiskit.circuit import ClassicalRegister, Clbit, QuantumCircuit, QuantumRegister
 from qiskit.primitives import StatevectorSampler
 
-from qpmc_bridge import BridgeError, expectation, outcomes
+from qpmc_bridge import BridgeError, equivalent, expectation, outcomes, to_qpmc
 from qpmc_bridge.testing import assert_counts, assert_implements, assert_outcomes
 from tests.support import qasm
 
@@ -62,6 +63,55 @@ def test_one_register_of_a_samplers_counts():
     assert_counts(circuit, counts, bits="meas")
     with pytest.raises(AssertionError):
         assert_counts(circuit, {"00": 500, "01": 500}, bits="meas")
+
+
+def with_registers(registers, ones):
+    """Five bits. Each register lists the positions of its own."""
+    bits = [Clbit() for _ in range(5)]
+    circuit = QuantumCircuit(QuantumRegister(5), bits)
+    for name, positions in registers.items():
+        circuit.add_register(ClassicalRegister(name=name, bits=[bits[at] for at in positions]))
+    circuit.x(ones), circuit.measure(range(5), range(5))
+    return circuit
+
+
+@pytest.mark.parametrize(
+    "registers",
+    [
+        {"a": [0, 1], "shared": [2, 0, 3], "within": [1, 0]},
+        {"shuffled": [1, 4, 0], "rest": [3, 2]},
+        {"before_loose_bits": [0, 1, 2]},
+        {"c": [0, 1], "c_0": [2], "all": [3, 4]},
+        {"a b": [0, 1], "ab": [2], "done": [4, 0]},
+    ],
+)
+def test_a_register_reads_as_in_the_samplers_result_whichever_bits_it_holds(registers):
+    for one in range(5):
+        circuit = with_registers(registers, one)
+        data = StatevectorSampler().run([circuit], shots=1).result()[0].data
+        for register in circuit.cregs:
+            assert outcomes(circuit, bits=register.name) == data[register.name].get_counts()
+            assert outcomes(circuit, bits=register) == data[register.name].get_counts()
+
+
+def test_a_shared_bit_counts_in_a_model_and_in_a_comparison():
+    registers = {"a": [0, 1], "b": [2, 0]}
+    assert outcomes(to_qpmc(with_registers(registers, 0)), bits="b") == {"10": 1}
+    assert not equivalent(with_registers(registers, [4]), with_registers(registers, [0]), bits="b", qubits=[])
+    assert equivalent(with_registers(registers, [4]), with_registers(registers, [1]), bits="b", qubits=[])
+    with pytest.raises(BridgeError, match="named twice"):
+        outcomes(with_registers(registers, 0), bits=["a", "b"])
+
+
+def test_a_key_of_cirqs_keeps_its_first_qubit_first():
+    a, b = cirq.LineQubit.range(2)
+    circuit = cirq.Circuit(cirq.X(a), cirq.measure(a, b, key="m"), cirq.measure(b, key="other"))
+    assert outcomes(circuit, bits="m") == outcomes(to_qpmc(circuit), bits="m") == {"10": 1}
+
+
+def test_a_register_is_not_taken_for_a_qubit_of_another():
+    program = qasm("qubit[2] q; qubit[1] q_0; x q_0;")
+    assert_implements(program, cirq.X, inputs="q_0")
 
 
 def test_bad_selections_are_named():

@@ -30,11 +30,14 @@ def items_of(wanted: Selection) -> list[Any]:
 def select(names: Sequence[str], wanted: Selection, what: str, place: Place) -> list[int]:
     """Positions in `names`, for names, whole registers, "all" and positions."""
     exact: dict[str, list[int]] = defaultdict(list)
-    loose: dict[str, list[int]] = defaultdict(list)  # by register, and by the spelling c_0 for c[0]
+    whole: dict[str, list[int]] = defaultdict(list)  # by register
+    loose: dict[str, list[int]] = defaultdict(
+        list
+    )  # by the spelling c_0 for c[0], which a register may have too
     for at, known in enumerate("".join(name.split()) for name in names):
         exact[known].append(at)
         for bracket in re.finditer(r"\[", known):
-            loose[known[: bracket.start()]].append(at)
+            whole[known[: bracket.start()]].append(at)
         if (plain := re.sub(r"\[(\d+)\]", r"_\1", known)) != known:
             loose[plain].append(at)
     chosen: dict[int, None] = {}
@@ -50,7 +53,7 @@ def select(names: Sequence[str], wanted: Selection, what: str, place: Place) -> 
             found = exact.get(name) or range(len(names))
         elif not isinstance(item, Integral):
             other = re.sub(r"\[(\d+)\]", r"_\1", name)
-            found = exact.get(name) or loose.get(name) or exact.get(other) or loose.get(other, [])
+            found = next((by[key] for key in (name, other) for by in (exact, whole, loose) if key in by), [])
         if not found and name.isdecimal() and int(name[:18]) < len(names):
             found = [int(name)]
         if not found and name != "all":

@@ -8,6 +8,7 @@ from typing import Any
 from qpmc_bridge.backend.qmc import QMC
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.inputs import Inputs, Selection, items_of, select
+from qpmc_bridge.checker.chain.selection import by_their_bits
 from qpmc_bridge.checker.questions.namesakes import (
     Item,
     Lineup,
@@ -178,6 +179,8 @@ def _spare(second: Lineup, partner: Partners) -> set[str]:
 
 
 def _named(side: Lineup, names: list[str], wanted: Selection, what: str) -> list[str]:
+    if what == "result bit":
+        wanted = by_their_bits(side.qmc, wanted)
     return [names[at] for at in select(names, wanted, what, Place(side.qmc.name))]
 
 
