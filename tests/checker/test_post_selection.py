@@ -8,7 +8,8 @@ import pytest
 from qiskit.circuit import ClassicalRegister, Clbit, QuantumCircuit, QuantumRegister
 from qiskit.primitives import StatevectorSampler
 
-from qpmc_bridge import BridgeError, equivalent, expectation, outcomes, to_qpmc
+from qpmc_bridge import BridgeError, LimitError, equivalent, expectation, outcomes, to_qpmc
+from qpmc_bridge.checker import plan
 from qpmc_bridge.testing import assert_counts, assert_implements, assert_outcomes
 from tests.support import qasm
 
@@ -112,6 +113,19 @@ def test_a_key_of_cirqs_keeps_its_first_qubit_first():
 def test_a_register_is_not_taken_for_a_qubit_of_another():
     program = qasm("qubit[2] q; qubit[1] q_0; x q_0;")
     assert_implements(program, cirq.X, inputs="q_0")
+
+
+def test_an_error_in_the_chance_of_the_condition_is_no_failure(monkeypatch):
+    """The stabilizer method takes each rotation for the identity, and so misses the chance by 4e-9 of it."""
+    program = qasm(f"qubit d; qubit[14] a; h a; {'ry(5e-12) a[0];' * 800} x d; bit[8] f = measure a[0:7];")
+    assert_implements(program, cirq.X, inputs="d", given="f == 0")
+    monkeypatch.setattr(plan, "attempts", only_the_first_for_numbers)
+    with pytest.raises(LimitError, match="the probability of `given` lies in"):
+        assert_implements(program, cirq.X, inputs="d", given="f == 0")
+
+
+def only_the_first_for_numbers(table, shape, attempts=plan.attempts):
+    return attempts(table[:1] if table is plan.NUMBER else table, shape)
 
 
 def test_bad_selections_are_named():

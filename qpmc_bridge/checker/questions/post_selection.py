@@ -9,11 +9,11 @@ from qpmc_bridge.checker.chain.inputs import Inputs
 from qpmc_bridge.checker.chain.selection import ending_with
 from qpmc_bridge.checker.intervals import Interval
 from qpmc_bridge.checker.methods.seam import Distribution
-from qpmc_bridge.checker.questions import equivalence
+from qpmc_bridge.checker.questions import equivalence, judging
 from qpmc_bridge.checker.requests import Requests
 from qpmc_bridge.checker.results.outcomes import Table
 from qpmc_bridge.checker.results.result import Result
-from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.errors import BridgeError, Place, located
 
 
 def require_possible(chance: Interval, place: Place | None = None) -> None:
@@ -43,7 +43,10 @@ def compare(side: ComparedProgram, target: ComparedProgram, claim: str, requests
     So it is compared with a target that ends with probability p. The selected runs are at most 1/p times as far apart.
     """
     zeros = Inputs(side.qmc, [], {"": 1}, [])
-    chance = requests.probability(the_end(side.qmc, frozenset()), zeros).answer.interval
+    end = the_end(side.qmc, frozenset())
+    chance = requests.probability(end, zeros).answer.interval
+    if chance.low > 0 and chance.error > requests.tolerance * chance.value / 2:
+        chance = requests.probability(end, zeros, magnified=2 / chance.value).answer.interval
     if side.inputs.free and not chance.low > 0:
         cause = "`given` must be equally likely for every input, but from zeros it holds never, or too rarely to tell"
         raise BridgeError(cause, Place(side.qmc.name))
@@ -52,5 +55,10 @@ def compare(side: ComparedProgram, target: ComparedProgram, claim: str, requests
     result = equivalence.compare(
         side, ending_with(target, chance.value), claim, stricter, equivalence.no_advice
     )
+    # The error of p is no fault of the program, but it adds to the distance.
+    if not result.holds and result.interval and result.interval[0] - chance.error <= stricter.tolerance:
+        known = f"the probability of `given` lies in {chance}"
+        with located(Place(side.qmc.name)):
+            raise judging.undecided(known, chance, requests.tolerance, [magnified(chance)])
     note = f"`given` has probability {chance.value:.6g} from zeros, and these distances are weighted by that"
     return replace(result, notes=[*result.notes, note])
