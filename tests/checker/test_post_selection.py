@@ -128,6 +128,13 @@ def only_the_first_for_numbers(table, shape, attempts=plan.attempts):
     return attempts(table[:1] if table is plan.NUMBER else table, shape)
 
 
+def test_a_refusal_does_not_call_a_rare_condition_certain():
+    program = qasm("qubit[2] q; ry(0.0002) q[0]; h q[1]; bit[2] c = measure q;")
+    with pytest.raises(LimitError, match="`given` has probability 1e-08") as refusal:
+        outcomes(program, given="c[0]")
+    assert "probability of ending" not in str(refusal.value)
+
+
 def test_bad_selections_are_named():
     with pytest.raises(BridgeError, match="never holds"):
         outcomes(MEASURED, given="flag and not c")

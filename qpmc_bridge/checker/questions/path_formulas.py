@@ -88,7 +88,9 @@ class PathChecker:
             reasons = all_reasons(answered, found.reasons)
             if not found.error <= self.tolerance:
                 ends = Interval.around(found.termination, found.error).within(0, 1)
-                known = f"an outcome may be off by {found.error:.1g}, and the probability of ending lies in {ends}"
+                known = f"an outcome may be off by {found.error:.1g}"
+                if not is_selected:
+                    known += f", and the probability of ending lies in {ends}"
                 raise judging.undecided(
                     known, ends, self.tolerance, reasons, judging.advice("be given", found.error)
                 )
