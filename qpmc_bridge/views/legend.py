@@ -4,6 +4,7 @@ import html
 from dataclasses import dataclass
 
 BLUE, AMBER, GREEN, RED, VIOLET, GREY = "#dbe7fb", "#fde8c4", "#d5f0d9", "#f9d3d3", "#e8dcf7", "#eeeeee"
+YELLOW = "#fffbb0"
 DARK_BLUE, DARK_VIOLET = "#1f4e9e", "#6b3fa0"
 
 _COLUMNS = 2
@@ -37,7 +38,7 @@ GATE = _node("gate", BLUE)
 MEASUREMENT = _node("measurement", AMBER)
 CHANNEL = _node("reset or noise", RED)
 TEST = _node("classical if or while", VIOLET, "‹ ›", shape="hexagon", style="filled", margin="0.02")
-CLAIM = _node("claim", GREEN, shape="note", style="filled")
+CLAIM = _node("claim", YELLOW, shape="note", style="filled")
 CLASSICAL = _node("other classical step", GREY)
 RUN = _node(
     "a pattern of steps that repeats", "white", "...", shape="box3d", style="filled", margin="0.15,0.1"
@@ -59,7 +60,7 @@ STEPS = Look("steps in a pattern that repeats", "━━▸", {"penwidth": "2.5"}
 GUARDED_STEP = Look("a step under a classical if", "- - ▸", {"style": "dashed", "color": DARK_VIOLET})
 
 _ORDER = [
-    *(START, END, GATE, MEASUREMENT, CHANNEL, TEST, CLASSICAL, RUN, QUBIT, BIT, BUNDLE, BODY),
+    *(START, END, GATE, MEASUREMENT, CHANNEL, TEST, CLAIM, CLASSICAL, RUN, QUBIT, BIT, BUNDLE, BODY),
     *(FIRST, LOCATION, DONE, FAILED, STEP, STEPS, GUARDED_STEP, CONTROL),
 ]
 

@@ -7,7 +7,7 @@ import pytest
 
 import qpmc_bridge
 from qpmc_bridge.api import stages
-from qpmc_bridge.views import showing
+from qpmc_bridge.views import legend, showing
 from tests.support import EXAMPLES, qasm
 
 needs_dot = pytest.mark.skipif(not shutil.which("dot"), reason="Graphviz is not installed")
@@ -77,6 +77,21 @@ def test_a_controls_wire_ends_in_a_dot():
     labels = dict(re.findall(r'(\w+) \[label="(.*?)"', "\n".join(lines)))
     ends = re.findall(r"(\w+) -> \w+ .*arrowhead=(\w+)", "\n".join(lines))
     assert [(labels[tail], end) for tail, end in ends] == [("measure q[0] -> c", "odot"), ("q[1]", "dot")]
+
+
+def test_every_look_has_a_place_in_the_legend():
+    looks = [look for look in vars(legend).values() if isinstance(look, legend.Look)]
+    for look in looks:
+        assert look is legend.REST or look.meaning in legend.table({look.meaning}, "")
+
+
+def test_a_claim_has_a_colour_of_its_own():
+    circuit = cirq.Circuit(cirq.H(cirq.q(0)))
+    qpmc_bridge.claim(circuit, cirq.q(0), "+")
+    _, table = dot(circuit, "dag")
+    colours = re.findall(r'bgcolor="(.*?)"', table)
+    assert "claim" in table
+    assert len(set(colours)) == len(colours)
 
 
 @pytest.mark.parametrize("stage", ["dag", "qmc"])
