@@ -19,6 +19,20 @@ Controls = tuple[tuple[int, int], ...]  # each qubit, and the value on which it 
 Wire = int | Variable
 
 
+class SharedName(str):
+    """The name of a qubit that stands in further registers, which must find it too. `others` are its names there."""
+
+    others: tuple[str, ...]
+
+    @classmethod
+    def of(cls, name: str, others: Sequence[str]) -> str:
+        if not others:
+            return name
+        shared = cls(name)
+        shared.others = tuple(others)
+        return shared
+
+
 class Qubit(NamedTuple):
     """Where a wire starts. One that is not an input is an ancilla, which its front end resets before use.
 

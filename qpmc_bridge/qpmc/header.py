@@ -5,12 +5,12 @@ import re
 from typing import Any, NamedTuple
 
 from qpmc_bridge.backend.qmc import QMC
-from qpmc_bridge.circuit.dag import Order, Qubit, Termination
+from qpmc_bridge.circuit.dag import Order, Qubit, SharedName, Termination
 from qpmc_bridge.errors import BridgeError, Place, printable
 from qpmc_bridge.qpmc.names import Names
 
 FORMAT = 1
-_FIELD = re.compile(r"^[ \t]*//\s(qubits|ancillas|alive|results):(.*)$", re.M)
+_FIELD = re.compile(r"^[ \t]*//\s(qubits|also|ancillas|alive|results):(.*)$", re.M)
 _OPENING = re.compile(
     r"//\sWritten\sby\sqpmc-bridge\s\(format\s(\d{1,9})\)(?:(?!//\sWritten\sby).)*+"
     r"\s++//\sOrder:\s(little|big)-endian"
@@ -29,6 +29,8 @@ def write(qmc: QMC, names: Names) -> list[str]:
     if qmc.order == "big":
         side = "most significant: kets and outcomes show it first"
     fields: dict[str, Any] = {"qubits": [qubit.name for qubit in qmc.qubits]}
+    if also := {qubit.name: qubit.name.others for qubit in qmc.qubits if isinstance(qubit.name, SharedName)}:
+        fields["also"] = also
     if ancillas := [at for at, qubit in enumerate(qmc.qubits) if not qubit.is_input]:
         fields["ancillas"] = ancillas
     if qmc.terminations != _all_alive(qmc.qubits):
@@ -53,7 +55,9 @@ def read(text: str, name: str) -> Header | None:
     try:
         fields = {key: json.loads(value) for key, value in _FIELD.findall(text)}
         ancillas = set(fields.get("ancillas", []))
-        qubits = tuple(Qubit(str(qubit), at not in ancillas) for at, qubit in enumerate(fields["qubits"]))
+        also = fields.get("also", {})
+        names = [SharedName.of(name, [*map(str, also.get(name, []))]) for name in map(str, fields["qubits"])]
+        qubits = tuple(Qubit(name, at not in ancillas) for at, name in enumerate(names))
         alive = _all_alive(qubits)
         if "alive" in fields:
             alive = tuple(Termination(range(len(qubits))[at], end) for end, at in fields["alive"].items())

@@ -7,16 +7,26 @@ import operator
 
 import numpy as np
 import pytest
-from qiskit.circuit import BreakLoopOp, ClassicalRegister, Clbit, Instruction, QuantumCircuit, QuantumRegister
+from qiskit.circuit import (
+    BreakLoopOp,
+    ClassicalRegister,
+    Clbit,
+    Instruction,
+    QuantumCircuit,
+    QuantumRegister,
+    Qubit,
+)
 from qiskit.circuit import library as lib
 from qiskit.circuit.classical import expr, types
 from qiskit.quantum_info import DensityMatrix, Kraus, Pauli, random_density_matrix, random_quantum_channel
 from qiskit_aer import AerSimulator, noise
 
+import qpmc_bridge
 from qpmc_bridge import limits
 from qpmc_bridge.circuit import dag
 from qpmc_bridge.errors import BridgeError, LimitError
 from qpmc_bridge.frontends.qiskit import convert
+from qpmc_bridge.testing import assert_implements
 from tests import oracle
 from tests.random_qiskit import QISKIT, dynamic_circuit
 
@@ -407,3 +417,16 @@ def test_aers_saves_do_nothing_and_its_setters_are_refused():
     circuit.set_statevector([0, 1])
     with pytest.raises(BridgeError, match=r"instruction 4.*'set_statevector' has neither"):
         convert(circuit, {})
+
+
+def test_a_register_that_shares_qubits_selects_them_all_in_its_own_order():
+    a = QuantumRegister(2, "a")
+    b = QuantumRegister(name="b", bits=[a[1], Qubit(), a[0]])
+    idle, flipped = QuantumCircuit(a, b), QuantumCircuit(a, b)
+    flipped.x(a[0])
+    for source in flipped, qpmc_bridge.to_qpmc(flipped):
+        assert not qpmc_bridge.equivalent(idle, source, qubits="b")
+        assert qpmc_bridge.equivalent(idle, source, qubits="b[0],b[1]")
+        assert_implements(source, "100", outputs="b")
+    flipped.measure_all()
+    assert not qpmc_bridge.check(flipped, "Q>=1 [F done & meas[0]]", for_all="b")

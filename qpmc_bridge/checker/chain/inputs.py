@@ -13,6 +13,7 @@ from qpmc_bridge import limits
 from qpmc_bridge.backend.qmc import QMC
 from qpmc_bridge.checker.thresholds import TYPED_STATE
 from qpmc_bridge.circuit import labels
+from qpmc_bridge.circuit.dag import SharedName
 from qpmc_bridge.circuit.gates import Matrix
 from qpmc_bridge.circuit.labels import Ket
 from qpmc_bridge.errors import BridgeError, Place, listed, located, suggest
@@ -27,14 +28,23 @@ def items_of(wanted: Selection) -> list[Any]:
     return list(wanted) if isinstance(wanted, Iterable) else [wanted]
 
 
+def _spellings(names: Sequence[str]) -> list[tuple[int, str]]:
+    """Each name with its position. Where Qiskit's registers share qubits, each register comes in its own order."""
+    found = list(enumerate(names))
+    others = [(at, other) for at, name in found if isinstance(name, SharedName) for other in name.others]
+    if not others:
+        return found
+    return sorted([*found, *others], key=lambda pair: (len(pair[1]), pair[1]))
+
+
 def select(names: Sequence[str], wanted: Selection, what: str, place: Place) -> list[int]:
     """Positions in `names`, for names, whole registers, "all" and positions."""
     exact: dict[str, list[int]] = defaultdict(list)
     whole: dict[str, list[int]] = defaultdict(list)  # by register
-    loose: dict[str, list[int]] = defaultdict(
-        list
-    )  # by the spelling c_0 for c[0], which a register may have too
-    for at, known in enumerate("".join(name.split()) for name in names):
+    # By the spelling c_0 for c[0], which a register may have too.
+    loose: dict[str, list[int]] = defaultdict(list)
+    for at, spelling in _spellings(names):
+        known = "".join(spelling.split())
         exact[known].append(at)
         for bracket in re.finditer(r"\[", known):
             whole[known[: bracket.start()]].append(at)

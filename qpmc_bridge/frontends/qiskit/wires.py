@@ -1,5 +1,6 @@
 """The model's qubits and bits: their names, their order, and the layout of a transpiled circuit."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -10,7 +11,17 @@ from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import gates
 from qpmc_bridge.circuit.builder import Builder
 from qpmc_bridge.circuit.claims import Label
-from qpmc_bridge.circuit.dag import Channel, Claim, Measurement, Node, Unitary, Wire, fresh_name, wires
+from qpmc_bridge.circuit.dag import (
+    Channel,
+    Claim,
+    Measurement,
+    Node,
+    SharedName,
+    Unitary,
+    Wire,
+    fresh_name,
+    wires,
+)
 from qpmc_bridge.circuit.expressions import Variable
 from qpmc_bridge.errors import Place
 from qpmc_bridge.frontends.qiskit.kinds import is_idle, sorting_swaps
@@ -35,7 +46,7 @@ def declare_clbits(
             clbits.update(zip(register, builder.register(register.name, register.size, place), strict=True))
         else:
             builder.register(register.name, 0, place)
-    clbits = {bit: clbits.get(bit) or builder.variable(names[bit]) for bit in circuit.clbits}
+    clbits = {bit: clbits.get(bit) or builder.variable(str(names[bit])) for bit in circuit.clbits}
     for name, register in zip(list(builder.registers), circuit.cregs, strict=True):
         builder.registers[name] = ex.from_bits(clbits[bit] for bit in register)
 
@@ -123,10 +134,11 @@ def restore_order(nodes: tuple[Node, ...], moved: Sequence[int], source: str) ->
 
 def _names(bits: Sequence[Any], registers: Iterable[Any], loose: str) -> dict[Any, str]:
     """A bit is named after the first register that holds it, or else after its position."""
-    known: dict[Any, str] = {}
+    every: dict[Any, list[str]] = defaultdict(list)
     for register in registers:
         for at, bit in enumerate(register):
-            known.setdefault(bit, f"{register.name}[{at}]")
+            every[bit].append(f"{register.name}[{at}]")
+    known = {bit: SharedName.of(first, others) for bit, (first, *others) in every.items()}
     taken = set(known.values())
     return {bit: known.get(bit) or fresh_name(f"{loose}{at}", taken) for at, bit in enumerate(bits)}
 
