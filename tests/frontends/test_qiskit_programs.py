@@ -430,3 +430,26 @@ def test_a_register_that_shares_qubits_selects_them_all_in_its_own_order():
         assert_implements(source, "100", outputs="b")
     flipped.measure_all()
     assert not qpmc_bridge.check(flipped, "Q>=1 [F done & meas[0]]", for_all="b")
+
+
+def overlapping(flipped):
+    """The middle one of three qubits, and of three bits, is in two registers."""
+    a, c = QuantumRegister(2, "a"), ClassicalRegister(2, "c")
+    b, d = QuantumRegister(name="b", bits=[a[1], Qubit()]), ClassicalRegister(name="d", bits=[c[1], Clbit()])
+    circuit = QuantumCircuit(a, b, c, d)
+    circuit.x(flipped)
+    return circuit
+
+
+def test_registers_that_overlap_can_be_named_together():
+    circuit, other = overlapping([1]), overlapping([1, 2])
+    assert_implements(circuit, Pauli("IXI").to_matrix(), inputs="a,b")
+    with pytest.raises(BridgeError, match="named twice"):
+        assert_implements(circuit, circuit, inputs="b,b")
+    with pytest.raises(BridgeError, match="named twice"):
+        qpmc_bridge.equivalent(circuit, circuit, pair={"a": "b", "b": "a"})
+    circuit.measure(range(3), range(3)), other.measure(range(3), range(3))
+    for options in {"qubits": "a,b", "bits": []}, {"bits": "c,d", "qubits": []}, {"pair": "a=a,b=b"}:
+        assert qpmc_bridge.equivalent(circuit, circuit, **options)
+        assert not qpmc_bridge.equivalent(circuit, other, **options)
+    assert not qpmc_bridge.check(circuit, "Q<=0 [F done & d == 3]", for_all=circuit.qregs)

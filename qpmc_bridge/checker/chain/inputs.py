@@ -50,7 +50,7 @@ def select(names: Sequence[str], wanted: Selection, what: str, place: Place) -> 
             whole[known[: bracket.start()]].append(at)
         if (plain := re.sub(r"\[(\d+)\]", r"_\1", known)) != known:
             loose[plain].append(at)
-    chosen: dict[int, None] = {}
+    chosen: dict[int, str] = {}  # with the name that chose it
     for item in items_of(wanted):
         # A Qiskit bit prints as <Qubit register=(2, "q"), index=0>.
         name = re.sub(
@@ -69,9 +69,10 @@ def select(names: Sequence[str], wanted: Selection, what: str, place: Place) -> 
         if not found and name != "all":
             hint = suggest(name, names) or f"; it has {listed(names) or 'none'}"
             raise BridgeError(f"the program has no {what} '{item}'{hint}", place)
-        if twice := chosen.keys() & found:
-            raise BridgeError(f"{what} {names[min(twice)]} is named twice", place)
-        chosen.update(dict.fromkeys(found))
+        for at in sorted(chosen.keys() & found):
+            if chosen[at] == name or not isinstance(names[at], SharedName):  # registers may overlap
+                raise BridgeError(f"{what} {names[at]} is named twice", place)
+        chosen.update(dict.fromkeys(found, name))
     return list(chosen)
 
 

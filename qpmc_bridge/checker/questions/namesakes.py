@@ -142,7 +142,7 @@ def _given(first: Lineup, second: Lineup, pair: object) -> dict[str, str]:
         raise BridgeError(
             f"pair must be 'position', 'name', 'find' or a mapping such as {{'q[0]': '$3'}}, not {pair!r}"
         )
-    found: list[list[int]] = [[], []]
+    found: dict[tuple[int, int], None] = {}  # registers that overlap give a pair twice
     for items in pair.items():
         chosen = [
             select(s.names, [item], "input qubit", Place(s.qmc.name))
@@ -150,12 +150,11 @@ def _given(first: Lineup, second: Lineup, pair: object) -> dict[str, str]:
         ]
         if len(chosen[0]) != len(chosen[1]):
             raise BridgeError(f"pair joins {items[0]} with {items[1]}, which has another number of qubits")
-        found[0] += chosen[0]
-        found[1] += chosen[1]
+        found |= dict.fromkeys(zip(chosen[0], chosen[1], strict=True))
     names = [first.names, second.names]
-    for side, known, positions in zip((first, second), names, found, strict=True):
-        select(known, positions, "input qubit", Place(side.qmc.name))  # none may be named twice
-    return {names[0][x]: names[1][y] for x, y in zip(*found, strict=True)}
+    for n, side in enumerate((first, second)):  # none may be named twice
+        select(names[n], [each[n] for each in found], "input qubit", Place(side.qmc.name))
+    return {names[0][x]: names[1][y] for x, y in found}
 
 
 def _with_idle(side: Lineup, names: list[str]) -> Lineup:

@@ -229,7 +229,9 @@ def _chosen(
             meant = [_named(both[n], names[n], [parts[n]], what) for n in (0, 1)]
         for n in (0, 1):
             met = [lined[1 - n].index(name) for name in meant[1 - n]] if not meant[n] else []
-            chosen[n] += _named(both[n], lined[n], meant[n] or met, what)
+            named = _named(both[n], lined[n], meant[n] or met, what)
+            earlier = set(chosen[n] if len(parts) == 1 and len(named) > 1 else ())  # registers may overlap
+            chosen[n] += [name for name in named if name not in earlier]
     return [[known[n][name] for name in _named(both[n], lined[n], chosen[n], what)] for n in (0, 1)]
 
 
