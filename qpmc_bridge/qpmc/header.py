@@ -61,7 +61,10 @@ def read(text: str, name: str) -> Header | None:
         alive = _all_alive(qubits)
         if "alive" in fields:
             alive = tuple(Termination(range(len(qubits))[at], end) for end, at in fields["alive"].items())
-        results = [[(bit, str(model)) for bit, model in group.items()] for group in fields["results"]]
+        own = {name: name for name in names}  # `measure_all` names a result after its qubit
+        results = [
+            [(own.get(bit, bit), str(model)) for bit, model in group.items()] for group in fields["results"]
+        ]
     except (ValueError, LookupError, TypeError, AttributeError):
         raise damaged(place) from None
     return Header("little" if opening[2] == "little" else "big", qubits, alive, results)

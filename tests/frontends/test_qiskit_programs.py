@@ -453,3 +453,9 @@ def test_registers_that_overlap_can_be_named_together():
         assert qpmc_bridge.equivalent(circuit, circuit, **options)
         assert not qpmc_bridge.equivalent(circuit, other, **options)
     assert not qpmc_bridge.check(circuit, "Q<=0 [F done & d == 3]", for_all=circuit.qregs)
+
+
+def test_a_model_keeps_the_shared_qubits_that_measure_all_reads():
+    first, second = (qpmc_bridge.to_qpmc(overlapping(flipped), measure_all=True) for flipped in ([0], [1]))
+    assert not qpmc_bridge.equivalent(first, second, bits="b", qubits=[])
+    assert qpmc_bridge.equivalent(first, second, bits="b[1]", qubits=[])
