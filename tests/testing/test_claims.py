@@ -450,3 +450,9 @@ def test_a_report_does_not_guess_the_pass_that_fails():
     assert "no claim comes before it" not in failure(f"{HEADER}qubit[20] q;\n{rounds}")
     text = failure(f"{HEADER}qubit[20] q;\n//@ claim q[0]: 0\n{rounds}")
     assert "held before its first pass is at <text>:3:" in text
+
+
+@pytest.mark.parametrize(("body", "state"), [("x in;", 1), (" ", 0)])
+def test_a_gate_with_a_qubit_named_in_is_no_loop(body, state):
+    start = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[1];'
+    assert holds(f"{start} gate g in {{{body}}}\n//@ claim q: 0\ng q;\n//@ claim q: {state}")
