@@ -3,7 +3,7 @@
 import re
 from typing import Literal, NamedTuple, cast
 
-Kind = Literal["state", "stabilizers", "where", "separable", "entangled_with"]
+Kind = Literal["state", "stabilizers", "where", "separable", "entangled_with", "unreadable"]
 
 _LONGEST_SHOWN = 160  # characters
 _LONG_NUMBER = re.compile(r"(\.\d{6})\d+(?![\de])")
@@ -12,7 +12,10 @@ _LABEL = re.compile(r"claim (\d{1,9})(?:\+(\d{1,9}))?: ([^@]*) @ (.*)", re.S)
 
 
 class Statement(NamedTuple):
-    """The text is understood only when claims are checked, so a bad one stops no other question."""
+    """The text is understood only when claims are checked, so a bad one stops no other question.
+
+    One that is "unreadable" stands for all claims of an OpenQASM program, and its text says what is wrong with them.
+    """
 
     kind: Kind
     text: str = ""

@@ -456,3 +456,25 @@ def test_a_report_does_not_guess_the_pass_that_fails():
 def test_a_gate_with_a_qubit_named_in_is_no_loop(body, state):
     start = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[1];'
     assert holds(f"{start} gate g in {{{body}}}\n//@ claim q: 0\ng q;\n//@ claim q: {state}")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("qubit[2] q; x q[0];\n//@claim that this is fast\n", "a claim reads as in"),
+        ("qubit[2] q; x q[0];\n//@ claim r: 0\n", "'r' is not declared"),
+        ("qubit[2] q; for int i in {0}\n//@ claim q: 00\nx q[i];", "a claim must stand between"),
+        ("qubit[2] q; gate g a {\n//@ claim a: 0\nx a; } g q[0];", "a gate cannot hold"),
+        ("x $0; z $1;\n//@ claim $5: 0\n", r"nothing acts on \$5"),
+    ],
+)
+def test_a_bad_claim_in_openqasm_stops_no_other_question(text, cause):
+    noise = NoiseModel()
+    noise.add_all_qubit_quantum_error(pauli_error([("X", 0.25), ("I", 0.75)]), "measure")
+    assert qb.outcomes(HEADER + text, measure_all=True) == {"01": 1}
+    assert qb.outcomes(HEADER + text, measure_all=True, noise=noise)["01"] == pytest.approx(0.75**2)
+    for asks_for_claims in assert_claims, lambda source: qb.to_qpmc(source, claims=True):
+        with pytest.raises(BridgeError, match=f"3:1: {cause}"):
+            asks_for_claims(HEADER + text)
+    with pytest.raises(BridgeError, match="nonsense"):
+        qb.load(f"{HEADER}{text} nonsense $0;")

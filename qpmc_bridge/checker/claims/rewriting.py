@@ -128,6 +128,8 @@ class Claims:
 
     def _require_sense(self, claim: Claim) -> None:
         try:
+            if claim.statement.kind == "unreadable":
+                raise BridgeError(claim.statement.text)
             if not claim.qubits:
                 raise BridgeError("this claim has no qubits, or a compiler has split it")
             for qubit, count in Counter([*claim.qubits, *claim.partners]).items():

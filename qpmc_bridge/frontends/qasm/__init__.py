@@ -5,10 +5,13 @@ are known, `gates` and `control_flow` expand calls and loops, and `run_time` put
 """
 
 import re
+from dataclasses import replace
 
 from qpmc_bridge import limits
-from qpmc_bridge.circuit.dag import Circuit
+from qpmc_bridge.circuit.claims import Statement
+from qpmc_bridge.circuit.dag import Circuit, Claim
 from qpmc_bridge.circuit.transcript import Transcript
+from qpmc_bridge.errors import BridgeError, LimitError, Place
 from qpmc_bridge.files import Source
 from qpmc_bridge.frontends.parameters import Parameters
 from qpmc_bridge.frontends.qasm.interpreter import Interpreter
@@ -26,7 +29,23 @@ def parameter_names(source: Source, _name: str) -> list[str]:
 
 def read(source: Source, parameters: Parameters, transcript: Transcript | None = None) -> Circuit:
     """The program as a circuit whose first qubit is the least significant. `parameters` bind its inputs."""
-    interpreter = Interpreter(source.name, Program(source), parameters, transcript)
+    claimed: list[Place] = []
+    try:
+        return _run(source.name, Program(source, claimed), parameters, transcript)
+    except BridgeError as error:
+        if not claimed or isinstance(error, LimitError):
+            raise
+        cause, place = error.cause, error.place or claimed[-1]
+    # If a claim was at fault, that is an error only once the claims are checked.
+    if transcript:
+        transcript.operations.clear()
+    circuit = _run(source.name, Program(source, None), parameters, transcript)
+    unreadable = Claim(Statement("unreadable", cause), (), (), circuit.order, str(place), place)
+    return replace(circuit, nodes=(*circuit.nodes, unreadable))
+
+
+def _run(name: str, program: Program, parameters: Parameters, transcript: Transcript | None) -> Circuit:
+    interpreter = Interpreter(name, program, parameters, transcript)
     try:
         return interpreter.circuit()
     except RecursionError:

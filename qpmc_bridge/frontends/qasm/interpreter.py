@@ -85,7 +85,7 @@ class Interpreter(Evaluator):
         return without_dead_variables(whole, self.memory.private)
 
     def _declare_physical_qubits(self) -> None:
-        active = [s for s in syntax.walk(self.program.statements) if s.kind != "idle"]
+        active = [s for s in syntax.walk(self.program.statements) if s.kind not in ("idle", "claim")]
         terms = (
             *{s.terms[1] for s in active if s.kind == "apply"},
             *(s.terms for s in active if s.kind != "apply"),

@@ -24,8 +24,8 @@ _FORM = "a claim reads as in '//@ claim q[0], q[1]: |00> + |11>', with a colon a
 class Comments:
     """Of one file. `as_barrier` is given each claim, and `restored` then the statements."""
 
-    def __init__(self, source: Source) -> None:
-        self._source = source
+    def __init__(self, source: Source, claimed: list[Place] | None) -> None:
+        self._source, self.claimed = source, claimed
         self._found: dict[
             int, tuple[int, str, Statement]
         ] = {}  # by line: the offset, the comment and the claim

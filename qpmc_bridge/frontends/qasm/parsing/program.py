@@ -24,8 +24,10 @@ _SIGN_OF_2 = re.compile(r"qelib1\.inc|\b(?:qreg|opaque)\s")
 
 
 class Program:
-    def __init__(self, source: Source) -> None:
-        comments = claims.Comments(source)
+    def __init__(self, source: Source, claimed: list[Place] | None) -> None:
+        """`claimed` gathers the places of its claims. With None, they are comments like any other."""
+        self._claimed = claimed
+        comments = claims.Comments(source, claimed)
         text = without_comments(source, comments)
         if declared := _VERSION.match(text):
             self.version = 2 if declared[1] == "2" else 3
@@ -88,7 +90,7 @@ class Program:
         if real not in self._included:
             source = Source.read(path, place)
             self._open.append(real)
-            comments = claims.Comments(source)
+            comments = claims.Comments(source, self._claimed)
             self._included[real] = self._parse(source, without_comments(source, comments), comments)
             self._open.pop()
         return self._included[real]
@@ -119,9 +121,10 @@ def without_comments(source: Source, comments: claims.Comments | None = None) ->
     def blank(found: re.Match[str]) -> str:
         if found[2]:
             raise BridgeError("this comment never ends; close it with */", source.place(found.start()))
-        if comments and found[1] and claims.OPENING.match(found[1]):
-            return comments.as_barrier(found[1], found.start())
-        if comments:
+        if comments and comments.claimed is not None:
+            if found[1] and claims.OPENING.match(found[1]):
+                comments.claimed.append(source.place(found.start()))
+                return comments.as_barrier(found[1], found.start())
             comments.warn_if_almost_one(found[0], found.start())
         return "\n".join(" " * len(line) for line in found[1].split("\n")) if found[1] else found[0]
 
