@@ -478,3 +478,13 @@ def test_a_bad_claim_in_openqasm_stops_no_other_question(text, cause):
             asks_for_claims(HEADER + text)
     with pytest.raises(BridgeError, match="nonsense"):
         qb.load(f"{HEADER}{text} nonsense $0;")
+
+
+@pytest.mark.parametrize("says", ["0", "separable"])
+@pytest.mark.parametrize("index", ["uint[2](c)", "uint[2](c) + 1"])
+def test_a_claims_index_that_is_out_of_range_fails_it_and_stops_no_run(index, says):
+    start = f"{HEADER}qubit[2] q; qubit[2] r; bit[2] c;"
+    rest = f"c = measure r;\n//@ claim q[{index}]: {says}\nif (c[1]) x r[0]; c = measure r;"
+    assert holds(start + rest)
+    assert failure(f"{start} x r[1]; {rest}").startswith("FAILS: <text>:3: the index is out of range")
+    assert qb.outcomes(f"{start} x r[1]; {rest}") == {"11": 1}

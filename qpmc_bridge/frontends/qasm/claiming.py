@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 
 from qpmc_bridge.circuit import claims
+from qpmc_bridge.circuit import expressions as ex
+from qpmc_bridge.circuit.dag import Assertion, Claim
 from qpmc_bridge.frontends.qasm.classical.evaluator import Evaluator
 from qpmc_bridge.frontends.qasm.parsing.syntax import Statement, names
 from qpmc_bridge.frontends.qasm.run_time import cases
@@ -10,18 +12,27 @@ from qpmc_bridge.frontends.qasm.run_time import cases
 
 def apply(evaluator: Evaluator, statement: Statement) -> None:
     operands, count = statement.terms
-    place, says = statement.place, claims.Statement.read(statement.name)
+    flow, place, says = evaluator.flow, statement.place, claims.Statement.read(statement.name)
+    origin = f"{place.source}:{place.line}"
     for name in names(operands):
         if name.startswith("$") and name not in evaluator.shared:
-            raise evaluator.flow.error(
-                f"nothing acts on {name}, so it is no qubit of the program; leave it out"
-            )
+            raise flow.error(f"nothing acts on {name}, so it is no qubit of the program; leave it out")
 
     def add(registers: Sequence[Sequence[int]]) -> None:
         qubits = [qubit for register in registers for qubit in register]
         claimed = sum(map(len, registers[:count]))
-        label = claims.Label(says, claimed, len(qubits) - claimed, f"{place.source}:{place.line}")
+        label = claims.Label(says, claimed, len(qubits) - claimed, origin)
         evaluator.builder.claim(label, qubits, place)
 
     registers = (evaluator.qubits(operand).items for operand in operands)
-    evaluator.flow.select(cases.combine(lambda *each: each, *registers), add)
+    mark = flow.ranges.mark()
+    for node in flow.capture(lambda: flow.select(cases.combine(lambda *each: each, *registers), add)):
+        if isinstance(node, Assertion):
+            # A bad index must stop no run, so the runs that have one meet a claim that none can pass.
+            flow.ranges.rewind(mark)
+            flow.alive = True
+            never, own_place = claims.Statement("where", "false"), place._replace(operation=node.cause)
+            failing = Claim(never, (0,), (), "little", f"{origin}: {node.cause}", own_place)
+            evaluator.builder.branch(ex.negate(node.condition), [failing], (), place)
+        else:
+            flow.add([node])
