@@ -1,8 +1,12 @@
 """Two programs as unitary circuits whose wires are paired at both ends."""
 
+import copy
+import weakref
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from qpmc_bridge.backend.qmc import QMC
+from qpmc_bridge.checker.algebra.blocks import Blocks
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.deferral import Deferred
 from qpmc_bridge.checker.chain.ends import Ends
@@ -21,6 +25,22 @@ class Isometry(NamedTuple):
     gates: list[Unitary]
     width: int
     free: list[int]
+    fused: dict[tuple[tuple[Unitary, ...], int], Blocks] | None = None  # what its chain last came to
+
+    def blocks(self) -> Blocks:
+        """Several methods start from the same blocks, which take long to make. The caller must not change one."""
+        key, known = (tuple(self.gates), self.width), {} if self.fused is None else self.fused
+        if (found := known.get(key)) is None:
+            known.clear()
+            found = known[key] = Blocks(self.gates, self.width)
+        own = copy.copy(found)
+        own.blocks, own.last = list(found.blocks), dict(found.last)
+        return own
+
+
+_fused: weakref.WeakKeyDictionary[QMC, dict[tuple[tuple[Unitary, ...], int], Blocks]] = (
+    weakref.WeakKeyDictionary()
+)
 
 
 class Output(NamedTuple):
@@ -119,4 +139,5 @@ class Wires:
         return self.deferred.wire_of[qubit]
 
     def isometry(self) -> Isometry:
-        return Isometry(self.deferred.gates, self.deferred.width, self._side.inputs.free)
+        fused = _fused.setdefault(self._side.qmc, {})
+        return Isometry(self.deferred.gates, self.deferred.width, self._side.inputs.free, fused)

@@ -18,7 +18,7 @@ from qpmc_bridge.checker.chain.ends import Ends
 from qpmc_bridge.checker.chain.goal import Goal
 from qpmc_bridge.checker.chain.ideal_map import IdealMap
 from qpmc_bridge.checker.chain.inputs import Inputs
-from qpmc_bridge.checker.chain.isometries import Isometries, isometries
+from qpmc_bridge.checker.chain.isometries import Isometries, Isometry, isometries
 from qpmc_bridge.checker.chain.light_cone import light_cone
 from qpmc_bridge.checker.chain.unrolling import unrolled
 from qpmc_bridge.checker.intervals import Interval
@@ -75,7 +75,7 @@ class Boolean(Method):
             deferred.release(end.qubit, Place(side.qmc.name))
         functions = functions_of(len(free), work)
         phase = functions.new_phase() if ideal.keeps_superpositions else None
-        run = Run(fused(deferred.gates, deferred.width, work), free, functions, phase)
+        run = Run(fused(Isometry(deferred.gates, deferred.width, free), work), free, functions, phase)
         wires = [deferred.wire_of[end.qubit] for end in side.outputs]
         bits = [run.bit(wire, end.name) for wire, end in zip(wires, side.outputs, strict=True)]
         stops = functions.negate(_encoder(run, functions, deferred, [done]).truth(done))
@@ -95,7 +95,7 @@ class Boolean(Method):
         """Two such circuits differ wholly if a bit does. Else only the phases of the inputs can differ."""
         pair = isometries(a, b)
         work = Work(self.budget)
-        blocks = [fused(side.gates, side.width, work) for side in pair.sides]
+        blocks = [fused(side, work) for side in pair.sides]
         first, second = (good_order(each, side.free) for each, side in zip(blocks, pair.sides, strict=True))
         second = list(map(dict(zip(b.inputs.free, a.inputs.free, strict=True)).__getitem__, second))
         if first == second or len(first) <= TruthTables.MOST_VARIABLES:
@@ -151,7 +151,7 @@ class Boolean(Method):
         work = Work(self.budget)
         operations, inputs = light_cone(inputs, expressions)
         deferred = Deferred(operations, len(inputs.qmc.qubits), inputs.free)
-        blocks = fused(deferred.gates, deferred.width, work)
+        blocks = fused(Isometry(deferred.gates, deferred.width, inputs.free), work)
         order = good_order(blocks, inputs.free)
         functions = functions_of(len(order), work)
         run = Run(blocks, order, functions, None)

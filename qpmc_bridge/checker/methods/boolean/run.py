@@ -9,17 +9,17 @@ from qpmc_bridge.checker.algebra.blocks import Blocks
 from qpmc_bridge.checker.algebra.functions import Functions, Phase
 from qpmc_bridge.checker.algebra.logic import Function
 from qpmc_bridge.checker.algebra.product_states import Case, ProductStates
+from qpmc_bridge.checker.chain.isometries import Isometry
 from qpmc_bridge.checker.methods.boolean.coherence import SpareWires
 from qpmc_bridge.checker.work import Work
-from qpmc_bridge.circuit.dag import Unitary
 from qpmc_bridge.errors import LimitError
 
 _PREPARING = 15  # the work of fusing one gate
 
 
-def fused(gates: list[Unitary], width: int, work: Work) -> Blocks:
-    work.spend(_PREPARING * len(gates), "there are too many gates")
-    return Blocks(gates, width)
+def fused(circuit: Isometry, work: Work) -> Blocks:
+    work.spend(_PREPARING * len(circuit.gates), "there are too many gates")
+    return circuit.blocks()
 
 
 def good_order(blocks: Blocks, free: Sequence[int]) -> list[int]:

@@ -4,7 +4,7 @@ import random
 
 import numpy as np
 
-from qpmc_bridge.checker.algebra.blocks import Block, Blocks
+from qpmc_bridge.checker.algebra.blocks import Block
 from qpmc_bridge.checker.chain.compared_program import ComparedProgram
 from qpmc_bridge.checker.chain.isometries import Isometry, Output, isometries
 from qpmc_bridge.checker.chain.light_cone import preparing
@@ -73,7 +73,7 @@ def _compared(sides: list["_Outputs"], batch: list[Output], label: str, work: Wo
 class _Outputs:
     def __init__(self, isometry: Isometry, number: int) -> None:
         self._free, self._number = isometry.free, number
-        self._blocks = Blocks(isometry.gates, isometry.width)
+        self._blocks = isometry.blocks()
         self._cones = [0] * isometry.width  # the blocks that each wire depends on, as a mask
         for at, block in enumerate(self._blocks.blocks):
             cone = 1 << at

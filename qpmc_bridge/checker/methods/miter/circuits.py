@@ -39,7 +39,7 @@ class Circuits:
     """`outputs` and `free` pair legs. After its line, a leg has the one-qubit gate in `last`."""
 
     def __init__(self, pair: Isometries, keeps_phases: bool = False) -> None:
-        fused = [Blocks(isometry.gates, isometry.width) for isometry in pair.sides]
+        fused = [isometry.blocks() for isometry in pair.sides]
         self.leg_at_the_end = {  # for each leg, the one that carries its state once swaps are undone
             leg_of(side, wire): leg_of(side, own)
             for side, blocks in enumerate(fused)
