@@ -4,6 +4,7 @@ import re
 
 import pytest
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import efficient_su2
 
 from qpmc_bridge import BridgeError, equivalent
 from tests.checker.test_renaming import layered, routed_without_layout, shuffled
@@ -78,3 +79,16 @@ def test_a_true_fault_has_no_cure_and_blames_no_compiler(width):
     faulty.h(1)
     assert cures(circuit, faulty) == []
     assert "Qiskit" not in message(circuit, faulty)
+
+
+@pytest.mark.parametrize("where", ["before", "after", "both"])
+def test_a_long_circuit_with_two_qubits_exchanged_is_told_its_renaming(where):
+    circuit = efficient_su2(30, reps=12)
+    circuit = circuit.assign_parameters([0.37 * n for n in range(circuit.num_parameters)])
+    renamed = QuantumCircuit(30)
+    if where != "after":
+        renamed.swap(3, 17)
+    renamed.compose(circuit, inplace=True)
+    if where != "before":
+        renamed.swap(3, 17)
+    assert "equivalent up to a renaming" in str(equivalent(renamed, circuit))

@@ -101,6 +101,7 @@ class Distance:
     is_least: bool = False  # the distance at the witness may be more than the interval's value
     parting: tuple[list[Place], list[Place]] | None = None  # where each program stops matching the other
     remainder: Remainder | None = None
+    is_lined_up: bool = False  # they match before and after the parting, so their qubits seem rightly paired
 
 
 class Miss(NamedTuple):

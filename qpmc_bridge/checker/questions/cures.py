@@ -16,7 +16,7 @@ from qpmc_bridge.checker.work import Work
 from qpmc_bridge.errors import BridgeError, option
 
 
-def within(distance: Interval) -> list[str]:
+def within(distance: Interval, _is_lined_up: bool = False) -> list[str]:
     """The cure that the verdict's own bound gives."""
     needed = judging.enough_tolerance(distance.high)
     return (
@@ -32,13 +32,15 @@ class Cures:
     def __init__(self, a: QMC, b: QMC, options: Options, asked: Sides | None, requests: Requests) -> None:
         self._a, self._b, self._options, self._asked, self._requests = a, b, options, asked, requests
 
-    def proved(self, distance: Interval) -> list[str]:
+    def proved(self, distance: Interval, is_lined_up: bool = False) -> list[str]:
+        """For long programs that are lined up, no other renaming is worth a search."""
         found = within(distance)
         if self._requests.forced or (found and distance.high < LOOSER_SLACKS[-1]):
             return found
         if not found and distance.low < LOOSER_SLACKS[-1]:
             found += self._approximated()
-        found += self.renamed()
+        if not (is_lined_up and plan.is_long(self._a, self._b)):
+            found += self.renamed()
         return found + self._on_less()
 
     def _approximated(self) -> list[str]:

@@ -20,14 +20,16 @@ from qpmc_bridge.circuit import labels
 from qpmc_bridge.circuit.gates import TOLERANCE
 from qpmc_bridge.errors import BridgeError, LimitError, Place, listed, located
 
-Advice = Callable[[Interval], list[str]]  # from what is known of the distance
+Advice = Callable[
+    [Interval, bool], list[str]
+]  # from what is known of the distance, and `Distance.is_lined_up`
 
 _OTHER_PHASES = (
     8  # tolerances, within which the phases under two renamings can differ where both are only close
 )
 
 
-def no_advice(_distance: Interval) -> list[str]:
+def no_advice(_distance: Interval, _is_lined_up: bool) -> list[str]:
     return []
 
 
@@ -69,8 +71,8 @@ def equivalent(
         result = compare(*sides, claim, requests, no_advice)
         return _with_phase(result, sides, requests, advises) if result else result
 
-    def advice(distance: Interval) -> list[str]:
-        proved = cures.Cures(a, b, options, sides, requests).proved(distance)
+    def advice(distance: Interval, is_lined_up: bool) -> list[str]:
+        proved = cures.Cures(a, b, options, sides, requests).proved(distance, is_lined_up)
         is_open = distance.low <= requests.tolerance and not (has_symbols(a) or has_symbols(b))
         return proved or (guesses if guesses and is_open else [])
 
@@ -88,16 +90,16 @@ def compare(
             return _holding((a, b), claim, found)
         found.explain()
         interval = found.interval
+        advised = advice(interval, bool(found.parting and found.parting.is_lined_up))
         places = parting.narrowed(a, b, found.parting.parting if found.parting else None)
         if found.holds is None:
-            advised = advice(interval)
             lines = [*parting.lines(places, _names(a, b), "they stop matching at"), *advised]
             refusal = judging.undecided(
                 f"the distance lies in {interval}", interval, requests.tolerance, found.reasons, *lines
             )
             refusal.cures = advised
             raise refusal
-        notes = [*parting.lines(places, _names(a, b), "they part at"), *advice(interval)]
+        notes = [*parting.lines(places, _names(a, b), "they part at"), *advised]
     counterexample = _counterexample(a, b, found.example, requests.tolerance) if found.example else None
     value = counterexample.probability if counterexample else interval.value
     if not counterexample:

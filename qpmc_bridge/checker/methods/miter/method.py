@@ -61,6 +61,7 @@ class Miter(Method):
                 or (slack and attempt.is_further(found))
             ):
                 found.parting, found.reasons = attempt.parting(), [attempt.reason]
+                found.is_lined_up = attempt.differs_in_the_middle()
             if is_exact and found.remainder is None:
                 rest = functools.partial(remainder.rest_of, circuits, attempt.clean, names)
                 found.remainder = Remainder(rest, meeting.total_error(attempt.fronts, attempt.clean.error))
@@ -98,9 +99,11 @@ class Miter(Method):
         is_strict = self.tolerance < ROUNDED_BY_COMPILER and not self._is_brief
         usual = [0, ROUNDED_BY_COMPILER] if is_strict else [ROUNDED_BY_COMPILER, 0]
         for slack in [*usual, *(slack for slack in LOOSER_SLACKS if slack <= self.tolerance)]:
-            if alike:
-                yield circuits.free + alike, slack
-            yield circuits.free, slack
+            starts = [circuits.free + alike, circuits.free] if alike else [circuits.free]
+            # A glance with no free input follows a failure for all inputs, which the first start would repeat.
+            yield from (
+                (each, slack) for each in (starts[::-1] if self._is_brief and not circuits.free else starts)
+            )
 
 
 def partners_at_the_end(pair: Isometries, work: Work) -> dict[int, int]:
@@ -156,6 +159,12 @@ class _Attempt:
             best = min(options, key=lambda option: option.score)
             for move in best.moves:
                 fronts.make(best.front, move)
+
+    def differs_in_the_middle(self) -> bool:
+        """Wrongly paired inputs would stop the first front at once, and wrongly paired outputs not at all."""
+        position, lines = self.clean.position, self.fronts.circuits.lines
+        has_begun = all(position[leg] or not lines[leg] for leg in self._legs)
+        return has_begun and any(position[leg] < len(lines[leg]) for leg in self._legs)
 
     def is_further(self, other: Distance) -> bool:
         return self.interval.high < other.interval.high
