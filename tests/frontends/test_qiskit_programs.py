@@ -455,6 +455,23 @@ def test_registers_that_overlap_can_be_named_together():
     assert not qpmc_bridge.check(circuit, "Q<=0 [F done & d == 3]", for_all=circuit.qregs)
 
 
+def test_a_shared_bit_counts_once_only_if_it_meets_the_same_partner():
+    def measured(shared):
+        c = ClassicalRegister(2, "c")
+        circuit = QuantumCircuit(
+            QuantumRegister(3), c, ClassicalRegister(name="d", bits=[c[shared], Clbit()])
+        )
+        circuit.x(1)
+        circuit.measure(range(3), range(3))
+        return circuit
+
+    options = {"qubits": [], "ancillas": "all"}
+    assert qpmc_bridge.equivalent(measured(1), measured(1), bits="c=c,d=d", **options)
+    assert not qpmc_bridge.equivalent(measured(1), measured(0), bits="d", **options)  # 1 against 0
+    with pytest.raises(BridgeError, match="named twice"):
+        qpmc_bridge.equivalent(measured(1), measured(0), bits="c,d", **options)
+
+
 def test_a_model_keeps_the_shared_qubits_that_measure_all_reads():
     first, second = (qpmc_bridge.to_qpmc(overlapping(flipped), measure_all=True) for flipped in ([0], [1]))
     assert not qpmc_bridge.equivalent(first, second, bits="b", qubits=[])

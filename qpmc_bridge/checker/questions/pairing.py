@@ -227,11 +227,15 @@ def _chosen(
             meant = list(_meaning(both, names, partner, parts[0], what))
         else:
             meant = [_named(both[n], names[n], [parts[n]], what) for n in (0, 1)]
+        named = []
         for n in (0, 1):
             met = [lined[1 - n].index(name) for name in meant[1 - n]] if not meant[n] else []
-            named = _named(both[n], lined[n], meant[n] or met, what)
-            earlier = set(chosen[n] if len(parts) == 1 and len(named) > 1 else ())  # registers may overlap
-            chosen[n] += [name for name in named if name not in earlier]
+            named.append(_named(both[n], lined[n], meant[n] or met, what))
+        # Registers may overlap. A name is left out only if it has met the same partner already.
+        earlier = set(zip(*chosen, strict=False)) if len(named[0]) == len(named[1]) > 1 else set()
+        repeated = {at for at, pair in enumerate(zip(*named, strict=False)) if pair in earlier}
+        for n in (0, 1):
+            chosen[n] += [name for at, name in enumerate(named[n]) if at not in repeated]
     return [[known[n][name] for name in _named(both[n], lined[n], chosen[n], what)] for n in (0, 1)]
 
 
