@@ -465,6 +465,10 @@ def test_a_gate_with_a_qubit_named_in_is_no_loop(body, state):
         ("qubit[2] q; x q[0];\n//@ claim r: 0\n", "'r' is not declared"),
         ("qubit[2] q; for int i in {0}\n//@ claim q: 00\nx q[i];", "a claim must stand between"),
         ("qubit[2] q; gate g a {\n//@ claim a: 0\nx a; } g q[0];", "a gate cannot hold"),
+        (
+            "qubit[2] q; def f(qubit a) -> int { x a; return 0; } x q[0];\n//@ claim q[f(q[1])]: 1\n",
+            "a claim cannot call a subroutine",
+        ),
         ("x $0; z $1;\n//@ claim $5: 0\n", r"nothing acts on \$5"),
     ],
 )
@@ -488,3 +492,10 @@ def test_a_claims_index_that_is_out_of_range_fails_it_and_stops_no_run(index, sa
     assert holds(start + rest)
     assert failure(f"{start} x r[1]; {rest}").startswith("FAILS: <text>:3: the index is out of range")
     assert qb.outcomes(f"{start} x r[1]; {rest}") == {"11": 1}
+
+
+def test_a_claims_index_that_fails_after_a_short_circuit_stops_no_run():
+    text = f"{HEADER}qubit[2] q; h q[0]; bit c = measure q[0];\n//@ claim q[int(c || 1 / int(c) == 0)]: 0\n"
+    assert qb.outcomes(text) == pytest.approx({"0": 0.5, "1": 0.5})
+    with pytest.raises(BridgeError, match="may have no value"):
+        assert_claims(text)

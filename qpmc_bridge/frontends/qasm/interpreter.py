@@ -54,7 +54,7 @@ class Interpreter(Evaluator):
             "apply": self.gate_calls.apply,
             "assign": self._assign,
             "channel": functools.partial(channels.apply, self),
-            "claim": functools.partial(claiming.apply, self),
+            "claim": functools.partial(claiming.apply, self, self.definitions.subroutines),
             "const": self._const,
             "declare": self._declare,
             "def": self.definitions.define,
