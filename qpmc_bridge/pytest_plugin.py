@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 from qpmc_bridge import limits
+from qpmc_bridge.circuit import claims
 from qpmc_bridge.errors import BridgeError, Place, spelling_flags
 from qpmc_bridge.files import Source
 from qpmc_bridge.qpmc.reading import entries
@@ -24,7 +25,7 @@ __all__: list[str] = []
 _SUFFIXES = ("", ".qasm", ".qasm2", ".qasm3", ".quip", ".quipper", ".qpy", ".json", ".stim", ".prism")
 _WITH_CLAIMS = (".qasm", ".qasm2", ".qasm3", ".qpy", ".json")
 _CLAIM_OR_INCLUDE = re.compile(
-    r"""(//@[ \t]*claim\b)|\binclude\s*["']([^"'\n]+)|//[^\n]*|/\*.*?(?:\*/|\Z)""", re.S
+    rf"""({claims.COMMENT})|\binclude\s*["']([^"'\n]+)|//[^\n]*|/\*.*?(?:\*/|\Z)""", re.S
 )
 _SAVED_CLAIM = re.compile(rb"claim \d+(?:\+\d+)?: ")
 

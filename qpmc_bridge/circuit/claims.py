@@ -5,9 +5,13 @@ from typing import Literal, NamedTuple, cast
 
 Kind = Literal["state", "stabilizers", "where", "separable", "entangled_with", "unreadable"]
 
+_WORDS = "stabilizers|where|separable|entangled_with"
+_PROSE = rf"[ \t]*:|[ \t]+\w+[ \t]+(?!(?:{_WORDS}|[rl01]+)\b)[^\W\d]"  # ": it works", or "that it works"
+COMMENT = rf"//@[ \t]*claim\b(?!{_PROSE})"  # how a claim opens in OpenQASM
+
 _LONGEST_SHOWN = 160  # characters
 _LONG_NUMBER = re.compile(r"(\.\d{6})\d+(?![\de])")
-_KEYWORD = re.compile(r"(stabilizers|where|separable|entangled_with)\b\s*(.*)", re.S)
+_KEYWORD = re.compile(rf"({_WORDS})\b\s*(.*)", re.S)
 _LABEL = re.compile(r"claim (\d{1,9})(?:\+(\d{1,9}))?: ([^@]*) @ (.*)", re.S)
 
 

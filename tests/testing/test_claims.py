@@ -461,7 +461,7 @@ def test_a_gate_with_a_qubit_named_in_is_no_loop(body, state):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("qubit[2] q; x q[0];\n//@claim that this is fast\n", "a claim reads as in"),
+        ("qubit[2] q; x q[0];\n//@claim q 01\n", "a claim reads as in"),
         ("qubit[2] q; x q[0];\n//@ claim r: 0\n", "'r' is not declared"),
         ("qubit[2] q; for int i in {0}\n//@ claim q: 00\nx q[i];", "a claim must stand between"),
         ("qubit[2] q; gate g a {\n//@ claim a: 0\nx a; } g q[0];", "a gate cannot hold"),
@@ -499,3 +499,12 @@ def test_a_claims_index_that_fails_after_a_short_circuit_stops_no_run():
     assert qb.outcomes(text) == pytest.approx({"0": 0.5, "1": 0.5})
     with pytest.raises(BridgeError, match="may have no value"):
         assert_claims(text)
+
+
+@pytest.mark.parametrize("remark", ["that it is fair: see the paper", ": it is fair", "by Theorem 2"])
+def test_prose_after_the_word_claim_is_a_comment_with_a_warning(remark, tmp_path):
+    path = tmp_path / "coin.qasm"
+    path.write_text(f"{HEADER}qubit q; h q;\n//@ claim {remark}\nbit c = measure q;\n")
+    done = bridge("check", path, "-p", "Q=0.5 [F done & c]")
+    assert done.returncode == 0
+    assert "3:1: warning: this is not checked" in done.stderr

@@ -11,12 +11,12 @@ from qpmc_bridge.errors import BridgeError, Place, warn
 from qpmc_bridge.files import Source
 from qpmc_bridge.frontends.qasm.parsing.syntax import Statement, wording
 
-OPENING = re.compile(r"//@[ \t]*claim\b")
+OPENING = re.compile(claims.COMMENT)
 _CLAIM = re.compile(rf"{OPENING.pattern}((?:\[(?:[^\[\]]|\[[^\[\]]*+\])*+\]|[^:;\[\]])++):(.*)")
 _BRACKETS = re.compile(r"\[[^\[\]]*\]|\([^()]*\)")
 _BEFORE_A_STATEMENT = re.compile(r"(?:^|[;{}]|\bpragma\b[^\n]*)$")
 _SET = re.compile(r"\bin\s*+\{\s*+[^{};]++\}")  # of a `for`, whose body comes next
-_ALMOST = re.compile(r"/[/*]++\s*+@\s*+claims?\b.*:|(?:#?pragma|@).*//@\s*+claim\b", re.I)
+_ALMOST = re.compile(r"//@\s*+claim\b|/[/*]++\s*+@\s*+claims?\b.*:|(?:#?pragma|@).*//@\s*+claim\b", re.I)
 _ELSE = re.compile(r"\s*+else\b")
 _FORM = "a claim reads as in '//@ claim q[0], q[1]: |00> + |11>', with a colon after its qubits"
 
@@ -50,7 +50,7 @@ class Comments:
 
     def warn_if_almost_one(self, skipped: str, offset: int) -> None:
         if _ALMOST.match(skipped):
-            cause = "this is not checked; a claim is a comment of its own that starts with '//@ claim'"
+            cause = "this is not checked; a claim is a comment of its own, such as '//@ claim q: 00'"
             warn(cause, self._source.place(offset))
 
     def require_between_statements(self, text: str) -> None:
