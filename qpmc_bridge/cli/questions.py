@@ -12,7 +12,7 @@ from qpmc_bridge.checker import progress
 from qpmc_bridge.checker.results.faults import FewestFaults
 from qpmc_bridge.checker.results.outcomes import Ending
 from qpmc_bridge.checker.results.result import Result
-from qpmc_bridge.errors import BridgeError, Place
+from qpmc_bridge.errors import BridgeError, Place, warn
 from qpmc_bridge.files import Source
 from qpmc_bridge.frontends import formats
 
@@ -92,6 +92,17 @@ def answered(file: Path, asked: Asked, flags: dict[str, Any]) -> Answers:
         checking = {name: flags[name] for name in ("input", "for_all", "tolerance", "method")}
         return LoadedProgram(load_for_counting(document, **loading), **checking).expected_ops()
 
+    def claims() -> Result | None:
+        """A claim that is bad or undecided does not keep another question from its answer."""
+        assert program.circuit
+        try:
+            return program.decide_claims(program.circuit)
+        except BridgeError as error:
+            if not any(asked):
+                raise
+            warn(f"the claims are not checked: {error.cause}", error.place)
+            return None
+
     return Answers(
         program,
         [(prop.name, in_turn("checking the properties", program.decide, prop)) for prop in properties],
@@ -102,7 +113,7 @@ def answered(file: Path, asked: Asked, flags: dict[str, Any]) -> Answers:
         [in_turn("counting faults", program.fewest_faults, where, asked.given) for where in counted],
         [in_turn("finding expectation values", program.expectation, label) for label in asked.observables],
         in_turn("counting operations", count) if asked.expected_ops else None,
-        in_turn("checking the claims", program.decide_claims, program.circuit) if has_claims else None,
+        in_turn("checking the claims", claims) if has_claims else None,
         program.broken_assertions,
     )
 

@@ -508,3 +508,13 @@ def test_prose_after_the_word_claim_is_a_comment_with_a_warning(remark, tmp_path
     done = bridge("check", path, "-p", "Q=0.5 [F done & c]")
     assert done.returncode == 0
     assert "3:1: warning: this is not checked" in done.stderr
+
+
+@pytest.mark.parametrize("comment", ["q: 000", "r: 0", "q[2**2**2**2**2**2**2]: 0"])
+def test_a_bad_claim_leaves_a_question_to_the_command_answered(comment, tmp_path):
+    path = tmp_path / "coin.qasm"
+    path.write_text(f"{HEADER}qubit[1] q; h q;\n//@ claim {comment}\nbit c = measure q[0];\n")
+    asked = bridge("check", path, "-p", "Q=0.5 [F done & c]")
+    assert asked.returncode == 0
+    assert "the claims are not checked" in asked.stderr
+    assert bridge("check", path).returncode == 2

@@ -11,7 +11,7 @@ from qpmc_bridge import limits
 from qpmc_bridge.circuit.claims import Statement
 from qpmc_bridge.circuit.dag import Circuit, Claim
 from qpmc_bridge.circuit.transcript import Transcript
-from qpmc_bridge.errors import BridgeError, LimitError, Place
+from qpmc_bridge.errors import BridgeError, Place
 from qpmc_bridge.files import Source
 from qpmc_bridge.frontends.parameters import Parameters
 from qpmc_bridge.frontends.qasm.interpreter import Interpreter
@@ -33,7 +33,7 @@ def read(source: Source, parameters: Parameters, transcript: Transcript | None =
     try:
         return _run(source.name, Program(source, claimed), parameters, transcript)
     except BridgeError as error:
-        if not claimed or isinstance(error, LimitError):
+        if not claimed:
             raise
         cause, place = error.cause, error.place or claimed[-1]
     # If a claim was at fault, that is an error only once the claims are checked.
