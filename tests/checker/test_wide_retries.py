@@ -7,7 +7,7 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit.classical import expr
 from qiskit_aer.noise import pauli_error
 
-from qpmc_bridge import LimitError, expected_ops, outcomes, probability
+from qpmc_bridge import LimitError, equivalent, expected_ops, outcomes, probability
 from qpmc_bridge.testing import assert_implements
 
 GHZ = 'include "stdgates.inc"; qubit[40] q; h q[0]; for int i in [1:39] { cx q[0], q[i]; } '
@@ -81,3 +81,9 @@ def test_a_repeated_branch_of_one_step():
     start = "qubit r; bit m; bit n; h r; m = measure r; h r; n = measure r; bit[40] c; "
     program = GHZ + start + "if (n) { x q[0]; } if (m) { if (n) { x q[0]; } } c = measure q;"
     assert probability(program, "c[0] != c[1]", method="network") == pytest.approx(1 / 4)
+
+
+def test_a_counter_that_no_run_starts_at_its_lowest_value_is_no_error():
+    start = 'include "stdgates.inc"; qubit[2] q; bit[2] c; uint[2] u; h q[0]; c[1] = measure q[0]; '
+    loop = start + "for int i in [int(c):-1:u] { ry(0.4) q[1]; if (!c[0]) { continue; } } "
+    assert not equivalent(loop + "x q[1];", loop + "y q[1];")

@@ -20,7 +20,7 @@ from qpmc_bridge.circuit import expressions as ex
 from qpmc_bridge.circuit import gates
 from qpmc_bridge.circuit.expressions import Expr, Variable
 from qpmc_bridge.circuit.gates import Gate
-from qpmc_bridge.errors import LimitError, Place
+from qpmc_bridge.errors import BridgeError, LimitError, Place
 
 NONE_SUMMARISED = "no loop can be summarised"
 
@@ -150,7 +150,8 @@ class Rewriting:
         ]
         ways = [self._as_channel, self._as_one_round]
         for way in ways if len(loops.qubits(loop)) <= _FEW and not self._prefers_rounds else ways[::-1]:
-            with contextlib.suppress(LimitError):
+            # A loop is also solved from values that no run may have, so an error in it need not be the program's.
+            with contextlib.suppress(BridgeError):
                 way(loop, kept, detours)
                 return True
         return False
